@@ -1,0 +1,2 @@
+from . import solvers
+from .model import *

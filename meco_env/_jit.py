@@ -1,0 +1,39 @@
+"""Compilation of the numerical kernels."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def _digest_of_kernels() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(b''.join(text for text in sources if b'_jit import' in text)):08x}"
+
+
+_DIGEST = _digest_of_kernels()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk where some folder is writable.
+
+    Numba checks only a function's own file for changes, and would keep running the old code of a
+    callee from another file. A digest of all kernel sources in the cache's name prevents that.
+    """
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def formula(function: Function) -> Function:
+    """Leave a function plain Python, and let kernels call it too."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))

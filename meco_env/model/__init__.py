@@ -1,0 +1,17 @@
+"""The physics: a system, a slot, an allocation, and what the allocation costs."""
+
+from .allocation import Allocation, OfdmaAllocation
+from .feasibility import InfeasibleError
+from .outcome import Outcome, evaluate
+from .slot import Slot
+from .system import System
+
+__all__ = [
+    "Allocation",
+    "InfeasibleError",
+    "OfdmaAllocation",
+    "Outcome",
+    "Slot",
+    "System",
+    "evaluate",
+]

@@ -1,0 +1,84 @@
+"""Whether any allocation can finish a slot's tasks, and if not, why."""
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import kernel
+from .matching import cover
+from .physics import forced_bits
+from .slot import CYCLES, Slot, is_ofdma, pack
+from .system import CLOUD_CYCLES, CLOUD_SPEED, DURATION, Constants, System, constants
+
+
+class InfeasibleError(ValueError):
+    """No allocation finishes every task in time."""
+
+
+@kernel
+def forced(system: Constants, tasks: Array) -> Array:
+    """m⁺ of every user, shaped (slots, users)."""
+    slots, _, users = tasks.shape
+    bits = np.empty((slots, users))
+    for s in range(slots):
+        task = tasks[s]
+        for k in range(users):
+            bits[s, k] = forced_bits(system, task, k)
+    return bits
+
+
+def forced_cycles(tasks: Array, least: Array) -> Array:
+    """Σ C m⁺, the cloud's least load in each slot."""
+    return np.einsum("sk,sk->s", tasks[:, CYCLES], least)
+
+
+def _cloud_suffices(system: Constants, cycles: Array) -> Array:
+    # The allowance is for rounding: a cap computed as the forced load must count as enough.
+    within_cap = cycles <= system[CLOUD_CYCLES] * (1 + 1e-12)
+    return within_cap & (cycles < system[CLOUD_SPEED] * system[DURATION])
+
+
+def solvable(system: Constants, tasks: Array, gain: Array, *, ofdma: bool) -> Array:
+    """Whether each slot has a feasible allocation."""
+    least = forced(system, tasks)
+    possible = _cloud_suffices(system, forced_cycles(tasks, least))
+    if ofdma:
+        possible &= np.count_nonzero(least, axis=1) <= gain.shape[2]
+    if gain.all():
+        return possible
+    if not ofdma:
+        return possible & ~((least > 0) & (gain[..., 0] == 0)).any(axis=1)
+    for s in np.flatnonzero(possible):
+        possible[s] = cover(gain[s], least[s] > 0, np.full(gain.shape[2], -1))
+    return possible
+
+
+def obstacle(system: Constants, task: Array, gain: Array) -> str:
+    """Why one slot, which is not solvable, has no feasible allocation."""
+    least = forced(system, task[None])
+    cycles, must = forced_cycles(task[None], least), least[0] > 0
+    if not _cloud_suffices(system, cycles)[0]:
+        load = f"the tasks force {cycles[0]:.4g} cycles on the cloud"
+        if system[CLOUD_CYCLES] < np.inf:
+            return f"{load}, but cloud_cycles is {system[CLOUD_CYCLES]:.4g}"
+        return (
+            f"{load}, which take {cycles[0] / system[CLOUD_SPEED]:.4g} s at cloud_speed "
+            f"{system[CLOUD_SPEED]:.4g}, but slot_duration is {system[DURATION]:.4g} s"
+        )
+    cut_off = np.flatnonzero(must & ~gain.any(axis=1))
+    if cut_off.size:
+        return f"user {cut_off[0]} must offload {least[0, cut_off[0]]:.4g} bits, but its gain is 0"
+    if must.sum() > gain.shape[1]:
+        return f"{must.sum()} users must offload, but there are only {gain.shape[1]} sub-channels"
+    return f"{must.sum()} users must offload, but too few sub-channels have a gain above 0 for them"
+
+
+def require_solvable(system: System, slot: Slot) -> None:
+    """Raise InfeasibleError for the first slot that has no feasible allocation."""
+    ofdma = is_ofdma(slot)
+    limits, (tasks, gain) = constants(system, ofdma=ofdma), pack(slot)
+    possible = solvable(limits, tasks, gain, ofdma=ofdma)
+    if not possible.all():
+        s, batch = int(possible.argmin()), slot.bits.shape[:-1]
+        index = tuple(map(int, np.unravel_index(s, batch))) if len(batch) > 1 else s
+        name = f"slot {index}" if batch else "the slot"
+        raise InfeasibleError(f"{name} is infeasible: {obstacle(limits, tasks[s], gain[s])}")

@@ -1,0 +1,116 @@
+"""The users' tasks, devices and channels in one slot, or in a batch of slots."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    MAX_OFDMA_USERS,
+    MAX_SUBCHANNELS,
+    MAX_USERS,
+    MAX_VALUES,
+    Array,
+    amounts,
+    as_numbers,
+    count,
+)
+from .record import Record
+
+# Kernels take a batch as two arrays: `tasks` (slots, 5, users), with these rows, and `gain`
+# (slots, users, subchannels). TDMA has one sub-channel there.
+TASK_FIELDS = ("bits", "cycles_per_bit", "energy_per_cycle", "cpu_speed", "weight")
+BITS, CYCLES, ENERGY, SPEED, WEIGHT = range(5)
+
+
+def check_size(users: int, subchannels: int | None, slots: int = 1) -> None:
+    """Refuse a problem past the size limits."""
+    count("num_users", users, MAX_USERS if subchannels is None else MAX_OFDMA_USERS)
+    if subchannels is not None:
+        count("num_subchannels", subchannels, MAX_SUBCHANNELS)
+    values = slots * users * (len(TASK_FIELDS) + (subchannels or 1))
+    if values > MAX_VALUES:
+        raise ValueError(
+            f"{slots:,} slots of {users:,} users hold {values:,} values; "
+            f"the limit at one time is {MAX_VALUES:,}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Slot(Record):
+    """One slot, or a batch along leading axes. Fields are copied, broadcast and read-only.
+
+    Attributes:
+        bits: R, the task's size, shaped (..., users). A user with 0 bits is idle.
+        cycles_per_bit: C.
+        energy_per_cycle: P [J] of the user's own processor.
+        cpu_speed: F_k [cycles/s] of the user's own processor.
+        gain: h², the power gain: (..., users) for TDMA, (..., users, subchannels) for OFDMA.
+        weight: β > 0, the user's weight in the total energy.
+    """
+
+    bits: Array
+    cycles_per_bit: Array
+    energy_per_cycle: Array
+    cpu_speed: Array
+    gain: Array
+    weight: Array
+
+    if TYPE_CHECKING:
+
+        @property
+        def _packed(self) -> tuple[Array, Array]: ...
+
+    def __init__(
+        self,
+        bits: ArrayLike,
+        cycles_per_bit: ArrayLike,
+        energy_per_cycle: ArrayLike,
+        cpu_speed: ArrayLike,
+        gain: ArrayLike,
+        weight: ArrayLike = 1.0,
+    ) -> None:
+        shape, gain_shape = as_numbers("bits", bits).shape, as_numbers("gain", gain).shape
+        if not shape or not shape[-1]:
+            raise ValueError(f"bits must have shape (..., users) with a user or more, got {shape}")
+        subchannels = gain_shape[-1] if len(gain_shape) == len(shape) + 1 else None
+        slots, users = math.prod(shape[:-1]), shape[-1]
+        check_size(users, subchannels, slots)
+        tasks = np.empty((slots, len(TASK_FIELDS), users))
+        gains = np.empty((slots, users, subchannels or 1))
+        values = (bits, cycles_per_bit, energy_per_cycle, cpu_speed, weight)
+        for row, (name, value) in enumerate(zip(TASK_FIELDS, values, strict=True)):
+            self._fill(name, value, tasks[:, row].reshape(shape))
+        self._fill("gain", gain, gains.reshape((*shape, subchannels) if subchannels else shape))
+        object.__setattr__(self, "_packed", (tasks, gains))
+
+    def _fill(self, name: str, value: ArrayLike, target: Array) -> None:
+        array = amounts(name, value, positive=name == "weight")
+        try:
+            target[...] = np.broadcast_to(array, target.shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} has shape {array.shape}, which does not fit bits of shape "
+                f"{self.bits.shape}"
+            ) from None
+        self._freeze(name, target)
+
+
+def is_ofdma(slot: Slot) -> bool:
+    """Whether the slot has a gain for each sub-channel."""
+    if not isinstance(slot, Slot):
+        raise TypeError(f"slot must be a Slot, got {type(slot).__name__}")
+    return slot.gain.ndim > slot.bits.ndim
+
+
+def pack(slot: Slot) -> tuple[Array, Array]:
+    """The slot's own `tasks` and `gain`, as kernels take them. Do not write to them."""
+    return slot._packed
+
+
+def unpack(tasks: Array, gain: Array, *, ofdma: bool) -> Slot:
+    """A Slot from kernel arrays, with or without their first axis."""
+    rows = {name: tasks[..., row, :] for row, name in enumerate(TASK_FIELDS)}
+    return Slot(gain=gain if ofdma else gain[..., 0], **rows)

@@ -1,0 +1,97 @@
+"""A slot as prices a bit, which is how the solvers see it, and the offloading priority.
+
+A bit costs a user `local` = β C P on its own processor. Sent at rate x, a further bit costs
+`base` · eˣ, with `base` = β N0 ln 2 / (B h²). The paper's υ is `local` / `base`.
+
+Airtime is counted in units of `unit_airtime`, so that ℓ bits at rate x take ℓ / x.
+"""
+
+import math
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import formula, kernel
+from ..model.physics import forced_bits, local_energy, unit_airtime
+from ..model.slot import BITS, CYCLES, WEIGHT
+from ..model.system import CLOUD_CYCLES, CLOUD_SPEED, DURATION, NOISE, Constants
+from .rates import scaled_q
+
+# The rows of `terms` (4, users): the price of a local bit, cycles a bit, and the range of ℓ.
+LOCAL, LOAD, LEAST, MOST = range(4)
+
+
+@formula
+def slot_airtime(system: Constants) -> float:
+    """T, in units of `unit_airtime`."""
+    return system[DURATION] / unit_airtime(system)
+
+
+@formula
+def cycle_airtime(system: Constants) -> float:
+    """1 / F', in units of `unit_airtime`; 0 for a cloud that takes no time."""
+    return 1.0 / (system[CLOUD_SPEED] * unit_airtime(system))
+
+
+@kernel
+def price_slot(system: Constants, task: Array, gain: Array, terms: Array, log_base: Array) -> float:
+    """Fill `terms` and `log_base` (subchannels, users); return the cycles left after forced bits."""
+    spare, noise = system[CLOUD_CYCLES], system[NOISE] * unit_airtime(system)
+    for k in range(gain.shape[0]):
+        reachable = False
+        for n in range(gain.shape[1]):
+            log_base[n, k] = math.log(task[WEIGHT, k] * noise / gain[k, n])
+            if log_base[n, k] == math.inf and gain[k, n] > 0.0:
+                log_base[n, k] = math.log(task[WEIGHT, k] * noise) - math.log(gain[k, n])
+            reachable |= gain[k, n] > 0.0
+        terms[LOCAL, k] = task[WEIGHT, k] * local_energy(task, k, 1.0)
+        terms[LOAD, k] = task[CYCLES, k]
+        terms[LEAST, k] = forced_bits(system, task, k) if reachable else 0.0
+        terms[MOST, k] = task[BITS, k] if reachable else 0.0
+        spare -= terms[LOAD, k] * terms[LEAST, k]
+    return max(spare, 0.0)
+
+
+@formula
+def airtime_worth(price: float, log_price: float, log_base: float) -> float:
+    """base · (υ ln υ − υ + 1) at υ = price / base, or 0 for υ ≤ 1.
+
+    It is what a unit of airtime saves a user whose bits otherwise cost `price`: the priority φ.
+    """
+    return price * scaled_q(log_price - log_base) if log_price > log_base else 0.0
+
+
+@formula
+def _timed_worth(price: float, log_base: float, cloud_airtime: float) -> float:
+    """The priority λ when each bit also takes `cloud_airtime`: base · eˣ + λ · that = price.
+
+    With λ = base · q(x) the left side is convex in x, so Newton's method descends to the root from
+    the untimed rate. Unlike the closed form, it neither overflows nor divides 0 by 0.
+    """
+    untimed = math.log(price) - log_base
+    rate = untimed
+    for _ in range(1000):
+        excess = cloud_airtime * scaled_q(rate) - math.expm1(untimed - rate)
+        step = excess / (1.0 + cloud_airtime * rate)
+        rate -= step
+        if not step > 1e-10 * rate:
+            break
+    return math.exp(log_base + rate) * scaled_q(rate)
+
+
+@kernel
+def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array) -> Array:
+    """φ [J/s], shaped (slots, users): plain, effective (P − μ / β for P), or with cloud time."""
+    slots, users, _ = gain.shape
+    result, terms, log_base = np.zeros((slots, users)), np.empty((4, users)), np.empty((1, users))
+    for s in range(slots):
+        price_slot(system, tasks[s], gain[s], terms, log_base)
+        for k in range(users):
+            price = terms[LOCAL, k] - cloud_price[s] * terms[LOAD, k]
+            if price > 0.0:
+                worth = airtime_worth(price, math.log(price), log_base[0, k])
+                if worth > 0.0 and system[CLOUD_SPEED] < math.inf:
+                    cloud_airtime = terms[LOAD, k] * cycle_airtime(system)
+                    worth = _timed_worth(price, log_base[0, k], cloud_airtime)
+                result[s, k] = worth / unit_airtime(system)
+    return result

@@ -1,0 +1,142 @@
+"""The search for the threshold λ, the price of airtime. It solves P1, P2 and P3 alike.
+
+At a given λ every user's rate is known, and so is its cost of an offloaded bit. The best offloads
+are then all or least, in order of saving a cycle if the cloud is capped. Their airtime falls as λ
+grows, and jumps wherever the choice changes. So the optimum is either a λ at which one choice fills
+the slot, or a jump, where a blend of the choices on both sides fills it.
+
+The search keeps a bracket on ln λ and the choice at each end. It steps to where the current choice
+would fill the slot, unless the other end's choice becomes the cheaper one before that.
+"""
+
+import math
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import formula, kernel
+from .knapsack import fill_cloud
+from .prices import LEAST, LOAD, LOCAL, MOST
+from .rates import log_q, pace_at_price, step_to_fill
+
+# The rows of `work`. The search leaves the optimal bits in BEST, 1 / rate in PACE, and the choice
+# that minimises the Lagrangian at the final λ in CHOICE.
+BEST, PACE, CHOICE, _FALL, _MERIT, _CROWDED, _ROOMY = range(7)
+
+
+@formula
+def workspace(users: int) -> tuple[Array, Array]:
+    """The `work` and `queue` arrays that `find_threshold` needs."""
+    return np.zeros((7, users)), np.empty(users, np.int64)
+
+
+@formula
+def _usage(terms: Array, work: Array, row: int) -> tuple[float, float, float]:
+    """The airtime of the bits in `row`, how fast it falls with ln λ, and their cycles."""
+    airtime, fall, cycles = 0.0, 0.0, 0.0
+    for k in range(work.shape[1]):
+        airtime += work[row, k] * work[PACE, k]
+        fall += work[row, k] * work[_FALL, k]
+        cycles += work[row, k] * terms[LOAD, k]
+    return airtime, fall, cycles
+
+
+@formula
+def _set_merits(
+    terms: Array, log_base: Array, log_price: float, cycle_price: float, work: Array
+) -> None:
+    """Each user's pace at this price, and the energy that it saves by an offloaded cycle."""
+    for k in range(log_base.size):
+        work[PACE, k], work[_FALL, k], work[_MERIT, k] = 0.0, 0.0, 0.0
+        if terms[MOST, k] > 0.0:
+            work[PACE, k], work[_FALL, k] = pace_at_price(log_price - log_base[k])
+    for k in range(log_base.size):
+        if terms[MOST, k] > terms[LEAST, k]:
+            saving = terms[LOCAL, k] - math.exp(log_base[k] + 1.0 / work[PACE, k])
+            work[_MERIT, k] = saving / terms[LOAD, k] - cycle_price
+
+
+@formula
+def _first_guess(log_base: Array, bits: Array, room: float) -> float:
+    """The log price at which a typical user sends all `bits` in time; -inf if there are none."""
+    total, typical = 0.0, 0.0
+    for k in range(bits.size):
+        if bits[k] > 0.0:
+            total += bits[k]
+            typical += bits[k] * log_base[k]
+    return typical / total + log_q(total / room) if total > 0.0 else -math.inf
+
+
+@kernel
+def find_threshold(
+    terms: Array,
+    log_base: Array,
+    room: float,
+    spare: float,
+    cycle_airtime: float,
+    work: Array,
+    queue: Array,
+) -> tuple[float, float]:
+    """Share `room` units of airtime and `spare` cycles; return ln λ (a unit) and μ."""
+    users = log_base.size
+    merit, choice = work[_MERIT], work[CHOICE]
+    for k in range(users):
+        merit[k] = (terms[LOCAL, k] - math.exp(log_base[k])) / terms[LOAD, k]
+        work[_ROOMY, k], work[PACE, k] = terms[LEAST, k], 0.0
+    cloud_price = fill_cloud(terms, merit, spare, choice, queue)
+    for k in range(users):
+        work[_CROWDED, k] = work[BEST, k] = choice[k]
+    log_price = _first_guess(log_base, choice, room)
+    if log_price == -math.inf:
+        return log_price, cloud_price
+
+    low, high, reach, blend, other = -math.inf, math.inf, 1.0, 0.0, _ROOMY
+    for iteration in range(400):
+        price = math.exp(log_price)
+        cycle_price = price * cycle_airtime if cycle_airtime > 0.0 else 0.0
+        _set_merits(terms, log_base, log_price, cycle_price, work)
+        cloud_price = fill_cloud(terms, merit, spare, choice, queue)
+        airtime, fall, cycles = _usage(terms, work, CHOICE)
+        excess = airtime + cycles * cycle_airtime - room
+        if excess > 0.0:
+            low, sign, own, other = log_price, 1.0, _CROWDED, _ROOMY
+        else:
+            high, sign, own, other = log_price, -1.0, _ROOMY, _CROWDED
+        step = sign * step_to_fill(airtime, fall, room - cycles * cycle_airtime, 0.5)
+
+        regret = 0.0  # how much the other end's choice costs above this one, at this price
+        for k in range(users):
+            work[own, k] = choice[k]
+            if choice[k] != work[other, k]:
+                regret += (choice[k] - work[other, k]) * terms[LOAD, k] * (merit[k] - cloud_price)
+        airtime, fall, other_cycles = _usage(terms, work, other)
+        regret += cloud_price * (cycles - other_cycles)
+        jump = excess - (airtime + other_cycles * cycle_airtime - room)
+        blend = 0.0
+        if sign * jump > 0.0:
+            change = max(regret, 0.0) / (price * jump)
+            to_tie = sign * math.log1p(change) if change > -1.0 else math.inf
+            to_fill = sign * step_to_fill(airtime, fall, room - other_cycles * cycle_airtime, 0.5)
+            if max(to_tie, to_fill) < step:
+                step = max(to_tie, to_fill)
+            blend = min(excess / jump, 1.0)
+
+        precision = 2e-13 * max(1.0, 0.01 * abs(log_price))
+        if abs(excess) <= 1e-13 * room and step < 1e-10:
+            blend = 0.0
+            break
+        if step <= precision or high - low <= precision or iteration == 399:
+            break
+        target = log_price + sign * step
+        if high - low == math.inf:
+            if not step < math.inf:
+                target = log_price + sign * reach
+                reach *= 2.0
+        elif not low < target < high or (iteration > 20 and iteration % 2 == 0):
+            target = 0.5 * (low + high)
+        log_price = target
+
+    for k in range(users):
+        bits = choice[k] + blend * (work[other, k] - choice[k])
+        work[BEST, k] = min(max(bits, terms[LEAST, k]), terms[MOST, k])
+    return log_price, cloud_price

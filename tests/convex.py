@@ -1,0 +1,52 @@
+"""The paper's problems as CVXPY programs, written without the package's solvers."""
+
+import cvxpy as cp
+import numpy as np
+
+from tests.draws import least_bits
+
+
+class Program:
+    """P1, P2, P3 or the relaxation of P4, built once and solved by Clarabel for many slots.
+
+    Resources are shares of the slot (TDMA) or of each sub-channel (OFDMA), and bits are counted
+    in what such a resource carries at 1 nat/s/Hz.
+    """
+
+    def __init__(self, system, users, subchannels=None):
+        shape = (users, subchannels or 1)
+        self.system = system
+        self.unit = system.bandwidth * system.slot_duration / np.log(2)
+        self.noise = cp.Parameter(shape, nonneg=True)
+        self.local, self.least, self.most, self.load = (cp.Parameter(users) for _ in range(4))
+        sent, share, grown = (cp.Variable(shape, nonneg=True) for _ in range(3))
+        kept, total = cp.Variable(users), cp.sum(sent, axis=1)
+        cloud = self.load @ total
+        limits = [
+            cp.ExpCone(sent, share, grown),
+            total >= self.least,
+            kept == self.most - total,
+            kept >= 0,
+            cp.sum(share, axis=0) + (cloud if system.cloud_speed else 0) <= 1,
+        ]
+        if system.cloud_cycles:
+            limits.append(cloud <= 1)
+        energy = cp.sum(cp.multiply(self.noise, grown - share)) + self.local @ kept
+        self.problem = cp.Problem(cp.Minimize(energy), limits)
+
+    def energy(self, slot):
+        """The least energy of one slot, or None where Clarabel does not reach its accuracy."""
+        system, gain = self.system, slot.gain.reshape(self.noise.shape)
+        local = slot.weight * slot.cycles_per_bit * slot.energy_per_cycle * self.unit
+        noise = slot.weight[:, None] * system.slot_duration * system.noise_power / gain
+        scale = np.median(noise)
+        self.noise.value, self.local.value = noise / scale, local / scale
+        self.least.value = least_bits(system, slot) / self.unit
+        self.most.value = slot.bits / self.unit
+        capacity = system.cloud_cycles or (system.cloud_speed or np.inf) * system.slot_duration
+        self.load.value = slot.cycles_per_bit * self.unit / capacity
+        try:
+            self.problem.solve(solver=cp.CLARABEL)
+        except cp.SolverError:
+            return None
+        return self.problem.value * scale if self.problem.status == cp.OPTIMAL else None
