@@ -17,13 +17,14 @@ class Program:
         shape = (users, subchannels or 1)
         self.system = system
         self.unit = system.bandwidth * system.slot_duration / np.log(2)
-        self.noise = cp.Parameter(shape, nonneg=True)
+        self.noise = cp.Parameter(shape)
         self.local, self.least, self.most, self.load = (cp.Parameter(users) for _ in range(4))
-        sent, share, grown = (cp.Variable(shape, nonneg=True) for _ in range(3))
+        sent, share, grown = (cp.Variable(shape) for _ in range(3))
         kept, total = cp.Variable(users), cp.sum(sent, axis=1)
         cloud = self.load @ total
         limits = [
             cp.ExpCone(sent, share, grown),
+            sent >= 0,
             total >= self.least,
             kept == self.most - total,
             kept >= 0,

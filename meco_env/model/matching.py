@@ -51,3 +51,10 @@ def cover(gain: Array, must: Array, owner: Array) -> bool:
             user = taker[user]
         held[needy] = 1
     return True
+
+
+@kernel
+def cover_all(gain: Array, must: Array, owner: Array) -> None:
+    """`cover` for each slot of a solvable batch."""
+    for s in range(len(gain)):
+        cover(gain[s], must[s], owner[s])

@@ -53,12 +53,14 @@ def price_slot(system: Constants, task: Array, gain: Array, terms: Array, log_ba
 
 
 @formula
-def airtime_worth(price: float, log_price: float, log_base: float) -> float:
-    """base · (υ ln υ − υ + 1) at υ = price / base, or 0 for υ ≤ 1.
+def airtime_worth(price: float, base: float, rate: float) -> float:
+    """base · (υ ln υ − υ + 1) at υ = price / base and `rate` = ln υ, or 0 for υ ≤ 1.
 
     It is what a unit of airtime saves a user whose bits otherwise cost `price`: the priority φ.
     """
-    return price * scaled_q(log_price - log_base) if log_price > log_base else 0.0
+    if rate > 0.02:
+        return price * (rate - 1.0) + base
+    return price * scaled_q(rate) if rate > 0.0 else 0.0
 
 
 @formula
@@ -81,17 +83,19 @@ def _timed_worth(price: float, log_base: float, cloud_airtime: float) -> float:
 
 @kernel
 def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array) -> Array:
-    """φ [J/s], shaped (slots, users): plain, effective (P − μ / β for P), or with cloud time."""
-    slots, users, _ = gain.shape
-    result, terms, log_base = np.zeros((slots, users)), np.empty((4, users)), np.empty((1, users))
+    """φ [J/s], shaped like `gain`: plain, effective (P − μ / β for P), or with cloud time."""
+    slots, users, subchannels = gain.shape
+    result = np.zeros((slots, users, subchannels))
+    terms, log_base = np.empty((4, users)), np.empty((subchannels, users))
     for s in range(slots):
         price_slot(system, tasks[s], gain[s], terms, log_base)
         for k in range(users):
             price = terms[LOCAL, k] - cloud_price[s] * terms[LOAD, k]
-            if price > 0.0:
-                worth = airtime_worth(price, math.log(price), log_base[0, k])
+            log_price = math.log(price) if price > 0.0 else -math.inf
+            for n in range(subchannels):
+                worth = airtime_worth(price, math.exp(log_base[n, k]), log_price - log_base[n, k])
                 if worth > 0.0 and system[CLOUD_SPEED] < math.inf:
                     cloud_airtime = terms[LOAD, k] * cycle_airtime(system)
-                    worth = _timed_worth(price, log_base[0, k], cloud_airtime)
-                result[s, k] = worth / unit_airtime(system)
+                    worth = _timed_worth(price, log_base[n, k], cloud_airtime)
+                result[s, k, n] = worth / unit_airtime(system)
     return result

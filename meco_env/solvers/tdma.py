@@ -43,7 +43,7 @@ def tdma_optimal(system: System, slot: Slot) -> Solution:
         lower_bound=unbatch(bound, batch),
         threshold=unbatch(duals[THRESHOLD], batch),
         cloud_price=unbatch(duals[CLOUD_PRICE], batch),
-        priority=unbatch(priorities(*problem, duals[CLOUD_PRICE]), batch),
+        priority=unbatch(priorities(*problem, duals[CLOUD_PRICE])[..., 0], batch),
     )
 
 

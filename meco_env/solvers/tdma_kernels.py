@@ -120,7 +120,7 @@ def suboptimal(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Arr
     over = (bits * tasks[:, CYCLES]).sum(axis=1) > system[CLOUD_CYCLES]
     if over.any():
         tasks, gain = tasks[over], gain[over]
-        priority = priorities(system, tasks, gain, np.zeros(len(tasks)))
+        priority = priorities(system, tasks, gain, np.zeros(len(tasks)))[..., 0]
         bits[over] = _fill_by_priority(system, tasks, gain, priority)
         airtime[over] = best_airtime(system, tasks, gain, bits[over])
     return bits, airtime

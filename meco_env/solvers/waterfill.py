@@ -10,7 +10,8 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import formula, kernel
-from .prices import LEAST, LOAD, LOCAL, MOST
+from ..model.system import Constants
+from .prices import LEAST, LOAD, LOCAL, MOST, price_slot, slot_airtime
 
 
 @kernel
@@ -132,3 +133,29 @@ def assignment_energy(
         elif bits[k] == 0.0:
             level[k] = kept_level[k] if terms[MOST, k] > 0.0 else -math.inf
     return energy, bits, level
+
+
+@kernel
+def best_totals(system: Constants, tasks: Array, gain: Array, owner: Array) -> Array:
+    """The best bits (slots, users) for an OFDMA assignment that covers all who must offload."""
+    slots, users, subchannels = gain.shape
+    bits = np.empty((slots, users))
+    terms, log_base = np.empty((4, users)), np.empty((subchannels, users))
+    for s in range(slots):
+        spare = price_slot(system, tasks[s], gain[s], terms, log_base)
+        best, _ = best_bits(terms, log_base, owner[s], slot_airtime(system), spare)
+        for k in range(users):
+            bits[s, k] = best[k]
+    return bits
+
+
+@kernel
+def water_fill(system: Constants, tasks: Array, gain: Array, owner: Array, bits: Array) -> Array:
+    """What each sub-channel carries of its owner's `bits`, shaped (slots, subchannels)."""
+    slots, users, subchannels = gain.shape
+    carried = np.empty((slots, subchannels))
+    terms, log_base = np.empty((4, users)), np.empty((subchannels, users))
+    for s in range(slots):
+        price_slot(system, tasks[s], gain[s], terms, log_base)
+        spread(log_base, owner[s], slot_airtime(system), bits[s], carried[s])
+    return carried
