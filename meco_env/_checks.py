@@ -58,6 +58,16 @@ def amount(name: str, value: Any, *, positive: bool = False) -> float:
     return float(array)
 
 
+def per_user(name: str, value: Any, users: int) -> Array:
+    """`value`, given once or for each user, as one positive amount a user."""
+    array = amounts(name, value, positive=True)
+    if array.shape not in ((), (users,)):
+        raise ValueError(
+            f"{name} must be one value or one for each of {users} users, got shape {array.shape}"
+        )
+    return np.full(users, array)
+
+
 def count(name: str, value: Any, most: int, least: int = 1) -> int:
     """`value` as a whole number from `least` to `most`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -37,18 +37,23 @@ def _cloud_suffices(system: Constants, cycles: Array) -> Array:
     return within_cap & (cycles < system[CLOUD_SPEED] * system[DURATION])
 
 
-def solvable(system: Constants, tasks: Array, gain: Array, *, ofdma: bool) -> Array:
-    """Whether each slot has a feasible allocation."""
+def solvable(
+    system: Constants, tasks: Array, gain: Array | None, subchannels: int | None
+) -> Array:
+    """Whether each slot has a feasible allocation.
+
+    `gain` may be None if it is never 0. `subchannels` is None for TDMA.
+    """
     least = forced(system, tasks)
     possible = _cloud_suffices(system, forced_cycles(tasks, least))
-    if ofdma:
-        possible &= np.count_nonzero(least, axis=1) <= gain.shape[2]
-    if gain.all():
+    if subchannels:
+        possible &= np.count_nonzero(least, axis=1) <= subchannels
+    if gain is None or gain.all():
         return possible
-    if not ofdma:
+    if not subchannels:
         return possible & ~((least > 0) & (gain[..., 0] == 0)).any(axis=1)
     for s in np.flatnonzero(possible):
-        possible[s] = cover(gain[s], least[s] > 0, np.full(gain.shape[2], -1))
+        possible[s] = cover(gain[s], least[s] > 0, np.full(subchannels, -1))
     return possible
 
 
@@ -76,7 +81,7 @@ def require_solvable(system: System, slot: Slot) -> None:
     """Raise InfeasibleError for the first slot that has no feasible allocation."""
     ofdma = is_ofdma(slot)
     limits, (tasks, gain) = constants(system, ofdma=ofdma), pack(slot)
-    possible = solvable(limits, tasks, gain, ofdma=ofdma)
+    possible = solvable(limits, tasks, gain, gain.shape[2] if ofdma else None)
     if not possible.all():
         s, batch = int(possible.argmin()), slot.bits.shape[:-1]
         index = tuple(map(int, np.unravel_index(s, batch))) if len(batch) > 1 else s

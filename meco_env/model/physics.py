@@ -18,11 +18,16 @@ def unit_airtime(system: Constants) -> float:
 
 
 @formula
+def local_capacity(system: Constants, task: Array, user: int) -> float:
+    """F_k T / C: the bits that the user's processor can finish in a slot."""
+    cycles = task[CYCLES, user]
+    return task[SPEED, user] * system[DURATION] / cycles if cycles > 0.0 else math.inf
+
+
+@formula
 def forced_bits(system: Constants, task: Array, user: int) -> float:
-    """m⁺ = max(R − F_k T / C, 0): the bits that the user's processor cannot finish in the slot."""
-    if task[CYCLES, user] == 0.0:
-        return 0.0
-    return max(task[BITS, user] - task[SPEED, user] * system[DURATION] / task[CYCLES, user], 0.0)
+    """m⁺ = max(R − F_k T / C, 0): the bits that must be offloaded."""
+    return max(task[BITS, user] - local_capacity(system, task, user), 0.0)
 
 
 @formula

@@ -1,0 +1,1 @@
+"""Where slots come from: task draws, channel models and files."""

@@ -1,0 +1,37 @@
+"""An env's render mode. Matplotlib is imported only when a picture is drawn."""
+
+from typing import Any
+
+from .._checks import one_of
+from .simulator import Simulator
+
+RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}
+
+
+class Display:
+    """Shows one episode of a simulator. Its figure is not pickled or copied with it."""
+
+    def __init__(self, mode: str | None) -> None:
+        modes = RENDER_METADATA["render_modes"]
+        self.mode = None if mode is None else one_of("render_mode", mode, modes)
+        self._canvas: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Display, (self.mode,)
+
+    def show(self, simulator: Simulator, index: int = 0) -> Any:
+        """Text for "ansi", an image for "rgb_array", and None otherwise."""
+        if self.mode is None:
+            return None
+        from .rendering import Canvas, as_text, scene_of
+
+        scene = scene_of(simulator, index)
+        if self.mode == "ansi":
+            return as_text(scene)
+        self._canvas = self._canvas or Canvas(window=self.mode == "human")
+        return self._canvas.draw(scene, 1 / RENDER_METADATA["render_fps"])
+
+    def close(self) -> None:
+        if self._canvas is not None:
+            self._canvas.close()
+        self._canvas = None

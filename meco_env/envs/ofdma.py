@@ -1,0 +1,89 @@
+"""OFDMA actions as allocations, and back."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array, one_of
+from .._jit import kernel
+from ..model.allocation import ownership
+from ..model.feasibility import forced
+from ..model.matching import cover_all
+from ..model.outcome import TOTAL_ENERGY, evaluate_ofdma
+from ..model.slot import BITS
+from ..model.system import Constants
+from ..solvers.phases import best_channel
+from ..solvers.relaxation import relax
+from ..solvers.waterfill import water_fill
+from .offloading import CONSTRAINTS, offload_values, offloaded_bits
+
+BID_RANGE = 2.0  # a bid of 1 adds this to ln(gain)
+
+
+@kernel
+def _winners(gain: Array, action: Array, sends: Array, bids: bool) -> Array:
+    """Each sub-channel's highest scorer among those who send and can use it; ties go by gain."""
+    slots, users, subchannels = gain.shape
+    owner, best = np.full((slots, subchannels), -1), np.empty(subchannels)
+    for s in range(slots):
+        for k in range(users):
+            boost = math.exp(BID_RANGE * action[s, k, 1])
+            for n in range(subchannels if sends[s, k] else 0):
+                score, holder = boost * gain[s, k, n] if bids else action[s, k, 1 + n], owner[s, n]
+                if gain[s, k, n] > 0.0 and (
+                    holder < 0 or (score, gain[s, k, n]) > (best[n], gain[s, holder, n])
+                ):
+                    owner[s, n], best[n] = k, score
+    return owner
+
+
+@dataclass(frozen=True)
+class OfdmaControls:
+    """What an OFDMA action means. A decision is each sub-channel's owner and each user's bits."""
+
+    constraints: str = "penalize"
+    assignment: str = "scores"
+
+    def __post_init__(self) -> None:
+        one_of("constraints", self.constraints, CONSTRAINTS)
+        one_of("assignment", self.assignment, ("scores", "bids"))
+
+    def width(self, subchannels: int) -> int:
+        """The number of values in a user's block."""
+        return 2 if self.assignment == "bids" else 1 + subchannels
+
+    def play(self, system: Constants, tasks: Array, gain: Array, action: Array) -> tuple[Array, ...]:
+        """The bits on each sub-channel and its owner, then their `totals` and `each`."""
+        enforce, bids = self.constraints == "enforce", self.assignment == "bids"
+        sends = (tasks[:, BITS] > 0) & (action[..., 0] > -1.0)
+        if enforce:
+            must = forced(system, tasks) > 0
+            owner = _winners(gain, action, sends | must, bids)
+            cover_all(gain, must, owner)
+        else:
+            owner = _winners(gain, action, sends, bids)
+        connected = ownership(owner, gain.shape[1]).any(axis=2)
+        bits = offloaded_bits(system, tasks, action, connected, enforce)
+        carried = water_fill(system, tasks, gain, owner, bits)
+        return carried, owner, *evaluate_ofdma(system, tasks, gain, carried, owner)
+
+    def bound(self, system: Constants, tasks: Array, gain: Array) -> Array:
+        """An energy that no feasible allocation goes below."""
+        return relax(system, tasks, gain)[0]
+
+    def attainable(self, system: Constants, tasks: Array, gain: Array) -> Array:
+        """An energy that some feasible allocation reaches."""
+        owner, bits = best_channel(system, tasks, gain)
+        carried = water_fill(system, tasks, gain, owner, bits)
+        return evaluate_ofdma(system, tasks, gain, carried, owner)[0][TOTAL_ENERGY]
+
+    def express(
+        self, system: Constants, tasks: Array, gain: Array, owner: Array, bits: Array
+    ) -> Array:
+        """The float32 action, under "scores", that plays a decision."""
+        owns = ownership(owner, gain.shape[1])
+        offload = offload_values(system, tasks, bits, self.constraints == "enforce")
+        # An owner with nothing to send stays in the running, or its sub-channels would pass on.
+        offload = np.where(owns.any(axis=2), np.maximum(offload, 2.0**-24 - 1.0), -1.0)
+        return np.concatenate([offload[..., None], 2.0 * owns - 1.0], axis=-1).astype(np.float32)

@@ -1,0 +1,45 @@
+"""The first value of each user's action: how much it offloads."""
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import kernel
+from ..model.feasibility import forced
+from ..model.physics import forced_bits
+from ..model.slot import BITS, CYCLES
+from ..model.system import CLOUD_CYCLES, CLOUD_SPEED, DURATION, Constants
+
+CONSTRAINTS = ("penalize", "enforce")
+# Under `cloud_speed`, "enforce" keeps this share of the free time for uploads.
+_UPLOAD_SHARE = 1e-3
+
+
+@kernel
+def offloaded_bits(
+    system: Constants, tasks: Array, action: Array, connected: Array, enforce: bool
+) -> Array:
+    """The bits (slots, users) that `action` asks for. Users who are not `connected` send none."""
+    slots, users = connected.shape
+    bits, least = np.zeros((slots, users)), np.zeros(users)
+    for s in range(slots):
+        task, needed, wanted = tasks[s], 0.0, 0.0
+        for k in range(users):
+            least[k] = forced_bits(system, task, k) if enforce and connected[s, k] else 0.0
+            if connected[s, k]:
+                bits[s, k] = 0.5 * (action[s, k, 0] + 1.0) * (task[BITS, k] - least[k])
+            needed += task[CYCLES, k] * least[k]
+            wanted += task[CYCLES, k] * bits[s, k]
+        if enforce:
+            in_time = (system[CLOUD_SPEED] * system[DURATION] - needed) * (1.0 - _UPLOAD_SHARE)
+            spare = max(min(system[CLOUD_CYCLES] - needed, in_time), 0.0)
+            cut = spare / wanted if wanted > spare else 1.0
+            for k in range(users):
+                bits[s, k] = least[k] + cut * bits[s, k]
+    return bits
+
+
+def offload_values(system: Constants, tasks: Array, bits: Array, enforce: bool) -> Array:
+    """The action values that ask for `bits`."""
+    least = forced(system, tasks) if enforce else 0.0
+    span = tasks[:, BITS] - least
+    return np.clip(2.0 * (bits - least) / np.where(span > 0, span, 1.0) - 1.0, -1.0, 1.0)

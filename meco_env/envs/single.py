@@ -1,0 +1,69 @@
+"""The Gymnasium envs: a simulator with one episode."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from .._checks import Array
+from ..model import Slot, System
+from .display import RENDER_METADATA, Display
+from .registry import build
+from .simulator import Info, info_of
+
+
+class MecoEnv(gym.Env[Array, Array]):
+    """See docs/envs.md for observations, actions, rewards and options."""
+
+    metadata = RENDER_METADATA
+    kind: str
+
+    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        self._display, self.render_mode = Display(render_mode), render_mode
+        self.simulator = build(self.kind, options)
+        self.observation_space = self.simulator.observation_space
+        self.action_space = self.simulator.action_space
+
+    @property
+    def system(self) -> System:
+        """The uplink and the cloud."""
+        return self.simulator.scenario.system
+
+    @property
+    def slot(self) -> Slot:
+        """The slot about to be played."""
+        return self.simulator.slot(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, Info]:
+        first = self.simulator.given_slot(options)
+        super().reset(seed=seed)
+        observation = self.simulator.reset([self.np_random], first)[0]
+        if self.render_mode == "human":
+            self.render()
+        return observation, {}
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
+        simulator = self.simulator
+        reward, terminated, info = simulator.step(simulator.blocks(action))
+        if self.render_mode == "human":
+            self.render()
+        return simulator.observe()[0], reward.item(), terminated, False, info_of(info, 0)
+
+    def render(self) -> Any:
+        return self._display.show(self.simulator)
+
+    def close(self) -> None:
+        self._display.close()
+
+
+class TdmaEnv(MecoEnv):
+    kind = "Tdma"
+
+
+class OfdmaEnv(MecoEnv):
+    kind = "Ofdma"
+
+
+class DeferredEnv(MecoEnv):
+    kind = "Deferred"

@@ -1,0 +1,102 @@
+"""The feasible slots of a batch of episodes, drawn in blocks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ..model import InfeasibleError
+from ..model.feasibility import forced, obstacle
+from ..model.slot import BITS, TASK_FIELDS
+from .scenario import Scenario
+
+# These sizes decide which slots a seed gives: changing one needs new env ids.
+_BLOCK_VALUES, _BLOCK_SLOTS, _REDRAW_VALUES, _ROUNDS = 10_000, 51, 100_000, 400
+
+
+class _Episode:
+    """One episode's draws. It has generators of its own, so later episodes do not depend on it."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._scenario = scenario
+        self._task_rng, self._channel_rng = map(np.random.default_rng, rng.integers(2**63, size=2))
+        self._channel_state: Any = None
+        self._devices = self._draw_devices() if scenario.fixed_devices else None
+
+    def _draw_devices(self) -> Array:
+        """Devices for which feasible tasks are not too rare to be found."""
+        scenario, rng = self._scenario, self._task_rng
+        trials = max(3, min(400, _REDRAW_VALUES // scenario.users))
+        for _ in range(5 * _ROUNDS):
+            devices = scenario.draw_tasks(rng, 1)[0]
+            if not scenario.limited:
+                return devices
+            if scenario.solvable(scenario.draw_tasks(rng, trials, devices)).sum() >= 3:
+                return devices
+        raise InfeasibleError("with fixed_devices=True, no devices were found with feasible tasks")
+
+    def _draw_tasks(self, slots: int, gain: Array | None) -> Array:
+        """Tasks; a user who must offload and has no channel draws again, and at last is idle."""
+        scenario, rng = self._scenario, self._task_rng
+        tasks = scenario.draw_tasks(rng, slots, self._devices)
+        if gain is not None:
+            cut_off = ~gain.any(axis=2)
+            for tries_left in range(100, -1, -1):
+                stuck = cut_off & (forced(scenario.limits, tasks) > 0)
+                if not tries_left or not stuck.any():
+                    tasks[:, BITS][stuck] = 0.0
+                    break
+                rows = stuck.any(axis=1)
+                fresh = scenario.draw_tasks(rng, int(rows.sum()), self._devices)
+                tasks[rows] = np.where(stuck[rows, None], fresh, tasks[rows])
+        return tasks
+
+    def block(self, slots: int) -> tuple[Array, Array]:
+        """The next slots. An infeasible one keeps its channel and draws its tasks again."""
+        scenario = self._scenario
+        gain, self._channel_state = scenario.draw_gains(
+            self._channel_rng, slots, self._channel_state
+        )
+        outage = not gain.all()
+        if not (outage or scenario.limited):
+            return self._draw_tasks(slots, None), gain
+        tasks, pending = np.empty((slots, len(TASK_FIELDS), scenario.users)), np.arange(slots)
+        room = _REDRAW_VALUES // (gain[0].size if outage else scenario.users)
+        for attempt in range(_ROUNDS):
+            tries = max(1, min(4**attempt, room // pending.size))
+            gains = gain[pending].repeat(tries, axis=0) if outage else None
+            drawn = self._draw_tasks(pending.size * tries, gains)
+            good = scenario.solvable(drawn, gains).reshape(pending.size, tries)
+            tasks[pending] = drawn[good.argmax(axis=1) + tries * np.arange(pending.size)]
+            pending = pending[~good.any(axis=1)]
+            if not pending.size:
+                return tasks, gain
+        reason = obstacle(scenario.limits, tasks[pending[0]], gain[pending[0]])
+        raise InfeasibleError(f"no feasible tasks were found for a slot: in one draw, {reason}")
+
+
+class Feed:
+    """The slots of one episode for each generator, a slot of every episode at a time."""
+
+    def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
+        self._episodes = [_Episode(scenario, rng) for rng in rngs]
+        self._users, self._subchannels = scenario.users, scenario.subchannels
+        values = scenario.users * (len(TASK_FIELDS) + scenario.subchannels)
+        self._slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
+        self._cursor = self._slots
+
+    def _refill(self) -> None:
+        batch = (self._slots, len(self._episodes))
+        tasks = np.empty((*batch, len(TASK_FIELDS), self._users))
+        gain = np.empty((*batch, self._users, self._subchannels))
+        for index, episode in enumerate(self._episodes):
+            tasks[:, index], gain[:, index] = episode.block(self._slots)
+        self._tasks, self._gain, self._cursor = tasks, gain, 0
+
+    def next(self) -> tuple[Array, Array]:
+        """`tasks` and `gain` for kernels, with a row for each episode."""
+        if self._cursor == self._slots:
+            self._refill()
+        self._cursor += 1
+        return self._tasks[self._cursor - 1], self._gain[self._cursor - 1]
