@@ -1,0 +1,57 @@
+"""The networks' forward passes. The same code runs on NumPy arrays and on torch tensors."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from meco_env.envs.observation import GAINS
+
+from .inputs import Layout
+
+Weights = Mapping[str, Any]
+Activation = Callable[[Any], Any]
+_POOLED_LAYERS = 2
+
+
+def set_shapes(inputs: int, hidden: int, outputs: int) -> dict[str, tuple[int, ...]]:
+    """The set network's weights. Those that end in "bias" are added, the others multiply."""
+    shapes: dict[str, tuple[int, ...]] = {"first": (inputs, hidden), "first_bias": (hidden,)}
+    for layer in range(_POOLED_LAYERS):
+        shapes |= {f"own{layer}": (hidden, hidden), f"pooled{layer}": (hidden, hidden)}
+        shapes[f"pooled{layer}_bias"] = (hidden,)
+    return shapes | {"out": (hidden, outputs), "out_skip": (inputs, outputs), "out_bias": (outputs,)}
+
+
+def _shares(active: Any) -> Any:
+    return (active / active.sum(1)[:, None].clip(min=1)).swapaxes(1, 2)
+
+
+def pool(values: Any, active: Any) -> Any:
+    """The mean over the active users, shaped (batch, 1, values)."""
+    return _shares(active) @ values
+
+
+def set_forward(weights: Weights, inputs: Any, active: Any, relu: Activation) -> Any:
+    """Each user's outputs: one network shared by all, which also sees its layers' means."""
+    shares = _shares(active)
+    hidden = relu(inputs @ weights["first"] + weights["first_bias"])
+    for layer in range(_POOLED_LAYERS):
+        summary = shares @ hidden @ weights[f"pooled{layer}"] + weights[f"pooled{layer}_bias"]
+        hidden = relu(hidden @ weights[f"own{layer}"] + summary)
+    outputs = hidden @ weights["out"] + inputs @ weights["out_skip"] + weights["out_bias"]
+    return outputs * active
+
+
+def as_action(outputs: Any, observations: Any, layout: Layout, join: Callable[..., Any]) -> Any:
+    """The flat action. Under "scores", the second output is a bid on top of each log gain."""
+    if layout.width > 2:
+        gains = observations.reshape(-1, layout.users, layout.features)[..., GAINS:]
+        outputs = join([outputs[..., :1], 0.5 * (gains + outputs[..., 1:])], -1)
+    return outputs.reshape(len(outputs), -1)
+
+
+def mlp_forward(weights: Weights, inputs: Any, activation: Activation) -> Any:
+    """A plain network, with weights "layer0", "layer0_bias" and so on."""
+    for layer in range(len(weights) // 2):
+        inputs = activation(inputs) if layer else inputs
+        inputs = inputs @ weights[f"layer{layer}"] + weights[f"layer{layer}_bias"]
+    return inputs

@@ -1,0 +1,94 @@
+"""The native vector env behind Stable-Baselines3's own interface."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+
+from meco_env._checks import Array
+from meco_env.envs.registry import known_id
+
+Step = tuple[Array, Array, Array, list[dict[str, Any]]]
+
+
+def _by_env(infos: dict[str, Any]) -> list[dict[str, Any]]:
+    keys = [key for key in infos if not key.startswith("_")]
+    columns = [infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+class Sb3VecEnv(VecEnv):
+    """Resets in the step that ends an episode, and keeps episode statistics as `Monitor` does."""
+
+    def __init__(self, env_id: str, num_envs: int, options: dict[str, Any]) -> None:
+        self.env: Any = gym.make_vec(
+            known_id(env_id), num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options
+        )
+        self.simulator = self.env.simulator
+        super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
+        self._returns, self._length, self._start = np.zeros(num_envs), 0, time.time()
+
+    def reset(self) -> Array:
+        if any(options != self._options[0] for options in self._options):
+            raise ValueError("all sub-environments must be given the same reset options")
+        observations, _ = self.env.reset(seed=self._seeds, options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:], self._length = 0.0, 0
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> Step:
+        observations, rewards, terminated, truncated, batch = self.env.step(self._actions)
+        self._returns += rewards
+        self._length += 1
+        cut_short = truncated & ~terminated
+        infos = _by_env(batch.get("final_info", batch) | {"TimeLimit.truncated": cut_short})
+        if "final_obs" in batch:
+            seconds = round(time.time() - self._start, 6)
+            for info, last, total in zip(infos, batch["final_obs"], self._returns, strict=True):
+                info["terminal_observation"] = last
+                info["episode"] = {"r": float(total), "l": self._length, "t": seconds}
+            self._returns[:], self._length = 0.0, 0
+        return observations, rewards.astype(np.float32), terminated | truncated, infos
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_images(self) -> Sequence[Any]:
+        return self.env.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        if attr_name == "slot":
+            return [self.simulator.slot(index) for index in self._get_indices(indices)]
+        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise ValueError(f"the sub-environments share {attr_name!r}; set it for all of them")
+        setattr(self.env, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], indices)
+        raise NotImplementedError(
+            f"the sub-environments are one batch, so {method_name!r} cannot be called on each; "
+            "call it on this VecEnv's .env"
+        )
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+
+def make_sb3_vec_env(id: str, num_envs: int = 1, seed: int | None = None, **kwargs: Any) -> VecEnv:
+    """A Stable-Baselines3 `VecEnv` over the native vector env. Env i is seeded `seed + i`."""
+    env = Sb3VecEnv(id, num_envs, kwargs)
+    if seed is not None:
+        env.seed(seed)
+    return env
