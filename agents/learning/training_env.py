@@ -8,6 +8,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from meco_env._checks import Array
 
+from ..playing import TRAINING, episode_seeds
 from .vec_env import Sb3VecEnv, Step
 
 
@@ -30,8 +31,7 @@ class TrainingEnv(VecEnvWrapper):
         return padded
 
     def seed(self, seed: int | None = None) -> list[Any]:
-        """Hashed seeds: runs seeded 0 and 1 share no slots with each other or with `compare`."""
-        firsts = np.random.SeedSequence(seed).generate_state(len(self.parts), np.uint64).tolist()
+        firsts = episode_seeds(seed or 0, TRAINING, len(self.parts))
         return [part.seed(first) for part, first in zip(self.parts, firsts, strict=True)]
 
     def reset(self) -> Array:

@@ -77,6 +77,8 @@ class DeferredTasks(Simulator):
         length: the steps in an episode.
     """
 
+    kind = "Deferred"
+
     def __init__(self, options: dict[str, Any]) -> None:
         known = [name for name in SCENARIO_OPTIONS if name not in _FOREIGN]
         check_options(options, [*known, *DEFERRED_OPTIONS], "deferred")

@@ -23,11 +23,12 @@ class IndependentSlots(Simulator):
     """TDMA or OFDMA. They differ only in their `controls`."""
 
     def __init__(self, options: dict[str, Any], *, ofdma: bool) -> None:
-        kind = OfdmaControls if ofdma else TdmaControls
-        own = [field.name for field in fields(kind)]
+        self.kind = "Ofdma" if ofdma else "Tdma"
+        controls = OfdmaControls if ofdma else TdmaControls
+        own = [field.name for field in fields(controls)]
         shared = [name for name in SCENARIO_OPTIONS if ofdma or name != "num_subchannels"]
-        check_options(options, [*shared, *own, *REWARD_OPTIONS], "OFDMA" if ofdma else "TDMA")
-        self.controls = kind(**{name: options[name] for name in own if name in options})
+        check_options(options, [*shared, *own, *REWARD_OPTIONS], self.kind.upper())
+        self.controls = controls(**{name: options[name] for name in own if name in options})
         self.reward = options.get("reward", "log_ratio")
         if not callable(self.reward):
             one_of("reward", self.reward, ("log_ratio", "energy"))

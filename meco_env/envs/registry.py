@@ -50,11 +50,11 @@ def simulator_for(env_id: str, options: dict[str, Any]) -> Simulator:
 
 def problem_id(simulator: Simulator) -> str:
     """The id whose problem a simulator poses. A cloud limit given as an option counts."""
-    if isinstance(simulator, DeferredTasks):
+    if simulator.kind == "Deferred":
         return "MECO-Deferred-v0"
     system = simulator.scenario.system
     cloud = "-Capped" if system.cloud_cycles else "-Timed" if system.cloud_speed else ""
-    return f"MECO-{'OFDMA' if simulator.scenario.ofdma else 'TDMA'}{cloud}-v0"
+    return f"MECO-{simulator.kind.upper()}{cloud}-v0"
 
 
 def register() -> None:

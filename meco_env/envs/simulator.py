@@ -45,10 +45,12 @@ class Simulator(ABC):
     """Episodes that start together and advance together. Arrays have a row for each.
 
     Attributes:
+        kind: "Tdma", "Ofdma" or "Deferred".
         tasks, gain: the slots about to be played, as kernels take them.
         played: the last step's slots, decisions and outcomes, or None after a reset.
     """
 
+    kind: str
     tasks: Array
     gain: Array
 

@@ -60,6 +60,7 @@ class Scenario:
     Attributes:
         limits: the system as kernels take it.
         shape: (users,) or (users, subchannels).
+        gain_scale: what the channel's gains are multiplied by, shaped (users or 1, 1).
         typical_gain: the gain by which observations are scaled.
         feasible_share: the share of task draws that some allocation can finish, from a fixed
             sample of up to 4,000.
@@ -84,7 +85,7 @@ class Scenario:
         self.fixed_devices = options.get("fixed_devices", False)
         if not isinstance(self.fixed_devices, bool | np.bool_):
             raise ValueError(f"fixed_devices must be True or False, got {self.fixed_devices!r}")
-        self._gain_scale, self.typical_gain = self._gain_levels(options.get("mean_gain"))
+        self.gain_scale, self.typical_gain = self._gain_levels(options.get("mean_gain"))
         crowded = ofdma and self.users > self.subchannels
         self.limited = bool(crowded or self.system.cloud_cycles or self.system.cloud_speed)
         self.feasible_share = self._try_out() if self.limited else 1.0
@@ -141,4 +142,4 @@ class Scenario:
         gains = amounts("the channel's gains", drawn[0])
         if gains.shape != shape:
             raise ValueError(f"the channel's gains have shape {gains.shape}, not {shape}")
-        return gains.reshape(slots, self.users, -1) * self._gain_scale, drawn[1]
+        return gains.reshape(slots, self.users, -1) * self.gain_scale, drawn[1]

@@ -1,0 +1,69 @@
+"""What all agents share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from meco_env._checks import Array, as_numbers
+from meco_env.envs.independent import IndependentSlots
+from meco_env.envs.observation import read
+from meco_env.envs.simulator import Simulator
+
+
+def action_options(simulator: Simulator) -> dict[str, Any]:
+    """The options that decide what an action means."""
+    options = asdict(simulator.controls) if isinstance(simulator, IndependentSlots) else {}
+    if options.get("airtime") != "power":
+        options.pop("power_range_db", None)
+    return options
+
+
+def as_keywords(options: dict[str, Any]) -> str:
+    """Options as they are typed in Python."""
+    return ", ".join(f"{name}={value!r}".replace("'", '"') for name, value in options.items())
+
+
+class Agent(ABC):
+    """Acts from observations alone. Of its env it keeps the settings, and nothing of the state.
+
+    Attributes:
+        options: the env options that its actions assume.
+    """
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.observation_space = simulator.observation_space
+        self.action_space = simulator.action_space
+        self.options = action_options(simulator)
+        self._scenario, self._scales = simulator.scenario, simulator.scales
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        """The action for one observation or for a batch, in Stable-Baselines3's signature."""
+        values, size = as_numbers("observation", observation), self.observation_space.low.size
+        if values.ndim not in (1, 2) or values.shape[-1] != size or not values.size:
+            raise ValueError(
+                f"observation must have shape ({size},) or (batch, {size}), got {values.shape}"
+            )
+        if not np.isfinite(values).all():
+            index = np.argwhere(~np.isfinite(values))[0].tolist()
+            raise ValueError(f"observation must be finite, got {values[tuple(index)]} at {index}")
+        values = values.clip(self.observation_space.low, self.observation_space.high)
+        blocks = values.astype(np.float32).reshape(values.size // size, self._scenario.users, -1)
+        action = np.clip(self._act(blocks), -1.0, 1.0).astype(np.float32)
+        return action.reshape(*values.shape[:-1], -1), None
+
+    def _read(self, blocks: Array) -> tuple[Any, Array, Array]:
+        """The observed slots, as the first three arguments of a kernel."""
+        limits = self._scenario.limits
+        return limits, *read(limits, self._scales, blocks, self._scenario.subchannels)
+
+    @abstractmethod
+    def _act(self, blocks: Array) -> Array:
+        """A batch of actions for observations shaped (batch, users, features)."""
