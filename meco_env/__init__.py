@@ -1,10 +1,15 @@
 """Gymnasium environments for mobile-edge computation offloading. Importing registers them."""
 
+from typing import Any as _Any
+
 from . import solvers
+from ._checks import import_extra as _import_extra
 from .envs.registry import register as _register
 from .model import Allocation, InfeasibleError, OfdmaAllocation, Outcome, Slot, System, evaluate
 from .scenarios.channels import CellChannel, RayleighChannel, ReplayChannel, RicianChannel
 from .scenarios.distributions import Choice
+from .scenarios.slot_file import load_slot
+from .scenarios.traces import load_gains
 
 __all__ = [
     "Allocation",
@@ -19,7 +24,19 @@ __all__ = [
     "Slot",
     "System",
     "evaluate",
+    "load_gains",
+    "load_slot",
+    "parallel_env",
     "solvers",
 ]
+
+
+def parallel_env(id: str, **kwargs: _Any) -> _Any:
+    """A PettingZoo `ParallelEnv` of an env id, in which each user is an agent.
+
+    It takes the id's options, and `team_reward=False` gives each user its own reward.
+    """
+    return _import_extra(f"{__name__}.envs.parallel", "multiagent").UsersEnv(id, **kwargs)
+
 
 _register()

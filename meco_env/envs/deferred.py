@@ -123,7 +123,7 @@ class DeferredTasks(Simulator):
         return (np.minimum(energy.T, LARGEST_ENERGY * self._unit) / self._unit).T
 
     def step(self, action: Array) -> tuple[Array, bool, Info]:
-        feed = self.feed
+        feed = self.require_reset()
         if self.time == self.length:
             raise ResetNeeded("the episode is over; call reset()")
         served, rest = _serve(self.backlog, action)

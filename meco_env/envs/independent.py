@@ -43,7 +43,7 @@ class IndependentSlots(Simulator):
         return blocks.reshape(len(blocks), -1)
 
     def step(self, action: Array) -> tuple[Array, bool, Info]:
-        feed = self.feed
+        feed = self.require_reset()
         limits, tasks, gain = self.scenario.limits, self.tasks, self.gain
         *decision, totals, each = self.controls.play(limits, tasks, gain, action)
         relative, feasible = self.reward != "energy", totals[FEASIBLE] > 0

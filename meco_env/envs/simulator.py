@@ -63,15 +63,15 @@ class Simulator(ABC):
         self.played: tuple[Array, ...] | None = None
         self._feed: Feed | None = None
 
-    @property
-    def feed(self) -> Feed:
+    def require_reset(self) -> Feed:
+        """The episodes' slots, which exist from the first reset on."""
         if self._feed is None:
             raise ResetNeeded("call reset() first")
         return self._feed
 
     def slot(self, index: int | slice) -> Slot:
         """The slot, or the batch of slots, about to be played."""
-        self.feed  # noqa: B018 - raises before the first reset
+        self.require_reset()
         return unpack(self.tasks[index], self.gain[index], ofdma=self.scenario.ofdma)
 
     def given_slot(self, options: dict[str, Any] | None) -> tuple[Array, Array] | None:
