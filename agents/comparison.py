@@ -140,4 +140,5 @@ def compare(
     rows = {label: summary(played) | notes for label, played, notes in play_all(trial, agents)}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("agent")
     table.attrs["heading"] = heading(trial)
+    table.attrs["constraints"] = action_options(trial.simulator).get("constraints")
     return table

@@ -1,0 +1,49 @@
+"""The `meco` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from . import compare, experiments, solve, train
+from .options import TAKES_TRACES
+from .output import say
+
+app = typer.Typer(
+    help="Benchmarks for mobile-edge computation offloading.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(compare.list_envs)
+app.command("compare", context_settings=TAKES_TRACES)(compare.compare_agents)
+app.command("train", context_settings=TAKES_TRACES)(train.train_agent)
+app.command("solve")(solve.solve_slot)
+app.command("sweep", context_settings=TAKES_TRACES)(experiments.sweep)
+app.command("reproduce")(experiments.reproduce)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit code. A mistake is one line and code 2."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            return app(list(arguments) or ["--help"], prog_name="meco", standalone_mode=False) or 0
+        except Exception as error:
+            usage = getattr(error, "format_message", None)  # Typer's complaints about flags
+            if not (usage or isinstance(error, ValueError | TypeError | OSError | ImportError)):
+                raise
+            say("error: " + " ".join(str(usage() if usage else error).splitlines()))
+            return 2
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

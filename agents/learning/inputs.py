@@ -103,7 +103,7 @@ def _backlog_inputs(blocks: Array) -> list[Array]:
         *(2 * blocks[..., GAINS], 5 * capacity - 0.6, 3 * due - 0.5, 2 * held - 2),
         *(3 * waiting[..., :1].sum(axis=2) - 1, 4 * np.maximum(capacity - due, 0)),
         *(_total(sending) / 3 - 1, _total(held) / 6 - 4, _total(blocks[..., SIZE]) / 6 - 3),
-        np.minimum(20 * blocks[..., TIME_LEFT], 1) - 1,
+        *(np.minimum(20 * blocks[..., TIME_LEFT], 1) - 1, 2 * blocks[..., TIME_LEFT] - 1),
     ]
 
 

@@ -1,5 +1,6 @@
 """The VecEnv that `meco train` learns on."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,16 +12,38 @@ from meco_env._checks import Array
 from ..playing import TRAINING, episode_seeds
 from .vec_env import Sb3VecEnv, Step
 
+_KNEE, _MEMORY = 10.0, 100
 
-class TrainingEnv(VecEnvWrapper):
-    """Envs of one or more sizes side by side, with rewards compressed past about ±`knee`.
 
-    Smaller envs are padded with idle users, whom the set policy ignores. The compression keeps a
-    rare reward of −1e30 from wiping out what was learned; validation uses true energies.
+class _Scaler:
+    """Centres rewards on their recent median, in units of their recent spread.
+
+    Past `_KNEE` such units they are compressed, or one reward of −1e30 would wipe out what was
+    learned. Validation uses the true energies.
     """
 
-    def __init__(self, parts: Sequence[Sb3VecEnv], knee: float) -> None:
-        self.parts, self.knee = parts, knee
+    def __init__(self) -> None:
+        self._recent: deque[Array] = deque(maxlen=_MEMORY)
+        self._centre, self._spread, self._calls = 0.0, 1.0, 0
+
+    def __call__(self, rewards: Array) -> Array:
+        self._recent.append(rewards)
+        if self._calls < 10 or self._calls % 10 == 0:
+            low, self._centre, high = np.quantile(np.concatenate(self._recent), [0.1, 0.5, 0.9])
+            self._spread = (high - low) / 2 or self._spread
+        self._calls += 1
+        distance = (rewards.astype(np.float64) - self._centre) / self._spread
+        return (_KNEE * np.arcsinh(distance / _KNEE)).astype(np.float32)
+
+
+class TrainingEnv(VecEnvWrapper):
+    """Envs of one or more sizes side by side, each with its rewards standardised.
+
+    Smaller envs are padded with idle users, whom the set policy ignores.
+    """
+
+    def __init__(self, parts: Sequence[Sb3VecEnv]) -> None:
+        self.parts, self._scalers = parts, [_Scaler() for _ in parts]
         super().__init__(max(parts, key=lambda part: part.simulator.scenario.users))
         self.num_envs = sum(part.num_envs for part in parts)
         self._size = self.venv.observation_space.shape[0]  # type: ignore[index]
@@ -47,6 +70,6 @@ class TrainingEnv(VecEnvWrapper):
         joined = [info for part in infos for info in part]
         for info in joined if dones[0][0] else ():
             info["terminal_observation"] = self._padded(info["terminal_observation"])
-        compressed = self.knee * np.arcsinh(np.concatenate(rewards) / self.knee)
+        scaled = [scale(part) for scale, part in zip(self._scalers, rewards, strict=True)]
         padded = np.concatenate([self._padded(part) for part in observations])
-        return padded, compressed, np.concatenate(dones), joined
+        return padded, np.concatenate(scaled), np.concatenate(dones), joined

@@ -146,7 +146,7 @@ class DeferredTasks(Simulator):
         self.time, self.backlog = self.time + 1, rest
         self.tasks = self._with_bits(arrivals[:, BITS] if self.time < self.horizon else 0.0)
         self.backlog[..., -1] = self.tasks[:, BITS]
-        return self._in_units(myopic) - self._in_units(energy), self.time == self.length, info
+        return -self._in_units(energy), self.time == self.length, info
 
     def own_rewards(self) -> Array:
         assert self.played is not None

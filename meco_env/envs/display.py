@@ -3,6 +3,8 @@
 from typing import Any
 
 from .._checks import one_of
+from .rendering.scene import scene_of
+from .rendering.text import as_text
 from .simulator import Simulator
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}
@@ -23,13 +25,15 @@ class Display:
         """Text for "ansi", an image for "rgb_array", and None otherwise."""
         if self.mode is None:
             return None
-        from .rendering import Canvas, as_text, scene_of
-
         scene = scene_of(simulator, index)
         if self.mode == "ansi":
             return as_text(scene)
-        self._canvas = self._canvas or Canvas(window=self.mode == "human")
-        return self._canvas.draw(scene, 1 / RENDER_METADATA["render_fps"])
+        if self._canvas is None:
+            from .rendering.canvas import Image, Window
+
+            seconds = 1 / RENDER_METADATA["render_fps"]
+            self._canvas = Window(seconds) if self.mode == "human" else Image()
+        return self._canvas.show(scene)
 
     def close(self) -> None:
         if self._canvas is not None:

@@ -37,6 +37,12 @@ SCENARIO_OPTIONS = (
 _RAREST = 0.0025  # a scenario with a smaller share of feasible draws is refused
 
 
+class RareScenarioError(InfeasibleError):
+    """Only a `share` of a scenario's draws is feasible, which is too few."""
+
+    share: float
+
+
 def _size(channel: Channel, options: dict[str, Any], ofdma: bool) -> tuple[int, ...]:
     """(users,) or (users, subchannels), from the options, the channel or the defaults."""
     names = ("num_users", "num_subchannels")[: 1 + ofdma]
@@ -111,10 +117,12 @@ class Scenario:
             typical = tasks[np.argsort(load)[len(load) // 2]]
             if self.solvable(typical[None])[0]:
                 typical = tasks[self.solvable(tasks).argmin()]
-            raise InfeasibleError(
+            error = RareScenarioError(
                 f"only {share:.2%} of this scenario's draws are feasible: in a typical one, "
                 + obstacle(self.limits, typical, np.ones((self.users, self.subchannels)))
             )
+            error.share = share
+            raise error
         return share
 
     def solvable(self, tasks: Array, gain: Array | None = None) -> Array:

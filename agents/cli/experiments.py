@@ -1,0 +1,92 @@
+"""`meco sweep` and `meco reproduce`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from meco_env._style import as_ratio, with_unit
+from meco_env.envs.registry import ENVS, known_id
+
+from ..comparison import default_agents
+from ..experiments.backends import Backend
+from ..experiments.paper import paper_sweeps
+from ..experiments.sweep import Sweep, parse_vary, run_sweeps
+from ..files import check_writable, write_table
+from . import options as flags
+from .output import as_percent, print_json, print_table, progress_bar, say
+
+
+def _print_sweep(table: Any, key: str) -> None:
+    rows = []
+    for row in table.to_dict("records"):
+        value = f"{row[key]:g}" if isinstance(row[key], float) else str(row[key])
+        first = [value, as_percent(row["feasible_draws"])]
+        if row["status"] == "ok":
+            figures = with_unit(row["energy"], "J"), as_ratio(row["energy_ratio"])
+            rows.append([*first, row["agent"], *figures, as_percent(row["feasible"])])
+        elif row["agent"] == table.agent.iloc[0]:
+            rows.append([*first, "(infeasible)", "-", "-", "-"])
+    ratio = "over myopic" if "relative_to" in table else "energy ratio"
+    columns = (key, "feasible draws", "<agent", "energy", ratio, "feasible")
+    print_table(f"{table.env.iloc[0]}: geometric means against {key}", columns, rows, [""])
+
+
+def _run(sweeps: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -> None:
+    import pandas as pd
+
+    from ..plots import save, sweep_figure
+
+    check_writable(out, folder=True)
+    with progress_bar() as update:
+        tables = run_sweeps(
+            list(sweeps.values()),
+            out,
+            backend,
+            lambda done, total: update(done / total, f"{done} of {total} points done"),
+        )
+    for (name, sweep), table in zip(sweeps.items(), tables, strict=True):
+        write_table(out / f"{name}.csv", table)
+        save(sweep_figure(table, sweep.key), out / f"{name}.png", out / f"{name}.pdf")
+        if not as_json:
+            _print_sweep(table, sweep.key)
+    if as_json:
+        print_json(pd.concat(tables))
+    say(f"wrote {', '.join(sweeps)} as .csv, .png and .pdf in {out}")
+
+
+def sweep(
+    context: typer.Context,
+    vary: Annotated[str, typer.Option(metavar="KEY=V1,V2", help="The option to vary.")],
+    env: flags.Env = flags.DEFAULT_ENV,
+    agents: flags.Agents = None,
+    assignments: flags.Set = None,
+    config: flags.Config = None,
+    trace: flags.Trace = None,
+    trace_column: flags.TraceColumn = None,
+    trace_unit: flags.TraceUnit = None,
+    slots: flags.Slots = 1000,
+    seed: flags.Seed = 0,
+    out: flags.OutFolder = Path("results/sweep"),
+    jobs: flags.Jobs = None,
+    backend: flags.BackendName = "local",
+    address: flags.Address = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Compare agents at each value of one option. Finished points are not run again."""
+    settings = flags.gather(assignments, config, trace, trace_column, trace_unit, context.args)
+    env, names = known_id(env), flags.agent_list(agents)
+    names = default_agents(ENVS[env].kind) if names is None else names
+    plan = Sweep(env, *parse_vary(vary), names, settings, slots, seed)
+    _run({"sweep": plan}, out, Backend(backend, jobs, address), as_json)
+
+
+def reproduce(
+    slots: flags.Slots = 1000,
+    seed: flags.Seed = 0,
+    out: flags.OutFolder = Path("results/paper"),
+    jobs: flags.Jobs = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Run the paper's five experiments."""
+    _run(paper_sweeps(slots, seed), out, Backend(jobs=jobs), as_json)

@@ -1,0 +1,130 @@
+"""`meco train`."""
+
+import itertools
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from meco_env._checks import count, import_extra
+from meco_env._style import as_ratio
+from meco_env.envs.registry import ENVS, known_id
+
+from ..comparison import compare, entrant, labelled, make_trial
+from ..experiments.backends import Backend
+from ..learning import run_folder
+from ..learning.run_folder import Run
+from ..reference import REFERENCES
+from ..settings import env_kwargs
+from . import options as flags
+from .output import as_percent, print_comparison, progress_bar, say
+
+
+def _sizes(text: str | None) -> list[int] | None:
+    if text is not None and not all(part.strip().isdecimal() for part in text.split(",")):
+        raise ValueError(f"--sizes takes numbers of users such as 10,20,30, got {text!r}")
+    return None if text is None else sorted({int(part) for part in text.split(",")})
+
+
+def _new_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
+    first = Run(**{"env": flags.DEFAULT_ENV, "settings": {}} | given)
+    if seeds is None or count("--seeds", seeds, 1000) == 1:
+        return {out: first}
+    numbers = range(first.seed, first.seed + seeds)
+    return {out / f"seed-{seed}": replace(first, seed=seed) for seed in numbers}
+
+
+def _old_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
+    folders = run_folder.run_folders(out) or [out]
+    later = {name: value for name, value in given.items() if name != "seed"}
+    runs = {f: run_folder.resumed(f, given if f == folders[0] else later) for f in folders}
+    if seeds not in (None, len(runs)):
+        raise ValueError(f"{out} holds {len(runs)} seeds, and cannot go on with --seeds {seeds}")
+    return runs
+
+
+def _train(training: Any, runs: dict[Path, Run], options: dict[str, Any], backend: Backend) -> None:
+    folders = list(runs)
+    with progress_bar() as update:
+        if backend.in_process:
+            for index, (folder, run) in enumerate(runs.items()):
+
+                def report(share: float, row: dict[str, float], index: int = index) -> None:
+                    results = f"{as_ratio(row['energy_ratio'])}, {as_percent(row['feasible'])}"
+                    update((index + share) / len(runs), f"validation ratio {results} feasible")
+
+                training.train(folder, run, options, report)
+            return
+        remote = backend.name == "ray"
+        calls = [(run_folder.pack(f) if remote else f.absolute(), runs[f], options) for f in runs]
+        finished = backend.run(training.train_packed if remote else training.train, calls)
+        for done, (index, files) in enumerate(finished, 1):
+            run_folder.unpack(folders[index], files or {})
+            update(done / len(runs), f"{done} of {len(runs)} seeds done")
+
+
+def train_agent(
+    context: typer.Context,
+    env: Annotated[str | None, Option(metavar="ID", help=f"Default: {flags.DEFAULT_ENV}.")] = None,
+    assignments: flags.Set = None,
+    config: flags.Config = None,
+    trace: flags.Trace = None,
+    trace_column: flags.TraceColumn = None,
+    trace_unit: flags.TraceUnit = None,
+    algo: Annotated[str | None, Option(metavar="NAME", help="ppo (default), sac, td3, a2c.")] = None,
+    policy: Annotated[str | None, Option(metavar="NAME", help="set (default) or mlp.")] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Train for this many steps.")] = None,
+    minutes: Annotated[float | None, Option(metavar="M", help="Or for this long.")] = None,
+    sizes: Annotated[str | None, Option(metavar="K1,K2", help="Mix numbers of users.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The first seed; 0 by default.")] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Train this many seeds.")] = None,
+    out: Annotated[Path | None, Option(metavar="FOLDER", help="Default: new, in runs/.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
+    agents: flags.Agents = None,
+    slots: flags.Slots = 1000,
+    jobs: flags.Jobs = None,
+    backend: flags.BackendName = "local",
+    address: flags.Address = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Train an agent with Stable-Baselines3, then compare it on test slots."""
+    settings = flags.gather(assignments, config, trace, trace_column, trace_unit, context.args)
+    given = {"env": env and known_id(env), "settings": settings, "algo": algo, "policy": policy}
+    asked = given | {"steps": steps, "minutes": minutes, "sizes": _sizes(sizes), "seed": seed}
+    asked = {name: value for name, value in asked.items() if value is not None}
+    if resume and (overwrite or out is None):
+        raise ValueError("--resume needs --out with the run's folder, and no --overwrite")
+    if out is None:
+        names = (Path("runs", f"{given['env'] or flags.DEFAULT_ENV}-{n}") for n in itertools.count(1))
+        out = next(path for path in names if not path.exists())
+    runs = (_old_runs if resume else _new_runs)(out, asked, seeds)
+    run, where = next(iter(runs.values())), Backend(backend, jobs, address)
+    if not resume:
+        run_folder.check_free(out, overwrite)
+
+    # Whatever can be refused is refused before a file is written or removed.
+    options = env_kwargs(run.settings)
+    rivals = flags.agent_list(agents) or list(REFERENCES[ENVS[run.env].kind])
+    trial = make_trial(run.env, options, slots, 0)
+    for rival in rivals:
+        entrant(rival, trial)
+    import_extra("tensorboard", "train")
+    training = import_extra("meco_agents.learning.training", "train")
+    training.validation_trials(run, options)
+    where.check()
+    if not resume:
+        run_folder.remove_runs(out)
+    for folder, each in runs.items():
+        run_folder.write_run(folder, each)
+
+    say(f"training {run.algo} with the {run.policy} policy on {run.env}, into {out}")
+    try:
+        _train(training, runs, options, where)
+    except KeyboardInterrupt:
+        say(f"interrupted; go on from the last checkpoint with: meco train --resume --out {out}")
+        raise typer.Exit(130) from None
+    learned = {"learned" if len(runs) == 1 else f"learned {folder.name}": folder for folder in runs}
+    print_comparison(compare(run.env, learned | labelled(rivals), slots, 0, options), as_json)

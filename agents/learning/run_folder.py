@@ -1,0 +1,124 @@
+"""A training run's settings, and the folder that holds it."""
+
+import json
+import platform
+import shutil
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from meco_env._checks import amount, count, one_of
+from meco_env.envs.registry import known_id
+
+from ..files import check_format, check_writable, write_json, write_whole
+from ..settings import Settings
+from .saved import POLICY_FILE
+
+RUN_FORMAT = 1
+SETTINGS_FILE, CHECKPOINT_FILE, LOGS = "settings.json", "checkpoint.npz", "tensorboard"
+CURVE_TABLE, CURVE_PICTURE = "curve.csv", "curve.png"
+_CONTENTS = (CHECKPOINT_FILE, POLICY_FILE, CURVE_TABLE, CURVE_PICTURE, LOGS, SETTINGS_FILE)
+_PACKAGES = ("meco-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+
+
+@dataclass(frozen=True)
+class Run:
+    """What `meco train` was asked for. It runs for `steps` or `minutes`, by default tuned steps."""
+
+    env: str
+    settings: Settings
+    algo: str = "ppo"
+    policy: str = "set"
+    steps: int | None = None
+    minutes: float | None = None
+    sizes: list[int] | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "env", known_id(self.env))
+        one_of("--algo", self.algo, ("ppo", "sac", "td3", "a2c"))
+        one_of("--policy", self.policy, ("set", "mlp"))
+        count("--seed", self.seed, 2**32 - 1, least=0)
+        if self.steps is not None and self.minutes is not None:
+            raise ValueError("give --steps or --minutes, not both")
+        if self.steps is not None:
+            count("--steps", self.steps, 10**12)
+        if self.minutes is not None:
+            amount("--minutes", self.minutes, positive=True)
+        if self.sizes and self.policy != "set":
+            raise ValueError("--sizes needs --policy set; an mlp has one size")
+
+
+def write_run(folder: Path, run: Run) -> None:
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    header = {"format": "meco-run", "format_version": RUN_FORMAT}
+    write_json(folder / SETTINGS_FILE, header | {"run": asdict(run), "versions": versions})
+
+
+def read_run(folder: Path) -> Run:
+    path = folder / SETTINGS_FILE
+    if not path.is_file():
+        raise ValueError(f"{folder} holds no run: it has no {SETTINGS_FILE}")
+    try:
+        about = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    check_format(path, about, "run", RUN_FORMAT)
+    try:
+        return Run(**about["run"])
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def run_folders(out: Path) -> list[Path]:
+    """The runs in `out`: itself, or its folders seed-0, seed-1 and so on."""
+    seeds = sorted(out.glob(f"seed-*/{SETTINGS_FILE}"), key=lambda p: (len(str(p)), p))
+    return [path.parent for path in [out / SETTINGS_FILE, *seeds] if path.is_file()]
+
+
+def resumed(folder: Path, given: dict[str, Any]) -> Run:
+    """The run in `folder`. Of the settings `given` again, only its length may differ."""
+    run = read_run(folder)
+    for name, value in given.items():
+        before = getattr(run, name)
+        same = all(before.get(k) == v for k, v in value.items()) if name == "settings" else before == value
+        if name not in ("steps", "minutes") and not same:
+            raise ValueError(f"{folder} was started with {name} {before!r}, and cannot go on with {value!r}")
+    if "steps" in given or "minutes" in given:
+        return replace(run, steps=given.get("steps"), minutes=given.get("minutes"))
+    return run
+
+
+def check_free(out: Path, overwrite: bool) -> None:
+    """Refuse a folder that is in use, unless it holds runs that are to be replaced."""
+    check_writable(out, folder=True)
+    runs = run_folders(out)
+    if runs and not overwrite:
+        raise ValueError(f"{out} holds a run; add --resume or --overwrite, or choose another --out")
+    for folder in runs:
+        read_run(folder)
+    homes = [] if runs else [out, *out.glob("seed-*")]
+    for path in (home / name for home in homes for name in _CONTENTS):
+        if path.exists():
+            raise ValueError(f"{path} exists, and is not part of a run; choose another --out")
+
+
+def remove_runs(out: Path) -> None:
+    """Delete what training wrote, and nothing else."""
+    for folder in run_folders(out):
+        for path in (folder / name for name in _CONTENTS):
+            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        if folder != out and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def pack(folder: Path) -> dict[str, bytes]:
+    """A run's files, to send to or from a worker that has another disk."""
+    paths = [*(folder / name for name in _CONTENTS), *folder.glob(f"{LOGS}/*")]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}
+
+
+def unpack(folder: Path, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        write_whole(folder / name, content)

@@ -1,0 +1,165 @@
+"""One training run: learn, validate, keep the best, and leave a checkpoint each time."""
+
+import math
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+
+from ..comparison import entrant, heading, make_trial
+from ..files import read_archive, write_archive, write_table
+from ..playing import VALIDATION, Trial
+from ..plots import curve_figure, save
+from ..reference import REFERENCES
+from ..statistics import feasible_share, geometric_mean
+from . import run_folder
+from .run_folder import CHECKPOINT_FILE, CURVE_PICTURE, CURVE_TABLE, LOGS, RUN_FORMAT, Run
+from .saved import POLICY_FILE
+from .tuning import build_model, tuning_for
+from .weights import export_policy, export_state, restore_state
+
+_VALIDATIONS = 20  # in a run, at the least
+_INFEASIBLE = 5.0  # 1 % of infeasible slots counts as much as 5 % more energy
+Report = Callable[[float, dict[str, float]], None]
+
+
+def _result(agent: Any, trial: Trial) -> tuple[float, float]:
+    played = trial.play(*entrant(agent, trial))
+    return geometric_mean(played.ratio, played.feasible), feasible_share(played)
+
+
+def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
+    """Validation slots at the env's own size, then at the run's other sizes."""
+    slots = tuning_for(run).validation_slots
+    own = make_trial(run.env, options, slots, 0, VALIDATION)
+    sizes = [size for size in run.sizes or () if size != own.simulator.scenario.users]
+    return [own] + [make_trial(run.env, options | {"num_users": k}, slots, 0, VALIDATION) for k in sizes]
+
+
+class _Trainer(BaseCallback):
+    def __init__(self, folder: Path, run: Run, options: dict[str, Any], report: Report) -> None:
+        super().__init__()
+        self._folder, self._run, self._report, self._tuning = folder, run, report, tuning_for(run)
+        self._trials, self._steps = validation_trials(run, options), run.steps or self._tuning.steps
+        self._started = time.monotonic()
+        self.model = build_model(run, options, self._share_done)
+        self._best = export_policy(self.model, run, self._trials[0].simulator)
+        self._best_loss, self._validated = math.inf, 0.0
+        self._curve: list[dict[str, float]] = []
+        self._references: dict[str, float] = {}
+
+    def _share_done(self) -> float:
+        if self._run.minutes:
+            return min((time.monotonic() - self._started) / (60 * self._run.minutes), 1.0)
+        return min(self.model.num_timesteps / self._steps, 1.0) if hasattr(self, "model") else 0.0
+
+    def _begin(self) -> None:
+        trial = self._trials[0]
+        for name in REFERENCES[trial.simulator.kind]:
+            ratio, feasible = (math.nan, 0.0) if name == "offload_min" else _result(name, trial)
+            if feasible >= 0.99 and name != "random":
+                self._references[name] = ratio
+        self._validate()
+
+    def _resume(self) -> None:
+        path = self._folder / CHECKPOINT_FILE
+        about, arrays = read_archive(path, "checkpoint", RUN_FORMAT)
+        try:
+            best = {name: arrays.pop(f"best/{name}") for name in self._best.weights}
+            restore_state(self.model, arrays)
+            self._curve, self._references = about["curve"], about["references"]
+            self._best, self._best_loss = replace(self._best, weights=best), about["best_loss"]
+            self.model.num_timesteps = steps = int(self._curve[-1]["steps"])
+        except (KeyError, IndexError, ValueError, RuntimeError) as error:
+            raise ValueError(f"{path} does not fit this run's settings: {error}") from None
+        if steps:  # new slots and noise, and not those that the run began with
+            self.model.set_random_seed(int(np.random.default_rng([self._run.seed, steps]).integers(2**32)))
+        if hasattr(self.model, "learning_starts"):  # the replay buffer is not kept
+            self.model.learning_starts += steps
+
+    def _validate(self) -> None:
+        policy = export_policy(self.model, self._run, self._trials[0].simulator)
+        if not all(np.isfinite(array).all() for array in policy.weights.values()):
+            raise ValueError(f"training diverged; {self._folder} keeps the best policy so far")
+        results = [_result(policy, trial) for trial in self._trials]
+        losses = [
+            (min(math.log(ratio), 1e3) if ratio > 0 else 0.0) * share + _INFEASIBLE * (1 - share)
+            for ratio, share in results
+        ]
+        if sum(losses) <= self._best_loss:
+            self._best, self._best_loss = policy, sum(losses)
+        seconds = round(time.monotonic() - self._started, 2) if self._curve else 0.0
+        row = {"energy_ratio": results[0][0], "feasible": results[0][1]}
+        self._curve.append({"steps": self.model.num_timesteps, "seconds": seconds, **row})
+        self._validated = self._share_done() if len(self._curve) > 1 else 0.0
+        for name, value in row.items():
+            self.model.logger.record(f"validation/{name}", value)
+        self.model.logger.dump(self.model.num_timesteps)
+        self._save()
+
+    def _save(self) -> None:
+        """The checkpoint comes first and holds everything; the other files follow from it."""
+        about = {"format": "meco-checkpoint", "format_version": RUN_FORMAT, "curve": self._curve}
+        about |= {"references": self._references, "best_loss": self._best_loss}
+        best = {f"best/{name}": array for name, array in self._best.weights.items()}
+        write_archive(self._folder / CHECKPOINT_FILE, about, export_state(self.model) | best)
+        self._best.save(self._folder / POLICY_FILE)
+        write_table(self._folder / CURVE_TABLE, pd.DataFrame(self._curve))
+
+    def _draw(self) -> None:
+        figure = curve_figure(self._curve, self._references, heading(self._trials[0]))
+        save(figure, self._folder / CURVE_PICTURE)
+
+    def _on_rollout_start(self) -> None:
+        steps = self.model.num_timesteps - self._curve[-1]["steps"]
+        due = self._share_done() - self._validated >= 1 / _VALIDATIONS
+        if steps and (due or steps >= self._tuning.checkpoint_steps):
+            self._validate()
+        self._report(self._share_done(), self._curve[-1])
+
+    def _on_step(self) -> bool:
+        return not self._run.minutes or self._share_done() < 1.0
+
+    def train(self) -> None:
+        self.model.set_logger(logger := configure(str(self._folder / LOGS), ["tensorboard"]))
+        try:
+            self._resume() if (self._folder / CHECKPOINT_FILE).exists() else self._begin()
+            self._draw()
+            self._started = time.monotonic() - self._curve[-1]["seconds"]
+            self._validated = self._share_done()
+            if self._validated < 1.0:
+                steps = 10**15 if self._run.minutes else self._steps - self.model.num_timesteps
+                self.model.learn(steps, self, log_interval=50, reset_num_timesteps=False)
+                self._validate()
+            self._save()
+            self._report(1.0, self._curve[-1])
+        finally:
+            logger.close()
+            if self._curve:
+                self._draw()
+
+
+def train(folder: Path, run: Run, options: dict[str, Any], report: Report | None = None) -> None:
+    """Train into `folder`, from its checkpoint if it has one. `options` are the env's."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # no slower for networks this small, and the same on every backend
+    try:
+        _Trainer(folder, run, options, report or (lambda share, row: None)).train()
+    finally:
+        torch.set_num_threads(threads)
+
+
+def train_packed(files: dict[str, bytes], run: Run, options: dict[str, Any]) -> dict[str, bytes]:
+    """`train` for a worker that has another disk: a run's files go in, and come out."""
+    with tempfile.TemporaryDirectory() as name:
+        run_folder.unpack(Path(name), files)
+        train(Path(name), run, options)
+        return run_folder.pack(Path(name))

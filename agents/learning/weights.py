@@ -1,0 +1,64 @@
+"""A Stable-Baselines3 model as plain arrays: its policy to play, and its state to resume."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from meco_env._checks import Array
+from meco_env.envs.registry import problem_id
+from meco_env.envs.simulator import Simulator
+
+from ..base import action_options
+from .policies import SetActor
+from .run_folder import Run
+from .saved import Policy
+
+
+def _array(tensor: torch.Tensor) -> Array:
+    return np.array(tensor.detach().cpu().numpy(), order="C")
+
+
+def export_policy(model: Any, run: Run, simulator: Simulator) -> Policy:
+    """A copy of the model's actor."""
+    policy, squash = model.policy, run.algo in ("sac", "td3")
+    if run.policy == "set":
+        actor = next(part for part in policy.actor.modules() if isinstance(part, SetActor))
+        network, weights = "set", {name: _array(value) for name, value in actor.weights.items()}
+    else:
+        parts = [policy.actor] if squash else [policy.mlp_extractor.policy_net, policy.action_net]
+        layers = [layer for part in parts for layer in part.modules() if isinstance(layer, nn.Linear)]
+        network, weights = "mlp-relu" if squash else "mlp-tanh", {}
+        for index, layer in enumerate(layers[:-1] if run.algo == "sac" else layers):  # no log_std
+            weights[f"layer{index}"] = _array(layer.weight.T)
+            weights[f"layer{index}_bias"] = _array(layer.bias)
+    options = action_options(simulator)
+    return Policy(problem_id(simulator), options, network, squash, asdict(run), weights)
+
+
+def export_state(model: Any) -> dict[str, Array]:
+    """The parameters, and the optimisers' running averages."""
+    arrays = {}
+    for part, state in model.get_parameters().items():
+        for name, value in state.get("state", state).items():
+            for key, tensor in value.items() if isinstance(value, dict) else [("", value)]:
+                arrays[f"{part}:{name}:{key}"] = _array(tensor)
+    if getattr(model, "log_ent_coef", None) is not None:
+        arrays["log_ent_coef::"] = _array(model.log_ent_coef)
+    return arrays
+
+
+def restore_state(model: Any, arrays: dict[str, Array]) -> None:
+    """Put what `export_state` gave into a new model of the same settings."""
+    parameters = model.get_parameters()
+    for label, array in arrays.items():
+        (part, name, key), tensor = label.split(":"), torch.tensor(array)
+        if part == "log_ent_coef":
+            model.log_ent_coef.data.copy_(tensor)
+        elif key:
+            parameters[part]["state"].setdefault(int(name), {})[key] = tensor
+        else:
+            parameters[part][name] = tensor
+    model.set_parameters(parameters)

@@ -1,0 +1,139 @@
+"""Env options as plain data: what `--set` and `--config` give, and what files record.
+
+Settings are flat, with dotted keys for a channel's arguments, and hold only what JSON can.
+"""
+
+import ast
+import dataclasses
+import glob
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from meco_env import (
+    CellChannel,
+    Choice,
+    RayleighChannel,
+    ReplayChannel,
+    RicianChannel,
+    load_gains,
+)
+from meco_env._checks import one_of, suggestion
+from meco_env.scenarios.scenario import PAPER_TASKS
+from meco_env.scenarios.tables import check_file, encoding_of
+
+Settings = dict[str, Any]
+_MODELS = {"rayleigh": RayleighChannel, "rician": RicianChannel, "cell": CellChannel}
+_TRACE_KEYS = ("trace", "trace_column", "trace_unit")
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+
+
+def parse_value(text: str) -> Any:
+    """A number, a list of numbers, Choice([...]), true, false or none; otherwise the text."""
+    text = text.strip()
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if choice := re.fullmatch(r"choice\((.*)\)", text, re.IGNORECASE):
+        return {"choice": parse_value(choice[1])}
+    for parse in (int, float, ast.literal_eval):
+        try:
+            value = parse(text)
+        except (ValueError, SyntaxError, TypeError, RecursionError):
+            continue
+        if isinstance(value, tuple | list) and all(isinstance(v, int | float) for v in value):
+            return list(value)
+        if isinstance(value, int | float | str):
+            return value
+    return text
+
+
+def split_assignment(text: str, flag: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals and value.strip()):
+        raise ValueError(f"{flag} takes KEY=VALUE, got {text!r}")
+    return key.strip(), value.strip()
+
+
+def flattened(settings: Settings) -> Settings:
+    """With tables as dotted keys, and one spelling for each key."""
+    flat: Settings = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= flattened({f"{key}.{inner}": part for inner, part in value.items()})
+        elif key.endswith(".choice"):
+            flat[key.removesuffix(".choice")] = {"choice": value}
+        else:
+            flat["channel" if key == "channel.model" else key] = value
+    return flat
+
+
+def read_config(path: Path) -> Settings:
+    """The settings in a TOML file. Its trace paths are relative to its own folder."""
+    check_file(path)
+    content = path.read_bytes()
+    try:
+        given = tomllib.loads(content.decode(encoding_of(content), "replace"))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    settings = flattened(given)
+    for key, value in settings.items():
+        if isinstance(value, str) and key not in _TRACE_KEYS:
+            settings[key] = parse_value(value)
+    if "trace" in settings:
+        settings["trace"] = [str(path.parent / name) for name in _names(settings["trace"])]
+    return settings
+
+
+def _names(trace: Any) -> list[str]:
+    return [str(name) for name in (trace if isinstance(trace, list) else [trace])]
+
+
+def trace_files(settings: Settings) -> list[Path]:
+    """The trace's files, with patterns such as logs/*.csv expanded."""
+    files: list[str] = []
+    for name in _names(settings.get("trace", [])):
+        files += [name] if Path(name).exists() else sorted(glob.glob(name)) or [name]
+    return [Path(name) for name in files]
+
+
+def _replay(settings: Settings, options: dict[str, Any]) -> ReplayChannel:
+    column = settings.get("trace_column")
+    gains = load_gains(
+        trace_files(settings), None if column is None else str(column), settings.get("trace_unit")
+    )
+    return ReplayChannel(gains, options.pop("mean_gain", None))
+
+
+def _fading(model: Any, arguments: dict[str, Any]) -> Any:
+    name = model.lower().removesuffix("channel") if isinstance(model, str) else model
+    kind = _MODELS[one_of("channel", name, _MODELS)]
+    known = ["correlation"] if name == "rayleigh" else [f.name for f in dataclasses.fields(kind)]
+    for argument in arguments:
+        if argument not in known:
+            raise ValueError(f"channel {name} has no {argument!r}; {suggestion(argument, known)}")
+    return kind(**arguments)
+
+
+def env_kwargs(settings: Settings) -> dict[str, Any]:
+    """The keyword arguments for `gym.make`. With a trace, `mean_gain` rescales it."""
+    options: dict[str, Any] = {}
+    arguments: dict[str, Any] = {}
+    for key, value in settings.items():
+        if key.startswith("channel."):
+            arguments[key.removeprefix("channel.")] = value
+        elif isinstance(value, dict):
+            options[key] = Choice(value["choice"])
+        elif key not in _TRACE_KEYS:
+            options[key] = tuple(value) if key in PAPER_TASKS and isinstance(value, list) else value
+    fading = bool(arguments or "channel" in options)
+    if "trace" in settings:
+        if fading:
+            raise ValueError("give a trace or a channel model, not both")
+        options["channel"] = _replay(settings, options)
+    elif any(key in settings for key in _TRACE_KEYS):
+        raise ValueError("--trace-column and --trace-unit need --trace")
+    elif fading:
+        options["channel"] = _fading(options.get("channel", "rayleigh"), arguments)
+    return options
