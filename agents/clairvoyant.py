@@ -11,7 +11,7 @@ from meco_env.model.system import Constants
 from meco_env.solvers.prices import LOCAL, airtime_worth, price_slot, slot_airtime
 
 # Clarabel stalls on a few episodes, and mostly gets through with shorter steps.
-_ATTEMPTS = ({}, {"max_step_fraction": 0.8}, {"max_step_fraction": 0.5})
+_STEP_FRACTIONS = (0.99, 0.8, 0.5)
 _GAP = 1e-3
 
 
@@ -51,16 +51,16 @@ def least_energy(system: Constants, devices: Array, arrivals: Array, gain: Array
     waits = range(slots - horizon + 1)
     parts = [cp.Variable((horizon, users), nonneg=True) for _ in waits]
     served = sum(np.eye(slots, horizon, -wait) @ parts[wait] for wait in waits)
-    finished = sum(parts) >= arrivals
+    finished = cp.sum(parts) >= arrivals
     limits = [finished, sent + kept == served, sent >= 0, kept >= 0]
     limits += [kept <= np.tile(capacity, (slots, 1)), cp.sum(share, axis=1) <= 1]
     limits.append(cp.ExpCone(sent + cp.multiply(np.log(base), share), share, grown))
     energy = cp.sum(grown - cp.multiply(base, share)) + cp.sum(kept @ local)
     problem = cp.Problem(cp.Minimize(energy), limits)
-    for settings in _ATTEMPTS:
+    for fraction in _STEP_FRACTIONS:
         try:
             with warnings.catch_warnings(action="ignore"):  # accuracy is checked below
-                problem.solve(solver=cp.CLARABEL, **settings)
+                problem.solve(solver=cp.CLARABEL, max_step_fraction=fraction)
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

@@ -45,7 +45,9 @@ def labelled(agents: Any) -> dict[str, Any]:
     else:
         labels, one = {}, isinstance(agents, str | os.PathLike) or hasattr(agents, "predict")
         for agent in [agents] if one else agents:
-            name = os.fspath(agent) if isinstance(agent, str | os.PathLike) else type(agent).__name__
+            name = (
+                os.fspath(agent) if isinstance(agent, str | os.PathLike) else type(agent).__name__
+            )
             names = (name, *(f"{name} ({number})" for number in range(2, len(labels) + 2)))
             labels[next(label for label in names if label not in labels)] = agent
     if not labels:

@@ -39,7 +39,9 @@ def saved_policy(name: Name, simulator: Simulator) -> Policy:
         raise ValueError(f"an agent must be a name, a path or have predict(), got {name!r}")
     if not (name and Path(name).exists()):
         hint = suggestion(str(name), agent_names(simulator.kind))
-        raise ValueError(f"{problem_id(simulator)} has no agent {str(name)!r}, nor is that a file; {hint}")
+        raise ValueError(
+            f"{problem_id(simulator)} has no agent {str(name)!r}, nor is that a file; {hint}"
+        )
     policy = load_policy(Path(name))
     check_problem(policy, simulator)
     return policy

@@ -82,7 +82,10 @@ def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], d
     """What `write_archive` wrote."""
     with path.open("rb") as file:
         try:
-            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > _MAX_ARCHIVE_BYTES:
+            if (
+                sum(part.file_size for part in zipfile.ZipFile(file).infolist())
+                > _MAX_ARCHIVE_BYTES
+            ):
                 raise ValueError("it unpacks to over 1 GiB")
             file.seek(0)
             arrays = dict(np.load(file, allow_pickle=False))

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -56,7 +56,9 @@ def _decider(agent: Any) -> Callable[[Array], Array]:
         starts = np.full(len(observations), first)
         offered = {"state": state, "episode_start": starts, "deterministic": True}
         keywords = {name: value for name, value in offered.items() if anything or name in takes}
-        result = agent.predict(observations if _takes_batches(agent) else observations[0], **keywords)
+        result = agent.predict(
+            observations if _takes_batches(agent) else observations[0], **keywords
+        )
         if not (isinstance(result, tuple) and len(result) == 2):
             raise ValueError(f"predict must return (action, state), got {type(result).__name__}")
         state, first = result[1], False
@@ -90,20 +92,22 @@ class Trial:
         return math.ceil(self.slots / steps), steps
 
     def _batches(self, options: dict[str, Any], most: int) -> Iterator[tuple[Any, Array]]:
-        seeds, env = episode_seeds(self.seed, self.purpose, self.shape[0]), None
+        seeds = episode_seeds(self.seed, self.purpose, self.shape[0])
+        env: Any = None
         size = max(1, min(most, _BATCH_VALUES // self.simulator.observation_space.low.size))
         options = self.options | options | {"max_episode_steps": None}
         for start in range(0, len(seeds), size):
             batch = seeds[start : start + size]
             if env is None or env.num_envs != len(batch):
-                env = gym.make_vec(self.env_id, len(batch), **options)
+                env = cast(Any, gym.make_vec(self.env_id, len(batch), **options))
             yield env, env.reset(seed=batch)[0]
 
     def play(self, agent: Any, options: dict[str, Any]) -> Played:
         """Play `agent` under these action options. Unknown kinds get one observation at a time."""
         (episodes, steps), deferred = self.shape, self.simulator.kind == "Deferred"
         keys = ("energy", "myopic_energy" if deferred else "energy_ratio", "feasible")
-        seconds, batches = 0.0, []
+        seconds = 0.0
+        batches: list[Array] = []
         for env, observations in self._batches(options, 256 if _takes_batches(agent) else 1):
             if isinstance(agent, Agent) and not batches:
                 agent.predict(observations)  # compiling is not deciding
@@ -118,7 +122,9 @@ class Trial:
         energy, second, feasible = np.concatenate(batches, axis=1)
         seconds /= episodes * steps
         if deferred:
-            return _by_episode(energy.sum(axis=1), second.sum(axis=1), feasible.all(axis=1), seconds)
+            return _by_episode(
+                energy.sum(axis=1), second.sum(axis=1), feasible.all(axis=1), seconds
+            )
         counted = np.arange(energy.size).reshape(energy.shape) < self.slots
         return Played(energy, second, (feasible > 0) & counted, counted, seconds)
 

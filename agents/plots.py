@@ -59,7 +59,9 @@ def _level_axis(axes: Any, unit: str | None) -> None:
 
 def _positions(axes: Any, values: list[Any]) -> list[float]:
     """Where each value of a sweep lies: by size for numbers, evenly for others."""
-    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    numeric = all(
+        isinstance(value, int | float) and not isinstance(value, bool) for value in values
+    )
     if not numeric:
         axes.set_xticks(range(len(values)), map(_literal, values), rotation=20, ha="right")
         return list(range(len(values)))
@@ -88,12 +90,16 @@ def sweep_figure(table: Any, key: str) -> Figure:
             axes.text(place, 0.5, "next to no feasible draws", rotation=90, color="grey", **where)
     order = np.argsort(places)
     styles = zip(itertools.cycle(PALETTE), itertools.cycle(_MARKERS[:-1]))
-    for (label, rows), (colour, marker) in zip(table.groupby("agent", sort=False), styles, strict=False):
+    for (label, rows), (colour, marker) in zip(
+        table.groupby("agent", sort=False), styles, strict=False
+    ):
         rows, style = rows.iloc[order], {"color": colour, "marker": marker, "ms": 5, "mfc": "none"}
         for axes, middle, ends in ((energy, "energy", "energy"), (ratio, "energy_ratio", "ratio")):
             axes.plot(places[order], _drawable(rows[middle]), **style)
             low, high = _drawable(rows[f"{ends}_low"]), _drawable(rows[f"{ends}_high"])
-            axes.errorbar(places[order], low, [0 * low, high - low], fmt="none", color=colour, capsize=3)
+            axes.errorbar(
+                places[order], low, [0 * low, high - low], fmt="none", color=colour, capsize=3
+            )
         name = _literal(label) + " (a bound)" * (label == "clairvoyant")
         shares.plot(places[order], rows.feasible, label=name, **style)
     draws = points.feasible_draws.iloc[order]
@@ -115,7 +121,9 @@ def curve_figure(curve: list[dict[str, float]], references: dict[str, float], ti
     """Validation results against training steps, with the reference agents as lines."""
     figure = Figure((8, 5.5), layout="constrained")
     ratio, feasible = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    steps, ratios, shares = ([row[n] for row in curve] for n in ("steps", "energy_ratio", "feasible"))
+    steps, ratios, shares = (
+        [row[n] for row in curve] for n in ("steps", "energy_ratio", "feasible")
+    )
     ratio.plot(steps, _drawable(ratios), ".-", color=BLUE, label="learned")
     dashes = itertools.cycle(("--", ":", "-."))
     for (name, level), colour in zip(references.items(), itertools.cycle(PALETTE[1:])):

@@ -34,7 +34,9 @@ def print_table(
 ) -> None:
     """Cells are text, never markup, and are never cut. A name starting with < is left-aligned."""
     heads = [Column(c.lstrip("<"), justify="left" if c[0] == "<" else "right") for c in columns]
-    table = Table(*heads, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    table = Table(
+        *heads, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+    )
     for row in rows:
         table.add_row(*map(_printable, row))
     console = Console(markup=False, emoji=False, highlight=False, width=10_000)

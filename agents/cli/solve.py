@@ -51,7 +51,11 @@ def solve_slot(
     if encoding == "cp1252" and not all(map(str.isascii, names)):
         warnings.warn(f"{users} is not UTF-8; its names were read as Windows-1252", stacklevel=1)
     best = solvers.tdma_optimal(system, slot)
-    bits, airtime, limits = best.allocation.offloaded_bits, best.allocation.airtime, constants(system)
+    bits, airtime, limits = (
+        best.allocation.offloaded_bits,
+        best.allocation.airtime,
+        constants(system),
+    )
     power = np.zeros(len(names))
     for k in np.flatnonzero(airtime):
         # Above 1e308 the plain Python formula raises, where a kernel gives inf.

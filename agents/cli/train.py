@@ -29,7 +29,7 @@ def _sizes(text: str | None) -> list[int] | None:
 
 
 def _new_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
-    first = Run(**{"env": flags.DEFAULT_ENV, "settings": {}} | given)
+    first = Run(**{"env": flags.DEFAULT_ENV, **given})
     if seeds is None or count("--seeds", seeds, 1000) == 1:
         return {out: first}
     numbers = range(first.seed, first.seed + seeds)
@@ -73,7 +73,9 @@ def train_agent(
     trace: flags.Trace = None,
     trace_column: flags.TraceColumn = None,
     trace_unit: flags.TraceUnit = None,
-    algo: Annotated[str | None, Option(metavar="NAME", help="ppo (default), sac, td3, a2c.")] = None,
+    algo: Annotated[
+        str | None, Option(metavar="NAME", help="ppo (default), sac, td3, a2c.")
+    ] = None,
     policy: Annotated[str | None, Option(metavar="NAME", help="set (default) or mlp.")] = None,
     steps: Annotated[int | None, Option(metavar="N", help="Train for this many steps.")] = None,
     minutes: Annotated[float | None, Option(metavar="M", help="Or for this long.")] = None,
@@ -98,7 +100,9 @@ def train_agent(
     if resume and (overwrite or out is None):
         raise ValueError("--resume needs --out with the run's folder, and no --overwrite")
     if out is None:
-        names = (Path("runs", f"{given['env'] or flags.DEFAULT_ENV}-{n}") for n in itertools.count(1))
+        names = (
+            Path("runs", f"{given['env'] or flags.DEFAULT_ENV}-{n}") for n in itertools.count(1)
+        )
         out = next(path for path in names if not path.exists())
     runs = (_old_runs if resume else _new_runs)(out, asked, seeds)
     run, where = next(iter(runs.values())), Backend(backend, jobs, address)

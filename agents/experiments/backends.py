@@ -24,7 +24,9 @@ def _check_reachable(address: str) -> None:
     if address != "auto":
         host, _, port = address.removeprefix("ray://").rpartition(":")
         if not (host and port.isdecimal() and int(port) < 2**16):
-            raise ValueError(f"--address must be HOST:PORT, ray://HOST:PORT or auto, got {address!r}")
+            raise ValueError(
+                f"--address must be HOST:PORT, ray://HOST:PORT or auto, got {address!r}"
+            )
         try:
             socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
         except OSError as error:

@@ -91,6 +91,8 @@ def _slot_inputs(blocks: Array, layout: Layout, active: Array) -> list[Array]:
     ]
     if layout.subchannels == 1:
         return [*inputs, blocks[..., GAINS]]
+    # With few users one user's cycles decide much, so the sums come on a finer scale too.
+    inputs += [80 * (cycles_ahead + own - 0.36) for own in (0, free * load / usual_users)]
     return inputs + _channel_inputs(blocks[..., GAINS:], active)
 
 
@@ -111,7 +113,7 @@ def user_inputs(observations: Array, layout: Layout) -> tuple[Array, Array]:
     """The inputs (batch, users, inputs), near unit scale, and 1 for each user who has bits."""
     blocks = observations.reshape(-1, layout.users, layout.features)
     if layout.deferred:
-        active, inputs = blocks[..., BACKLOG:].any(axis=2), _backlog_inputs(blocks)
+        active, inputs = blocks[..., BACKLOG:].sum(axis=2) > 0, _backlog_inputs(blocks)
     else:
         active = blocks[..., SIZE] > 0
         inputs = _slot_inputs(blocks, layout, active)

@@ -9,7 +9,7 @@ from .inputs import Layout
 
 Weights = Mapping[str, Any]
 Activation = Callable[[Any], Any]
-_POOLED_LAYERS = 2
+_POOLED_LAYERS, _REACH = 2, 1.25
 
 
 def set_shapes(inputs: int, hidden: int, outputs: int) -> dict[str, tuple[int, ...]]:
@@ -18,7 +18,11 @@ def set_shapes(inputs: int, hidden: int, outputs: int) -> dict[str, tuple[int, .
     for layer in range(_POOLED_LAYERS):
         shapes |= {f"own{layer}": (hidden, hidden), f"pooled{layer}": (hidden, hidden)}
         shapes[f"pooled{layer}_bias"] = (hidden,)
-    return shapes | {"out": (hidden, outputs), "out_skip": (inputs, outputs), "out_bias": (outputs,)}
+    return shapes | {
+        "out": (hidden, outputs),
+        "out_skip": (inputs, outputs),
+        "out_bias": (outputs,),
+    }
 
 
 def _shares(active: Any) -> Any:
@@ -41,8 +45,16 @@ def set_forward(weights: Weights, inputs: Any, active: Any, relu: Activation) ->
     return outputs * active
 
 
-def as_action(outputs: Any, observations: Any, layout: Layout, join: Callable[..., Any]) -> Any:
-    """The flat action. Under "scores", the second output is a bid on top of each log gain."""
+def as_action(
+    outputs: Any, observations: Any, layout: Layout, join: Callable[..., Any], squash: bool
+) -> Any:
+    """The flat action before clipping, or before tanh for a policy that will `squash` it.
+
+    An action that will be clipped stays just beyond the bounds, where noise still explores. Under
+    "scores", the second output is a bid on top of each log gain.
+    """
+    if not squash:
+        outputs = outputs / (1 + (outputs / _REACH) ** 2) ** 0.5
     if layout.width > 2:
         gains = observations.reshape(-1, layout.users, layout.features)[..., GAINS:]
         outputs = join([outputs[..., :1], 0.5 * (gains + outputs[..., 1:])], -1)

@@ -38,12 +38,18 @@ class SetNetwork(nn.Module):
 class SetActor(SetNetwork):
     """Observations to actions, before noise, clipping or squashing."""
 
-    def __init__(self, layout: Layout, hidden: int) -> None:
+    def __init__(self, layout: Layout, hidden: int, squash: bool = True) -> None:
         super().__init__(layout, hidden, min(layout.width, 2))
+        self._squash = squash
 
     def forward(self, observations: Tensor, prepared: Any = None) -> Tensor:
         outputs = self.each(*(prepared or self.prepare(observations)))
-        return as_action(outputs, observations, self.layout, torch.cat)
+        if outputs.requires_grad:
+            # The gradient of a weak penalty on outputs beyond ±2. Without it, a decision that was
+            # right early on saturates, and is never unlearned.
+            excess = (outputs - outputs.clamp(-2, 2)).detach() * (2e-3 / len(outputs))
+            outputs.register_hook(lambda gradient: gradient + excess)
+        return as_action(outputs, observations, self.layout, torch.cat, self._squash)
 
 
 class SetPolicy(ActorCriticPolicy):
@@ -60,18 +66,19 @@ class SetPolicy(ActorCriticPolicy):
         if kwargs.get("use_sde"):
             raise ValueError("the set policy does not support use_sde=True")
         self.hidden = hidden
-        super().__init__(*args, **kwargs | {"log_std_init": log_std_init})
+        kwargs["log_std_init"] = log_std_init
+        super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"hidden": self.hidden}
 
     def _build(self, lr_schedule: Any) -> None:
         self.layout = layout_of(self.observation_space, self.action_space)
-        self.actor = SetActor(self.layout, self.hidden)
-        self.critic = SetNetwork(self.layout, self.hidden // 2, 1)
-        self.shared_log_std = nn.Parameter(
-            torch.full((min(self.layout.width, 2),), float(self.log_std_init))
-        )
+        self.actor = SetActor(self.layout, self.hidden, squash=False)
+        self.critic = SetNetwork(self.layout, max(self.hidden // 2, 1), 1)
+        # Noise on every score scrambles an assignment, so scores start with less of it.
+        start = [self.log_std_init, self.log_std_init - 1.5 * (self.layout.width > 2)]
+        self.shared_log_std = nn.Parameter(torch.tensor(start[: self.layout.width]).float())
         settings = self.optimizer_kwargs | {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -81,7 +88,8 @@ class SetPolicy(ActorCriticPolicy):
         return self.action_dist.proba_distribution(self.actor(obs, prepared), log_std)
 
     def _value(self, inputs: Tensor, active: Tensor) -> Tensor:
-        return pool(self.critic.each(inputs, active), active)[:, 0]
+        scale = 5.0 if self.layout.deferred else 1.0  # there a value sums many rewards
+        return scale * pool(self.critic.each(inputs, active), active)[:, 0]
 
     def get_distribution(self, obs: Any) -> Distribution:
         return self._distribution(obs)
@@ -126,7 +134,9 @@ class _SharedLogStd(nn.Module):
 class _OffPolicy:
     """Puts set networks into the actor and the critics that SAC and TD3 build."""
 
-    def __init__(self, observation_space: Any, action_space: Any, *args: Any, **kwargs: Any) -> None:
+    def __init__(
+        self, observation_space: Any, action_space: Any, *args: Any, **kwargs: Any
+    ) -> None:
         self._size = layout_of(observation_space, action_space), kwargs.pop("hidden", 32)
         super().__init__(observation_space, action_space, *args, **kwargs)  # type: ignore[call-arg]
 

@@ -82,9 +82,15 @@ def resumed(folder: Path, given: dict[str, Any]) -> Run:
     run = read_run(folder)
     for name, value in given.items():
         before = getattr(run, name)
-        same = all(before.get(k) == v for k, v in value.items()) if name == "settings" else before == value
+        same = (
+            all(before.get(k) == v for k, v in value.items())
+            if name == "settings"
+            else before == value
+        )
         if name not in ("steps", "minutes") and not same:
-            raise ValueError(f"{folder} was started with {name} {before!r}, and cannot go on with {value!r}")
+            raise ValueError(
+                f"{folder} was started with {name} {before!r}, and cannot go on with {value!r}"
+            )
     if "steps" in given or "minutes" in given:
         return replace(run, steps=given.get("steps"), minutes=given.get("minutes"))
     return run
@@ -116,7 +122,9 @@ def remove_runs(out: Path) -> None:
 def pack(folder: Path) -> dict[str, bytes]:
     """A run's files, to send to or from a worker that has another disk."""
     paths = [*(folder / name for name in _CONTENTS), *folder.glob(f"{LOGS}/*")]
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()
+    }
 
 
 def unpack(folder: Path, files: dict[str, bytes]) -> None:

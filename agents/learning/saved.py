@@ -64,7 +64,9 @@ def load_policy(path: Path) -> Policy:
         wrong += ["network"] * (about["network"] not in _NETWORKS)
         wrong += [name for name in about["options"] if name not in ACTION_OPTIONS]
     for name, array in weights.items():
-        wrong += [name] * (getattr(array, "dtype", None) != np.float32 or not np.isfinite(array).all())
+        wrong += [name] * (
+            getattr(array, "dtype", None) != np.float32 or not np.isfinite(array).all()
+        )
     if wrong or not weights:
         raise ValueError(f"{path} is damaged: {(*wrong, 'weights')[0]!r} is missing or not valid")
     return Policy(**{name: about[name] for name in kinds}, weights=weights)
@@ -124,7 +126,7 @@ class PolicyAgent(Agent):
         policy = self._policy
         if policy.network == "set":
             outputs = set_forward(policy.weights, *user_inputs(blocks, self._layout), _relu)
-            action = as_action(outputs, blocks, self._layout, np.concatenate)
+            action = as_action(outputs, blocks, self._layout, np.concatenate, policy.squash)
         else:
             activation = np.tanh if policy.network == "mlp-tanh" else _relu
             action = mlp_forward(policy.weights, blocks.reshape(len(blocks), -1), activation)

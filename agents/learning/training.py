@@ -41,7 +41,9 @@ def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
     slots = tuning_for(run).validation_slots
     own = make_trial(run.env, options, slots, 0, VALIDATION)
     sizes = [size for size in run.sizes or () if size != own.simulator.scenario.users]
-    return [own] + [make_trial(run.env, options | {"num_users": k}, slots, 0, VALIDATION) for k in sizes]
+    return [own] + [
+        make_trial(run.env, options | {"num_users": k}, slots, 0, VALIDATION) for k in sizes
+    ]
 
 
 class _Trainer(BaseCallback):
@@ -81,7 +83,9 @@ class _Trainer(BaseCallback):
         except (KeyError, IndexError, ValueError, RuntimeError) as error:
             raise ValueError(f"{path} does not fit this run's settings: {error}") from None
         if steps:  # new slots and noise, and not those that the run began with
-            self.model.set_random_seed(int(np.random.default_rng([self._run.seed, steps]).integers(2**32)))
+            self.model.set_random_seed(
+                int(np.random.default_rng([self._run.seed, steps]).integers(2**32))
+            )
         if hasattr(self.model, "learning_starts"):  # the replay buffer is not kept
             self.model.learning_starts += steps
 

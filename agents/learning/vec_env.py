@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from meco_env._checks import Array
 from meco_env.envs.registry import known_id
+from meco_env.envs.vector import MecoVectorEnv
 
 Step = tuple[Array, Array, Array, list[dict[str, Any]]]
 
@@ -25,9 +26,10 @@ class Sb3VecEnv(VecEnv):
     """Resets in the step that ends an episode, and keeps episode statistics as `Monitor` does."""
 
     def __init__(self, env_id: str, num_envs: int, options: dict[str, Any]) -> None:
-        self.env: Any = gym.make_vec(
+        env = gym.make_vec(
             known_id(env_id), num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options
         )
+        self.env = cast(MecoVectorEnv, env)
         self.simulator = self.env.simulator
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
         self._returns, self._length, self._start = np.zeros(num_envs), 0, time.time()

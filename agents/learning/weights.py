@@ -29,7 +29,9 @@ def export_policy(model: Any, run: Run, simulator: Simulator) -> Policy:
         network, weights = "set", {name: _array(value) for name, value in actor.weights.items()}
     else:
         parts = [policy.actor] if squash else [policy.mlp_extractor.policy_net, policy.action_net]
-        layers = [layer for part in parts for layer in part.modules() if isinstance(layer, nn.Linear)]
+        layers = [
+            layer for part in parts for layer in part.modules() if isinstance(layer, nn.Linear)
+        ]
         network, weights = "mlp-relu" if squash else "mlp-tanh", {}
         for index, layer in enumerate(layers[:-1] if run.algo == "sac" else layers):  # no log_std
             weights[f"layer{index}"] = _array(layer.weight.T)

@@ -1,9 +1,9 @@
 """Slots as observations, and back.
 
-A user's block is its bits and its cycles a bit over the scenario's largest, ½ ln of its local energy
-a bit and of its weight over the scenario's typical ones, its forced share m⁺ / R, and ½ ln of each
-gain over the typical gain. Past ±5 a feature is compressed by another logarithm, so that any
-positive float fits inside ±LIMIT. The logarithm of 0 is −LIMIT.
+A user's block is its bits and its cycles a bit over the scenario's largest, ½ ln of its local
+energy a bit and of its weight over the scenario's typical ones, its forced share m⁺ / R, and ½ ln
+of each gain over the typical gain. Past ±5 a feature is compressed by another logarithm, so that
+any positive float fits inside ±LIMIT. The logarithm of 0 is −LIMIT.
 """
 
 import math

@@ -53,7 +53,9 @@ class OfdmaControls:
         """The number of values in a user's block."""
         return 2 if self.assignment == "bids" else 1 + subchannels
 
-    def play(self, system: Constants, tasks: Array, gain: Array, action: Array) -> tuple[Array, ...]:
+    def play(
+        self, system: Constants, tasks: Array, gain: Array, action: Array
+    ) -> tuple[Array, ...]:
         """The bits on each sub-channel and its owner, then their `totals` and `each`."""
         enforce, bids = self.constraints == "enforce", self.assignment == "bids"
         sends = (tasks[:, BITS] > 0) & (action[..., 0] > -1.0)
@@ -63,7 +65,7 @@ class OfdmaControls:
             cover_all(gain, must, owner)
         else:
             owner = _winners(gain, action, sends, bids)
-        connected = ownership(owner, gain.shape[1]).any(axis=2)
+        connected = np.asarray(ownership(owner, gain.shape[1]).any(axis=2))
         bits = offloaded_bits(system, tasks, action, connected, enforce)
         carried = water_fill(system, tasks, gain, owner, bits)
         return carried, owner, *evaluate_ofdma(system, tasks, gain, carried, owner)

@@ -1,6 +1,6 @@
 """The PettingZoo env: the single-agent env, cut into its users' blocks."""
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -20,8 +20,10 @@ class UsersEnv(ParallelEnv):
         if not isinstance(team_reward, bool):
             raise ValueError(f"team_reward must be True or False, got {team_reward!r}")
         if "reward" in options and not team_reward:
-            raise ValueError("reward sets the team's reward, and does not apply with team_reward=False")
-        self._env: Any = gym.make(known_id(env_id), disable_env_checker=True, **options)
+            raise ValueError(
+                "reward sets the team's reward, and does not apply with team_reward=False"
+            )
+        self._env = cast(Any, gym.make(known_id(env_id), disable_env_checker=True, **options))
         self._simulator, self._team_reward = self._env.unwrapped.simulator, team_reward
         self.metadata = RENDER_METADATA | {"name": known_id(env_id), "is_parallelizable": True}
         self.render_mode, self.state_space = self._env.render_mode, self._env.observation_space
@@ -73,13 +75,19 @@ class UsersEnv(ParallelEnv):
         blocks = [as_numbers(f"{agent}'s action", actions[agent]) for agent in self.agents]
         for agent, block in zip(self.agents, blocks, strict=True):
             if block.shape != (shape := self.action_spaces[agent].shape) or np.isnan(block).any():
-                raise ValueError(f"{agent}'s action must have shape {shape} and no NaN, got {block}")
+                raise ValueError(
+                    f"{agent}'s action must have shape {shape} and no NaN, got {block}"
+                )
         return np.concatenate(blocks)
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         observation, reward, terminated, truncated, info = self._env.step(self._joined(actions))
         agents, observations = self.agents, self._split(observation)
-        own = [reward] * len(agents) if self._team_reward else self._simulator.own_rewards()[0].tolist()
+        own = (
+            [reward] * len(agents)
+            if self._team_reward
+            else self._simulator.own_rewards()[0].tolist()
+        )
         infos = {
             agent: {key: v.item(k) if isinstance(v, np.ndarray) else v for key, v in info.items()}
             for k, agent in enumerate(agents)

@@ -85,7 +85,9 @@ class TdmaControls:
         """The number of values in a user's block."""
         return 1 if self.airtime == "optimal" else 2
 
-    def play(self, system: Constants, tasks: Array, gain: Array, action: Array) -> tuple[Array, ...]:
+    def play(
+        self, system: Constants, tasks: Array, gain: Array, action: Array
+    ) -> tuple[Array, ...]:
         """The decision for `action` (slots, users, width), then its `totals` and `each`."""
         enforce = self.constraints == "enforce"
         bits = offloaded_bits(system, tasks, action, gain[..., 0] > 0.0, enforce)

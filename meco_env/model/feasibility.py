@@ -37,9 +37,7 @@ def _cloud_suffices(system: Constants, cycles: Array) -> Array:
     return within_cap & (cycles < system[CLOUD_SPEED] * system[DURATION])
 
 
-def solvable(
-    system: Constants, tasks: Array, gain: Array | None, subchannels: int | None
-) -> Array:
+def solvable(system: Constants, tasks: Array, gain: Array | None, subchannels: int | None) -> Array:
     """Whether each slot has a feasible allocation.
 
     `gain` may be None if it is never 0. `subchannels` is None for TDMA.

@@ -113,9 +113,9 @@ def evaluate_ofdma(
 def evaluate(system: System, slot: Slot, allocation: Allocation | OfdmaAllocation) -> Outcome:
     """The energy, latency and feasibility of an allocation.
 
-    A user's energy is t N0 / h² · (2^(ℓ / B t) − 1) + (R − ℓ) C P; in OFDMA the first term is summed
-    over its sub-channels with t = T. Bits with no airtime or a zero gain are not offloaded: they
-    are computed locally, and may be late.
+    A user's energy is t N0 / h² · (2^(ℓ / B t) − 1) + (R − ℓ) C P; in OFDMA the first term is
+    summed over its sub-channels with t = T. Bits with no airtime or a zero gain are not offloaded:
+    they are computed locally, and may be late.
     """
     ofdma = is_ofdma(slot)
     kind = OfdmaAllocation if ofdma else Allocation
@@ -127,6 +127,7 @@ def evaluate(system: System, slot: Slot, allocation: Allocation | OfdmaAllocatio
     bits = allocation.offloaded_bits
     if bits.shape != slot.gain.shape:
         raise ValueError(f"offloaded_bits has shape {bits.shape}; the slot needs {slot.gain.shape}")
+    run: Any
     if isinstance(allocation, OfdmaAllocation):
         run, arrays = evaluate_ofdma, (bits.sum(axis=-2), allocation.owner)
     else:

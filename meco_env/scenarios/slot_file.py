@@ -38,11 +38,17 @@ def _by_name(table: Table, names: list[str]) -> tuple[dict[str, int], int | None
         near = difflib.get_close_matches(name, absent, n=1, cutoff=0.7)
         near += [field for field in absent if name.startswith(field)]
         if near:
-            raise ValueError(f"{table.path} has a column {name!r}; if it is {near[0]!r} in SI units, rename it")
+            raise ValueError(
+                f"{table.path} has a column {name!r}; if it is {near[0]!r} in SI units, rename it"
+            )
     if absent not in ([], ["weight"]):
-        raise ValueError(f"{table.path} has no column {absent[0]!r}; it needs {', '.join(_FIELDS[:-1])}")
+        raise ValueError(
+            f"{table.path} has no column {absent[0]!r}; it needs {', '.join(_FIELDS[:-1])}"
+        )
     if unused := [name for name in others if not TIME.fullmatch(name)]:
-        warnings.warn(f"{table.path}: these columns are not used: {', '.join(unused)}", stacklevel=2)
+        warnings.warn(
+            f"{table.path}: these columns are not used: {', '.join(unused)}", stacklevel=2
+        )
     return columns, next((table.find(name) for name in _NAMES if name in names), None)
 
 

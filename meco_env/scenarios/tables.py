@@ -115,7 +115,7 @@ class Table:
         if not titles or not expected(as_name(titles[-1].strip().strip('"'))):
             raise ValueError(
                 f"{self.path}: {rest[0]!r} is ambiguous, since it may be two numbers or one with a "
-                "decimal comma; give each column a name in a header, and name a single one as column"
+                "decimal comma; name each column in a header, and a single one with column too"
             )
         return "\0"
 
@@ -151,13 +151,19 @@ class Table:
         if labels is not cells:
             return not cells[0][:1].isdigit() and (not cells[0] or _numbers(below[0][1][:1]) > 0)
         if len(cells) > 1:
-            warnings.warn(f"{self.path}: its first row counts up, so it is taken as a header", stacklevel=2)
+            warnings.warn(
+                f"{self.path}: its first row counts up, so it is taken as a header", stacklevel=2
+            )
         return len(cells) > 1
 
     def _find_header(
         self, rows: list[Row], expected: Callable[[str], bool]
     ) -> tuple[list[str] | None, int]:
         """The header's cells, if there is a header, and the line at which the data start."""
+
+        def names_any(cells: list[str]) -> bool:
+            return any(expected(as_name(cell)) for cell in cells)
+
         body = [cells for _, cells in rows if _numbers(cells)]
         if not body:
             return None, MAX_ROWS + 2
@@ -167,20 +173,20 @@ class Table:
         start = None
         for index, (line, cells) in enumerate(rows):
             numbers, broad = _numbers(cells), len(cells) >= width
-            if numbers and broad and start is None and not headers:
-                if self._counts_columns(cells, rows[index + 1 :]):
-                    headers.append(cells)
-                    continue
-            if numbers and (broad or headers):
+            first = numbers and broad and start is None and not headers
+            if first and self._counts_columns(cells, rows[index + 1 :]):
+                headers.append(cells)
+            elif numbers and (broad or headers):
                 start = start or line
                 if numbers >= usual:
                     break
-            elif not numbers and (sum(map(bool, cells)) > 1 or width <= 1 + (not cells[0])):
-                if _filled(cells) >= width or any(map(expected, map(as_name, cells))):
+            elif not numbers:
+                title = sum(map(bool, cells)) == 1 and width > 1 + (not cells[0])
+                if not title and (_filled(cells) >= width or names_any(cells)):
                     headers.append(cells)
                     start = None
-        known = [cells for cells in headers if any(map(expected, map(as_name, cells)))]
-        return (known or headers or [None])[-1], start or MAX_ROWS + 2
+        headers = list(filter(names_any, headers)) or headers
+        return headers[-1] if headers else None, start or MAX_ROWS + 2
 
     def label(self, column: int) -> str:
         """A column as messages name it."""

@@ -79,7 +79,9 @@ def read_array(path: Path, column: str | None) -> Readings:
         with _reading(path):
             array, where = np.asarray(np.load(path, mmap_mode="r", allow_pickle=False)), str(path)
     else:
-        array, name = (_from_matlab if path.suffix.lower() == ".mat" else _from_archive)(path, column)
+        array, name = (_from_matlab if path.suffix.lower() == ".mat" else _from_archive)(
+            path, column
+        )
         where = f"{path}, array {name!r}"
     if array.dtype.kind not in "iufc" or array.ndim not in (1, 2, 3) or not array.size:
         raise ValueError(

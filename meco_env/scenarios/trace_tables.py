@@ -113,8 +113,8 @@ def _long(table: Table, keys: list[int], value: int, small: bool) -> Readings:
     shape = tuple(map(len, names))
     if np.prod(shape, dtype=float) > min(MAX_VALUES, 100 * len(lines)):
         raise ValueError(
-            f"{table.path}: its {len(lines):,} rows name {shape[0]:,} slots and {shape[1]:,} users, "
-            "so nearly all readings are missing; give all users the same slot numbers"
+            f"{table.path}: its {len(lines):,} rows name {shape[0]:,} slots and {shape[1]:,} "
+            "users, so nearly all readings are missing; give all users the same slot numbers"
         )
     rows = np.full(shape, -1)
     rows[ranks] = np.arange(len(lines))
@@ -145,7 +145,9 @@ def read_table(path: Path, column: str | None, small: bool) -> Readings:
     """The readings of a CSV or TSV file."""
 
     def expected(name: str) -> bool:
-        return name == as_name(column or "\0") or bool(TIME.fullmatch(name) or _USER.fullmatch(name))
+        return name == as_name(column or "\0") or bool(
+            TIME.fullmatch(name) or _USER.fullmatch(name)
+        )
 
     table = Table(path, expected)
     users, times = _named(table, _USER), _named(table, TIME)
@@ -159,7 +161,9 @@ def read_table(path: Path, column: str | None, small: bool) -> Readings:
         if len(set(labels)) == 1:
             return _wide(table, column, small)  # one device's log, whose times may repeat
     if not times:
-        raise ValueError(f"{path} has a user {table.label(users[0])} but none named slot or time; add one")
+        raise ValueError(
+            f"{path} has a user {table.label(users[0])} but none named slot or time; add one"
+        )
     slot = next((index for index in times if "slot" in (table.names or ())[index]), times[-1])
     keys = [slot, users[0], *_named(table, _SUBCHANNEL)[:1]]
     rest = [i for i, name in enumerate(table.names or ()) if name and i not in (*keys, *times)]

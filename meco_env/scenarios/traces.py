@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _FAR_DB = 20.0
 FilePath = str | os.PathLike[str]
 
 
-def _first(mask: Array) -> tuple[int, ...]:
+def _first(mask: Any) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
 
 

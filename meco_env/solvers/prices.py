@@ -35,7 +35,7 @@ def cycle_airtime(system: Constants) -> float:
 
 @kernel
 def price_slot(system: Constants, task: Array, gain: Array, terms: Array, log_base: Array) -> float:
-    """Fill `terms` and `log_base` (subchannels, users); return the cycles left after forced bits."""
+    """Fill `terms` and `log_base` (subchannels, users); return the cloud's spare cycles."""
     spare, noise = system[CLOUD_CYCLES], system[NOISE] * unit_airtime(system)
     for k in range(gain.shape[0]):
         reachable = False

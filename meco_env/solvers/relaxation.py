@@ -51,8 +51,8 @@ def _users_part(
         slope[cloud] += load * bits
         bend[cloud, cloud] += curve * load * load
     if prices[cloud] > 0.0:  # a barrier keeps μ positive and finite
-        exact -= prices[cloud] * spare
-        added += heat * (math.log(prices[cloud] / ceiling) - prices[cloud] / ceiling)
+        exact -= float(prices[cloud]) * spare
+        added += heat * (math.log(prices[cloud] / ceiling) - float(prices[cloud]) / ceiling)
         slope[cloud] += heat / prices[cloud] - heat / ceiling - spare
         bend[cloud, cloud] += heat / prices[cloud] ** 2
     return exact, added
@@ -167,7 +167,9 @@ def _first_prices(
         if terms[LEAST, k] == 0.0:
             prices[k] = min(prices[k], local) if terms[MOST, k] > 0.0 else -math.inf
         if work[BEST, k] > 0.0:
-            log_energy = max(log_energy, prices[k] + math.log(work[BEST, k] * min(work[PACE, k], 1)))
+            log_energy = max(
+                log_energy, prices[k] + math.log(work[BEST, k] * min(work[PACE, k], 1))
+            )
         log_energy = max(log_energy, local + math.log(terms[MOST, k] - work[BEST, k]))
     return log_energy
 

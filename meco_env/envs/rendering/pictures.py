@@ -121,7 +121,7 @@ def _ofdma(figure: Figure, scene: Scene) -> None:
     for (plan, split), decision in zip(rows, scene.decisions, strict=True):
         image = plan.imshow(level, cmap="Greys_r", aspect="auto", interpolation="none", alpha=0.55)
         owned = np.flatnonzero(decision.resources >= 0)
-        busy = decision.bits.any(axis=0)[owned]
+        busy = decision.bits.sum(axis=0)[owned] > 0
         for part, fill, label in ((busy, BLUE, "carries bits"), (~busy, "white", "owned, unused")):
             points = owned[part], decision.resources[owned[part]]
             plan.plot(*points, "s", ms=size, mec=BLUE, mfc=fill)

@@ -73,7 +73,9 @@ def scene_of(simulator: Simulator, index: int) -> Scene:
     scene = Scene(simulator.kind, scenario.system, slot, forced(scenario.limits, tasks[None])[0])
     if played:
         bits, resources, totals, each = played[2][index], played[3][index], *played[4:]
-        bits = by_user(bits, resources, scenario.users) if scenario.ofdma else bits * (resources > 0)
+        bits = (
+            by_user(bits, resources, scenario.users) if scenario.ofdma else bits * (resources > 0)
+        )
         energy, late = totals[TOTAL_ENERGY, index], each[LATE_SHARE, index] > 0
         overloaded = bool(totals[OVERLOAD, index])
         scene.decisions.append(Decision("agent", bits, resources, energy, late, overloaded))

@@ -1,0 +1,92 @@
+"""The tuned defaults of `meco train`, and the models that they give."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+
+from .policies import SetPolicy, SetSacPolicy, SetTd3Policy
+from .run_folder import Run
+from .training_env import TrainingEnv
+from .vec_env import Sb3VecEnv
+
+_WARM_UP = 0.05  # of the run; the learning rate then falls linearly to 0
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Slots are independent except in the deferred env, so `gamma` is 0 elsewhere."""
+
+    steps: int = 1_500_000
+    envs: int = 128
+    batch_size: int = 256
+    epochs: int = 1
+    learning_rate: float = 4e-3
+    gamma: float = 0.0
+    hidden: int = 32
+    validation_slots: int = 1000
+    checkpoint_steps: int = 100_000
+
+
+_OFDMA = Tuning(150_000, 64, 128, 2, 5e-3, validation_slots=500, checkpoint_steps=25_000)
+_BY_ENV = {
+    "MECO-TDMA-v0": Tuning(),
+    "MECO-TDMA-Capped-v0": Tuning(800_000),
+    "MECO-TDMA-Timed-v0": Tuning(800_000),
+    "MECO-OFDMA-v0": _OFDMA,
+    "MECO-OFDMA-Capped-v0": replace(_OFDMA, steps=300_000, learning_rate=3e-3, hidden=64),
+    "MECO-Deferred-v0": Tuning(1_000_000, learning_rate=3e-3, gamma=0.97, validation_slots=2000),
+}
+
+
+def tuning_for(run: Run) -> Tuning:
+    """The defaults, which were tuned for PPO with the set policy and are adapted for the rest."""
+    tuning = _BY_ENV[run.env]
+    if run.algo in ("sac", "td3"):
+        tuning = replace(
+            tuning, steps=100_000, envs=32, learning_rate=2e-3, checkpoint_steps=10_000
+        )
+    if run.policy == "mlp":
+        tuning = replace(tuning, learning_rate=tuning.learning_rate / 4)
+    return tuning
+
+
+def build_model(run: Run, options: dict[str, Any], share_done: Callable[[], float]) -> Any:
+    """An untrained model, whose learning rate follows `share_done` of the run."""
+    tuning = tuning_for(run)
+    sizes: list[Any] = list(run.sizes or ()) or [options.get("num_users")]
+    each = max(tuning.envs // len(sizes), 1)
+    env = TrainingEnv([Sb3VecEnv(run.env, each, options | {"num_users": k}) for k in sizes])
+
+    def learning_rate(_: float) -> float:
+        share = share_done()
+        return tuning.learning_rate * min(share / _WARM_UP, 1.0) * (1.0 - share)
+
+    network: dict[str, Any] = {"hidden": tuning.hidden} if run.policy == "set" else {}
+    shared: dict[str, Any] = {"learning_rate": learning_rate, "gamma": tuning.gamma}
+    shared |= {"seed": run.seed, "device": "cpu", "policy_kwargs": network}
+    if run.algo in ("ppo", "a2c"):
+        network["log_std_init"] = -1.0
+        policy: Any = SetPolicy if run.policy == "set" else "MlpPolicy"
+        shared |= {"gae_lambda": 0.8}
+        if run.algo == "a2c":
+            return A2C(
+                policy, env, n_steps=4, use_rms_prop=False, normalize_advantage=True, **shared
+            )
+        batch = {"batch_size": tuning.batch_size * env.num_envs // tuning.envs}
+        return PPO(policy, env, n_steps=8, n_epochs=tuning.epochs, **batch, **shared)  # type: ignore[arg-type]
+    size = env.parts[0].simulator.observation_space.low.size
+    shared |= {
+        "buffer_size": min(20_000, 10**8 // size),
+        "learning_starts": 1000,
+        "batch_size": 128,
+    }
+    if run.algo == "sac":
+        policy = SetSacPolicy if run.policy == "set" else "MlpPolicy"
+        return SAC(policy, env, ent_coef="auto_0.01", **shared)
+    policy, shape = SetTd3Policy if run.policy == "set" else "MlpPolicy", env.action_space.shape
+    noise = NormalActionNoise(np.zeros(shape or ()), np.full(shape or (), 0.2))
+    return TD3(policy, env, action_noise=noise, **shared)

@@ -1,0 +1,23 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def meco(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and gives its exit code, stdout and stderr."""
+    from meco_agents.cli import run
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, *more):
+        code = run([*line.split(), *map(str, more)])
+        return code, *capsys.readouterr()
+
+    return call
