@@ -18,10 +18,10 @@ class Program:
         self.system = system
         self.unit = system.bandwidth * system.slot_duration / np.log(2)
         self.noise = cp.Parameter(shape)
-        self.local, self.least, self.most, self.load = (cp.Parameter(users) for _ in range(4))
+        self.local, self.least, self.most, self.cycles = (cp.Parameter(users) for _ in range(4))
         sent, share, grown = (cp.Variable(shape) for _ in range(3))
         kept, total = cp.Variable(users), cp.sum(sent, axis=1)
-        cloud = self.load @ total
+        cloud = self.cycles @ total
         limits = [
             cp.ExpCone(sent, share, grown),
             sent >= 0,
@@ -35,19 +35,27 @@ class Program:
         energy = cp.sum(cp.multiply(self.noise, grown - share)) + self.local @ kept
         self.problem = cp.Problem(cp.Minimize(energy), limits)
 
-    def energy(self, slot):
-        """The least energy of one slot, or None where Clarabel does not reach its accuracy."""
+    def load(self, slot):
+        """Set the parameters to one slot's."""
         system, gain = self.system, slot.gain.reshape(self.noise.shape)
         local = slot.weight * slot.cycles_per_bit * slot.energy_per_cycle * self.unit
         noise = slot.weight[:, None] * system.slot_duration * system.noise_power / gain
-        scale = np.median(noise)
+        self.scale = scale = np.median(noise)
         self.noise.value, self.local.value = noise / scale, local / scale
         self.least.value = least_bits(system, slot) / self.unit
         self.most.value = slot.bits / self.unit
         capacity = system.cloud_cycles or (system.cloud_speed or np.inf) * system.slot_duration
-        self.load.value = slot.cycles_per_bit * self.unit / capacity
+        self.cycles.value = slot.cycles_per_bit * self.unit / capacity
+
+    def solve(self):
+        """Whether Clarabel reaches its accuracy."""
         try:
             self.problem.solve(solver=cp.CLARABEL)
         except cp.SolverError:
-            return None
-        return self.problem.value * scale if self.problem.status == cp.OPTIMAL else None
+            return False
+        return self.problem.status == cp.OPTIMAL
+
+    def energy(self, slot):
+        """The least energy of one slot, or None where the solver fails."""
+        self.load(slot)
+        return self.problem.value * self.scale if self.solve() else None

@@ -1,0 +1,76 @@
+"""The solvers against CVXPY, and the envs against other envs."""
+
+import importlib.util
+import statistics
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from meco_env import Slot, System, solvers
+from meco_env._style import with_unit
+from meco_env.model.slot import pack
+from meco_env.model.system import constants
+from meco_env.solvers.relaxation import relax
+from tests.convex import Program
+from tests.draws import OFDMA, draw, each, least_cycles, take
+
+from .timing import Row, Work, in_turn, stepping, timed
+
+BATCH = 4096
+
+
+def _clarabel(system: System, slots: Slot, sample: int) -> Work:
+    """`solve` alone, on the batch's first slots; the median, so that a stall does not count."""
+    program, some = Program(system, *slots.gain.shape[1:]), each(take(slots, slice(sample)))
+
+    def one(slot: Slot) -> float:
+        program.load(slot)
+        return timed(program.solve, 1)()
+
+    return lambda: statistics.median(map(one, some))
+
+
+def _against_cvxpy(
+    name: str, system: System, slots: Slot, solve: Callable[[], Any], target: int
+) -> Row:
+    with warnings.catch_warnings(action="ignore"):
+        sample = 40 if slots.gain.ndim == 2 else 10
+        theirs, ours, ratio = in_turn(_clarabel(system, slots, sample), timed(solve, BATCH))
+    times = f"{with_unit(ours, 's')} against {with_unit(theirs, 's')}"
+    return Row(name, f"{ratio:.0f} × faster than CVXPY ({times})", f"{target} ×", ratio >= target)
+
+
+def _where_the_cap_binds(system: System) -> Slot:
+    slots = draw(1, 4 * BATCH)
+    slots = take(slots, least_cycles(system, slots) <= system.cloud_cycles)
+    return take(slots, np.flatnonzero(solvers.tdma_optimal(system, slots).cloud_price)[:BATCH])
+
+
+def solver_rows() -> Iterator[Row]:
+    free, capped = System(), System(cloud_cycles=8e9)
+    plain, binding, wide = draw(0, BATCH), _where_the_cap_binds(capped), draw(2, BATCH, 8, 64)
+    name = "P2 optimum, 30 users"
+    yield _against_cvxpy(name, free, plain, lambda: solvers.tdma_optimal(free, plain), 300)
+    name = "P1 optimum, the cap binding"
+    yield _against_cvxpy(name, capped, binding, lambda: solvers.tdma_optimal(capped, binding), 75)
+    name = "OFDMA bound, 8 × 64"
+    yield _against_cvxpy(name, OFDMA, wide, lambda: relax(constants(OFDMA), *pack(wide)), 50)
+
+
+def _against_env(name: str, ours: Work, other: str, theirs: Work, most: int | None) -> Row:
+    one, two, ratio = in_turn(ours, theirs)
+    measured = f"{ratio:.2g} × {other} ({with_unit(one, 's')} against {with_unit(two, 's')})"
+    return Row(name, measured) if most is None else Row(name, measured, f"{most} ×", ratio <= most)
+
+
+def env_rows() -> Iterator[Row]:
+    single, pendulum = stepping("MECO-TDMA-v0", 5000), stepping("Pendulum-v1", 10_000)
+    yield _against_env("MECO-TDMA-v0 step", single, "Pendulum-v1", pendulum, 4)
+    vector = stepping("MECO-TDMA-v0", 100, 1024)
+    yield _against_env("vector step of 1,024, an env", vector, "Pendulum-v1", pendulum, 1)
+    if importlib.util.find_spec("mobile_env"):
+        theirs = stepping("mobile_env:mobile-large-central-v0", 20)
+        other = "mobile-large-central-v0, a different problem"
+        yield _against_env("MECO-TDMA-v0 step", single, other, theirs, None)
