@@ -38,8 +38,11 @@ def in_turn(first: Work, second: Work) -> tuple[float, float, float]:
 
 def stepping(env_id: str, steps: int, num_envs: int | None = None, **options: Any) -> Work:
     """Steps of one env with random actions. Resets take their time, and do not count as steps."""
-    env: Any = gym.make(env_id, **options) if num_envs is None else None
-    env = env or gym.make_vec(env_id, num_envs, autoreset_mode="SameStep", **options)
+    env: Any
+    if num_envs is None:
+        env = gym.make(env_id, **options)
+    else:
+        env = gym.make_vec(env_id, num_envs, autoreset_mode="SameStep", **options)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(min(steps, 20))]
     env.reset(seed=0)
