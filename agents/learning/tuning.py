@@ -26,6 +26,7 @@ class Tuning:
     epochs: int = 1
     learning_rate: float = 4e-3
     gamma: float = 0.0
+    entropy: float = 0.0
     hidden: int = 32
     validation_slots: int = 1000
     checkpoint_steps: int = 100_000
@@ -45,6 +46,9 @@ _BY_ENV = {
 def tuning_for(run: Run) -> Tuning:
     """The defaults, which were tuned for PPO with the set policy and are adapted for the rest."""
     tuning = _BY_ENV[run.env]
+    if run.env == "MECO-TDMA-v0" and run.settings.get("constraints") == "enforce":
+        # No limit is near here, so noise costs little, and it keeps testing decided offloads.
+        tuning = replace(tuning, entropy=0.01)
     if run.algo in ("sac", "td3"):
         tuning = replace(
             tuning, steps=100_000, envs=32, learning_rate=2e-3, checkpoint_steps=10_000
@@ -71,7 +75,7 @@ def build_model(run: Run, options: dict[str, Any], share_done: Callable[[], floa
     if run.algo in ("ppo", "a2c"):
         network["log_std_init"] = -1.0
         policy: Any = SetPolicy if run.policy == "set" else "MlpPolicy"
-        shared |= {"gae_lambda": 0.8}
+        shared |= {"gae_lambda": 0.8, "ent_coef": tuning.entropy}
         if run.algo == "a2c":
             return A2C(
                 policy, env, n_steps=4, use_rms_prop=False, normalize_advantage=True, **shared

@@ -99,13 +99,11 @@ class Table:
         """The separator; "\\0" for a single column, and " " for runs of spaces."""
         body = [re.sub('"[^"]*"', "", line) for line in lines if re.search(r"\d", line)]
         body = body[len(body) // 2 :]
-        for separator in ";\t|,":
-            if 2 * sum(separator in line.strip() for line in body) > len(body):
-                break
-        else:
-            separator = "\0"
-            if body and all(_numbers(line.split()) > 1 for line in body):
-                return " "
+        uses = {mark: sum(mark in line.strip() for line in body) for mark in ";\t|,"}
+        usual = [mark for mark, number in uses.items() if 2 * number > len(body)]
+        separator = [*usual, *filter(uses.get, uses), "\0"][0]
+        if separator == "\0" and body and all(_numbers(line.split()) > 1 for line in body):
+            return " "
         titles = list(itertools.takewhile(lambda t: not _DECIMAL_COMMA.fullmatch(t.strip()), lines))
         rest = [line.strip() for line in lines[len(titles) :]]
         if separator != "," or not rest or not all(map(_DECIMAL_COMMA.fullmatch, rest)):

@@ -1,0 +1,186 @@
+"""One suite over every id and option."""
+
+import copy
+import itertools
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from numpy.testing import assert_equal
+from stable_baselines3.common.env_checker import check_env as sb3_check_env
+
+from meco_env import Choice, ReplayChannel
+from tests.draws import draw, take
+from tests.ids import DEFERRED, IDS, OFDMA_IDS, actions, every_id, every_variant
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_the_six_ids_are_registered():
+    assert len(IDS) == 6
+    assert gym.make("meco_env:MECO-TDMA-v0").observation_space.shape == (180,)
+
+
+@every_variant
+def test_both_checkers_pass_without_a_warning(env_id, options):
+    check_env(gym.make(env_id, **options).unwrapped, skip_render_check=True)
+    sb3_check_env(gym.make(env_id, **options))
+
+
+def small(env_id):
+    """Options for few enough action values to try every corner."""
+    if env_id in OFDMA_IDS:
+        return {"num_users": 2, "num_subchannels": 3}
+    return {"num_users": 3}
+
+
+@every_variant
+def test_every_corner_of_the_action_box_gives_a_finite_reward(env_id, options):
+    for size in (small(env_id), {}):
+        env = gym.make(env_id, **options, **size)
+        width = env.action_space.shape[0]
+        corners = list(itertools.product((-1, 1), repeat=width)) if size else []
+        corners += [*np.sign(actions(env, 30)), -np.ones(width), np.ones(width)]
+        env.reset(seed=0)
+        for corner in corners:
+            observation, reward, terminated, truncated, info = env.step(np.float32(corner))
+            assert observation in env.observation_space
+            assert np.isfinite(np.float32(reward)) and reward <= 0
+            assert not any(np.isnan(value).any() for value in info.values())
+            assert info["feasible"] == (info["cost"] == 0)
+            assert info["feasible"] or options["constraints"] == "penalize"
+            if terminated or truncated:
+                env.reset()
+
+
+def episodes(env, seed):
+    played = [env.reset(seed=seed)]
+    for _ in range(3):
+        played += [*map(env.step, actions(env, 4)), env.reset()]
+    return played
+
+
+@every_variant
+def test_a_seed_decides_all_later_episodes(env_id, options):
+    env = gym.make(env_id, **options)
+    first = episodes(env, 1)
+    assert_equal(episodes(env, 1), first)
+    assert_equal(episodes(gym.make(env_id, **options), 1), first)
+    assert not np.array_equal(episodes(env, 2)[0][0], first[0][0])
+    assert not np.array_equal(first[5][0], first[0][0])
+
+
+@every_variant
+def test_slots_do_not_depend_on_actions_options_or_episode_lengths(env_id, options):
+    envs = gym.make(env_id), gym.make(env_id, **options)
+    for seed, env in enumerate(envs):
+        env.reset(seed=0)
+        for action in actions(env, 1 + 5 * seed):
+            env.step(action)
+        env.reset()
+        for action in actions(env, 3, seed):
+            env.step(action)
+    assert envs[0].unwrapped.slot == envs[1].unwrapped.slot
+
+
+@every_variant
+def test_a_copy_made_mid_episode_goes_on_alike(env_id, options):
+    env = gym.make(env_id, **options)
+    env.reset(seed=0)
+    env.step(actions(env, 1)[0])
+    twins = env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    first, *others = ([*map(twin.step, actions(env, 5)), twin.reset()] for twin in twins)
+    assert_equal(others, [first, first])
+
+
+@every_id
+def test_an_episode_has_100_slots(env_id):
+    env, steps = gym.make(env_id), 102 if env_id == DEFERRED else 100
+    env.reset(seed=0)
+    ends = [env.step(action)[2:4] for action in actions(env, steps)]
+    assert ends == [(False, False)] * (steps - 1) + [(env_id == DEFERRED, env_id != DEFERRED)]
+
+
+@every_id
+def test_a_bad_action_is_refused_and_harms_nothing(env_id):
+    env, twin = gym.make(env_id, disable_env_checker=True), gym.make(env_id)
+    action = actions(env, 1)[0]
+    env.reset(seed=0), twin.reset(seed=0)
+    for bad, message in ((action * np.nan, "NaN"), (action[1:], "shape"), ("up", "real numbers")):
+        with pytest.raises(ValueError, match=f"action.*{message}"):
+            env.step(bad)
+    wild = np.where(action > 0.9, np.inf, 3 * action)
+    assert_equal(env.step(wild), twin.step(wild.clip(-1, 1)))
+
+
+@every_id
+def test_reset_starts_from_a_given_slot(env_id):
+    env, size = gym.make(env_id), (8, 64) if env_id in OFDMA_IDS else (30,)
+    slot = take(draw(0, 1, *size, cpu_speed=2e9), 0)
+    env.reset(options={"slot": slot})
+    assert env.unwrapped.slot == slot
+    with pytest.raises(ValueError, match="this env needs"):
+        env.reset(options={"slot": take(draw(0, 1, 3), 0)})
+    with pytest.raises(ValueError, match="unknown reset option 'slots'"):
+        env.reset(options={"slots": slot})
+
+
+ORDINARY = [
+    {"num_users": 1},
+    {"bits": Choice([0, 2e5])},
+    {"bits": 0},
+    {"energy_per_cycle": 0},
+    {"cycles_per_bit": 0},
+    {"cpu_speed": 0, "num_users": 4},
+    {"mean_gain": 1e-15},
+    {"mean_gain": [1, 1e-12], "weights": [1e-3, 1e3], "num_users": 2},
+]
+
+
+@every_id
+@pytest.mark.parametrize("options", ORDINARY, ids=str)
+def test_unusual_scenarios_are_ordinary_input(env_id, options):
+    env = gym.make(env_id, **options)
+    env.reset(seed=0)
+    for action in actions(env, 8):
+        observation, reward, *_, info = env.step(action)
+        assert observation in env.observation_space and np.isfinite(reward)
+        assert not any(np.isnan(value).any() for value in info.values())
+        assert not info["feasible"] or info.get("energy_ratio", 1) >= 1 - 1e-9
+
+
+@pytest.mark.parametrize("env_id", [name for name in IDS if name != DEFERRED])
+def test_a_user_without_a_channel_is_never_forced_to_offload(env_id):
+    gains = np.full((5, 3, 4) if env_id in OFDMA_IDS else (5, 3), 1e-6)
+    gains[:, 1] = 0
+    env = gym.make(env_id, channel=ReplayChannel(gains), constraints="enforce")
+    env.reset(seed=0)
+    assert all(env.step(action)[-1]["feasible"] for action in actions(env, 30))
+
+
+@every_id
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"num_user": 3}, "'num_user'; did you mean 'num_users'"),
+        ({"num_users": 0}, "num_users .* got 0"),
+        ({"num_users": 2.5}, "num_users .* got 2.5"),
+        ({"num_users": 10**9}, "num_users .* got 1000000000"),
+        ({"bits": (-1, 5)}, "bits .* got -1"),
+        ({"bits": (5, 1)}, r"bits .* got \(5, 1\)"),
+        ({"bits": [1, 2, 3]}, "bits must be a number"),
+        ({"cpu_speed": np.nan}, "cpu_speed .* got nan"),
+        ({"bandwidth": np.inf}, "bandwidth .* got inf"),
+        ({"weights": [1, 2]}, "weights must be one value or one for each"),
+        ({"mean_gain": 0}, "mean_gain .* got 0"),
+        ({"channel": "rayleigh"}, "channel must be a channel model"),
+        ({"render_mode": "ansi", "constraints": "obey"}, "constraints"),
+        ({"cloud_cycles": 9e9, "cloud_speed": 1e12}, "cloud_"),
+    ],
+    ids=str,
+)
+def test_a_bad_option_is_named(env_id, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        gym.make(env_id, **options)

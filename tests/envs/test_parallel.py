@@ -1,0 +1,55 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+from meco_env import parallel_env
+from tests.ids import actions, every_id
+
+
+@every_id
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("team_reward", [True, False])
+def test_pettingzoos_own_tests(env_id, team_reward):
+    parallel_api_test(parallel_env(env_id, num_users=4, team_reward=team_reward), 120)
+    parallel_seed_test(lambda: parallel_env(env_id, num_users=4, team_reward=team_reward), 20)
+
+
+@every_id
+def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
+    users, single = parallel_env(env_id), gym.make(env_id)
+    users.reset(seed=0), single.reset(seed=0)
+    for action in actions(single, 5):
+        joint = dict(zip(users.agents, action.reshape(users.num_agents, -1), strict=True))
+        seen, rewards, _, _, infos = users.step(dict(reversed(joint.items())))
+        observation, reward, _, _, info = single.step(action)
+        assert np.concatenate(list(seen.values())).tolist() == observation.tolist()
+        assert users.state().tolist() == observation.tolist()
+        assert set(rewards.values()) == {reward}
+        assert infos["user_3"]["energy"] == info["energy"]
+        assert infos["user_3"]["user_energy"] == info["user_energy"][3]
+
+
+def test_each_user_can_pay_for_its_own_energy_and_lateness():
+    options = {"num_users": 2, "weights": [2, 1], "cpu_speed": 0, "team_reward": False}
+    env = parallel_env("MECO-TDMA-v0", **options)
+    env.reset(seed=0)
+    _, rewards, _, _, infos = env.step({"user_0": [1, 0], "user_1": [0, 0]})
+    assert rewards["user_0"] == -2 * infos["user_0"]["user_energy"]
+    assert rewards["user_1"] == pytest.approx(-infos["user_1"]["user_energy"] - 10)
+
+
+@pytest.mark.parametrize(
+    ("joint", "message"),
+    [
+        ({"user_0": [0, 0]}, "'user_1' has no action"),
+        ({"user_0": [0, 0], "user_1": [0, 0], "bob": [0, 0]}, "'bob' is not an agent"),
+        ({"user_0": [0, 0, 0], "user_1": [0]}, "user_0's action must have shape"),
+        ({"user_0": [0, 0], "user_1": [0, np.nan]}, "user_1's action .* no NaN"),
+    ],
+)
+def test_a_bad_joint_action_names_the_agent(joint, message):
+    env = parallel_env("MECO-TDMA-v0", num_users=2)
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match=message):
+        env.step(joint)

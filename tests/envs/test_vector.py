@@ -1,0 +1,72 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+from numpy.testing import assert_equal
+
+from tests.ids import DEFERRED, actions, every_id
+
+
+def short(env_id):
+    return {"horizon": 4} if env_id == DEFERRED else {"max_episode_steps": 6}
+
+
+def plain(infos):
+    return {k: plain(v) if isinstance(v, dict) else np.stack(list(v)) for k, v in infos.items()}
+
+
+@every_id
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("whole", [False, True])
+def test_it_equals_single_envs_across_episode_ends(env_id, mode, whole):
+    options = {} if whole else short(env_id)
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, **options)
+    single = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **options)
+    assert type(native).__module__.startswith("meco_env")
+    assert native.metadata["autoreset_mode"] == mode
+    assert_equal(native.reset(seed=5), single.reset(seed=5))
+    ends = 0
+    for action in actions(native, 106 if whole else 20):
+        (*ours, our_infos), (*theirs, their_infos) = native.step(action), single.step(action)
+        assert_equal(ours, theirs)
+        assert_equal(plain(our_infos), plain(their_infos))
+        ends += (ours[2] | ours[3]).all()
+    assert ends
+    assert_equal(native.reset(), single.reset())
+
+
+@every_id
+def test_gymnasiums_vector_wrappers_work(env_id):
+    envs = gym.make_vec(env_id, 2, **short(env_id))
+    envs = wrappers.NormalizeObservation(wrappers.RecordEpisodeStatistics(envs))
+    envs = wrappers.DictInfoToList(envs)
+    envs.reset(seed=0)
+    steps = [envs.step(action) for action in actions(envs, 13)]
+    for last in (5, 12):
+        returns = sum(step[1] for step in steps[last - 5 : last + 1])
+        assert [info["episode"]["r"] for info in steps[last][4]] == pytest.approx(returns)
+        assert [info["episode"]["l"] for info in steps[last][4]] == [6, 6]
+    assert np.isfinite(steps[-1][0]).all() and steps[-1][4][1]["energy"] > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"num_envs": 0}, "num_envs"),
+        ({"num_envs": 30_000, "num_users": 100_000}, "the limit"),
+        ({"num_envs": 2, "autoreset_mode": AutoresetMode.DISABLED}, "autoreset_mode"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        gym.make_vec("MECO-TDMA-v0", **options)
+
+
+def test_one_bad_action_harms_no_episode():
+    envs, twin = gym.make_vec("MECO-TDMA-v0", 2), gym.make_vec("MECO-TDMA-v0", 2)
+    envs.reset(seed=[3, 9]), twin.reset(seed=[3, 9])
+    action = actions(envs, 1)[0]
+    with pytest.raises(ValueError, match=r"NaN at \[1, 0\]"):
+        envs.step(action * [[1], [np.nan]])
+    assert_equal(envs.step(action), twin.step(action))
