@@ -45,9 +45,9 @@ def _drawable(values: Any) -> Any:
 
 
 def _level_axis(axes: Any, unit: str | None) -> None:
-    """A logarithmic axis where the values span a factor of 3, and plain labels either way."""
+    """A logarithmic axis where the values span a factor of 5, and plain labels either way."""
     low, high = axes.dataLim.intervaly
-    if np.isfinite(high) and high > 3 * low > 0:
+    if np.isfinite(high) and high > 5 * low > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())

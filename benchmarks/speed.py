@@ -12,7 +12,7 @@ from meco_env import Slot, System, solvers
 from meco_env._style import with_unit
 from meco_env.model.slot import pack
 from meco_env.model.system import constants
-from meco_env.solvers.relaxation import relax
+from meco_env.solvers.relaxation import lower_bound
 from tests.convex import Program
 from tests.draws import OFDMA, draw, each, least_cycles, take
 
@@ -56,7 +56,7 @@ def solver_rows() -> Iterator[Row]:
     name = "P1 optimum, the cap binding"
     yield _against_cvxpy(name, capped, binding, lambda: solvers.tdma_optimal(capped, binding), 75)
     name = "OFDMA bound, 8 × 64"
-    yield _against_cvxpy(name, OFDMA, wide, lambda: relax(constants(OFDMA), *pack(wide)), 50)
+    yield _against_cvxpy(name, OFDMA, wide, lambda: lower_bound(constants(OFDMA), *pack(wide)), 50)
 
 
 def _against_env(name: str, ours: Work, other: str, theirs: Work, most: int | None) -> Row:

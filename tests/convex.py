@@ -20,6 +20,7 @@ class Program:
         self.noise = cp.Parameter(shape)
         self.local, self.least, self.most, self.cycles = (cp.Parameter(users) for _ in range(4))
         sent, share, grown = (cp.Variable(shape) for _ in range(3))
+        self.share = share
         kept, total = cp.Variable(users), cp.sum(sent, axis=1)
         cloud = self.cycles @ total
         limits = [

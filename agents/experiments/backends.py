@@ -44,6 +44,8 @@ def _check_reachable(address: str) -> None:
 @contextmanager
 def ray_session(address: str | None) -> Iterator[Any]:
     """Join the cluster at `address`, or run one on loopback, without dashboard or statistics."""
+    from unittest import mock
+
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     if address is None:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on every system: loopback only
@@ -51,7 +53,10 @@ def ray_session(address: str | None) -> Iterator[Any]:
     if address is not None:
         _check_reachable(address)
     local = {"include_dashboard": False, "_node_ip_address": "127.0.0.1"} if address is None else {}
-    with warnings.catch_warnings(action="ignore"):
+    # With the dashboard off, Ray still starts its process for the statistics module, and with
+    # statistics off that module still asks cloud providers' metadata servers where it is.
+    no_dashboard = mock.patch("ray._private.node.Node.start_api_server")
+    with warnings.catch_warnings(action="ignore"), no_dashboard:
         ray.init(address or "local", log_to_driver=False, logging_level="error", **local)
     try:
         yield ray

@@ -14,7 +14,7 @@ from ..model.outcome import TOTAL_ENERGY, evaluate_ofdma
 from ..model.slot import BITS
 from ..model.system import Constants
 from ..solvers.phases import best_channel
-from ..solvers.relaxation import relax
+from ..solvers.relaxation import lower_bound
 from ..solvers.waterfill import water_fill
 from .offloading import CONSTRAINTS, offload_values, offloaded_bits
 
@@ -72,7 +72,7 @@ class OfdmaControls:
 
     def bound(self, system: Constants, tasks: Array, gain: Array) -> Array:
         """An energy that no feasible allocation goes below."""
-        return relax(system, tasks, gain)[0]
+        return lower_bound(system, tasks, gain)
 
     def attainable(self, system: Constants, tasks: Array, gain: Array) -> Array:
         """An energy that some feasible allocation reaches."""

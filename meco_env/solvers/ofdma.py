@@ -36,6 +36,7 @@ def ofdma_relax_round(system: System, slot: Slot) -> Solution:
     """Each sub-channel to the user with the largest share of it in the relaxation.
 
     A user who must offload and is left without one takes its best among those that can be spared.
+    A sub-channel that the relaxation leaves idle goes to its highest gain.
     """
     return _solve(ofdma_kernels.relax_round, system, slot)
 

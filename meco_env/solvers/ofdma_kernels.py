@@ -15,7 +15,7 @@ from .waterfill import best_totals
 def _rounded(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     bound, owner = relax(system, tasks, gain)
     cover_all(gain, forced(system, tasks) > 0, owner)
-    return owner, bound
+    return phases.to_strongest(tasks, gain, owner), bound
 
 
 def relax_round(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:

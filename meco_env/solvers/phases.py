@@ -93,9 +93,14 @@ def greedy(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     return owner, best_totals(system, tasks, gain, owner)
 
 
+def to_strongest(tasks: Array, gain: Array, owner: Array) -> Array:
+    """`owner`, with each free sub-channel given to its highest gain among users with bits."""
+    strongest = np.where(tasks[:, BITS, :, None] > 0, gain, -1.0).argmax(axis=1)
+    return np.where(owner < 0, strongest, owner)
+
+
 def best_channel(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """After Phase 1, each sub-channel to its highest gain; and the best bits for that."""
     reserved = reserve(system, tasks, gain, by_priority(system, tasks, gain))
-    strongest = np.where(tasks[:, BITS, :, None] > 0, gain, -1.0).argmax(axis=1)
-    owner = np.where(reserved < 0, strongest, reserved)
+    owner = to_strongest(tasks, gain, reserved)
     return owner, best_totals(system, tasks, gain, owner)

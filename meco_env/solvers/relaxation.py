@@ -105,7 +105,7 @@ def _dual(
 
 
 @kernel
-def _climb(problem: Problem, prices: Array, owner: Array) -> float:
+def _climb(problem: Problem, prices: Array, owner: Array, slack: float) -> float:
     """The best dual value found from these prices, for energies near 1."""
     size = prices.size
     slope, bend = np.empty(size), np.empty((size, size))
@@ -118,7 +118,7 @@ def _climb(problem: Problem, prices: Array, owner: Array) -> float:
         for _ in range(_NEWTON_STEPS):
             bound = max(bound, exact)
             rise = damped_step(prices, slope, bend, step)
-            if not rise > 0.02 * heat or bound > 4.0 * energy:
+            if not rise > slack * heat or bound > 4.0 * energy:
                 break
             for _ in range(40):
                 for i in range(size):
@@ -175,8 +175,8 @@ def _first_prices(
 
 
 @kernel
-def relax(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
-    """The bound of each slot, and the user with the largest share of each sub-channel, or -1."""
+def _relax(system: Constants, tasks: Array, gain: Array, slack: float) -> tuple[Array, Array]:
+    """Both results. Newton's method stops when it can gain only `slack` times the temperature."""
     slots, users, subchannels = gain.shape
     bound, owner = np.zeros(slots), np.full((slots, subchannels), -1)
     terms, prices, room = np.empty((4, users)), np.empty(users + 1), slot_airtime(system)
@@ -199,6 +199,19 @@ def relax(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
         if log_unit > -math.inf:
             cloud_price = max(math.exp(prices[users] - log_unit), min(1.0 / demand, ceiling))
             prices[users] = cloud_price if demand > spare else 0.0
-            value = _climb((terms, log_base, base, room, spare, ceiling), prices, owner[s])
+            value = _climb((terms, log_base, base, room, spare, ceiling), prices, owner[s], slack)
             bound[s] += math.exp(math.log(value) + log_unit)
     return bound, owner
+
+
+def lower_bound(system: Constants, tasks: Array, gain: Array) -> Array:
+    """The bound of each slot."""
+    return _relax(system, tasks, gain, 0.02)[0]
+
+
+def relax(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
+    """The bound, and the user with the largest share of each sub-channel, or -1.
+
+    The shares' error goes as the square root of the bound's, so this takes more steps.
+    """
+    return _relax(system, tasks, gain, 1e-6)

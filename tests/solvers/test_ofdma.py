@@ -8,6 +8,7 @@ from meco_env import InfeasibleError, Slot, System, evaluate, solvers
 from meco_env.model.slot import pack
 from meco_env.model.system import constants
 from meco_env.solvers import phases
+from meco_env.solvers.relaxation import lower_bound
 from tests.convex import Program
 from tests.draws import (
     OFDMA,
@@ -66,8 +67,25 @@ def test_the_bound_is_the_relaxations_optimum(size, weighted, capped):
         system = cloud(slot, capped)
         if (theirs := Program(system, *size).energy(slot)) is not None:
             ratios.append(solvers.ofdma_refined(system, slot).lower_bound / theirs)
+            ratios.append(lower_bound(constants(system), *pack(slot))[0] / theirs)
     assert ratios
     assert 1 - 1e-4 <= min(ratios) <= max(ratios) <= 1 + 1e-5
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_rounding_follows_the_largest_share():
+    program, checked = Program(OFDMA, 4, 24), 0
+    for slot in each(draw(0, 60, 4, 24)):
+        if program.energy(slot) is not None:
+            allocation, shares = (
+                solvers.ofdma_relax_round(OFDMA, slot).allocation,
+                program.share.value,
+            )
+            clear = (shares.max(axis=0) > 0.52) & allocation.offloaded_bits.any(axis=0)
+            if len(set(shares.argmax(axis=0)[clear])) == 4:  # nothing had to be repaired
+                assert (allocation.owner == shares.argmax(axis=0))[clear].all()
+                checked += 1
+    assert checked >= 40
 
 
 def enumerated(system, slot):

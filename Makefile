@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := pip install --quiet --disable-pip-version-check
+PINS := pyproject.toml constraints.txt
+
+.PHONY: demo test bench notebooks check-wheel check-install test-ray
+
+demo: .venv/train.stamp
+	$(BIN)/meco train --minutes 1 --set constraints=enforce
+
+test: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy meco_env agents
+	MECO_SHORT=1 PATH="$(CURDIR)/$(BIN):$$PATH" pytest -q -n 2 --nbmake tests notebooks
+
+bench: .venv/dev.stamp
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
+
+notebooks: .venv/dev.stamp
+	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -q --nbmake --overwrite notebooks
+
+check-wheel:
+	PYTHON=$(PYTHON) bash .ci/check-install wheel
+
+check-install: check-wheel
+	PYTHON=$(PYTHON) bash .ci/check-install git
+
+test-ray: .venv-ray/ray.stamp
+	.venv-ray/bin/pytest -q tests/with_ray/test_ray.py
+
+# torch comes first, so that no other package chooses its version.
+.venv/train.stamp: $(PINS)
+	$(PYTHON) -m venv .venv
+	$(BIN)/$(INSTALL) -c constraints.txt torch==2.13.0
+	$(BIN)/$(INSTALL) -c constraints.txt -e ".[train]"
+	touch $@
+
+.venv/dev.stamp: .venv/train.stamp
+	$(BIN)/$(INSTALL) -c constraints.txt -e ".[train,multiagent,dev]"
+	touch $@
+
+# RLlib pins an older Gymnasium, so Ray gets an environment of its own.
+.venv-ray/ray.stamp: $(PINS)
+	$(PYTHON) -m venv .venv-ray
+	grep -v '^gymnasium==' constraints.txt > .venv-ray/constraints.txt
+	.venv-ray/bin/$(INSTALL) -c .venv-ray/constraints.txt torch==2.13.0
+	.venv-ray/bin/$(INSTALL) -c .venv-ray/constraints.txt -e ".[train,ray]" pytest hypothesis psutil
+	touch $@

@@ -1,0 +1,74 @@
+"""Train RLlib's PPO on MECO-TDMA-v0 with remote env runners, and score it with `compare`.
+
+Needs the "ray" extra and torch. Run `python examples/rllib_ppo.py --help`.
+"""
+
+import argparse
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.tune.registry import register_env
+
+from meco_agents import compare
+
+ENV_ID, OPTIONS = "MECO-TDMA-v0", {"num_users": 10, "constraints": "enforce"}
+
+
+class MeanAction:
+    """An RLlib module behind the `predict` that `compare` calls."""
+
+    def __init__(self, module: Any) -> None:
+        self._module = module
+
+    def predict(self, observation: np.ndarray) -> tuple[np.ndarray, None]:
+        outputs = self._module.forward_inference({"obs": torch.as_tensor(observation[None])})
+        means, _ = outputs["action_dist_inputs"][0].detach().chunk(2)
+        return means.numpy(), None
+
+
+def train_and_compare(iterations: int, runners: int) -> Any:
+    """Train on the Ray that this process has joined, and return the comparison."""
+    # The prefix makes each runner import meco_env, which registers the id there.
+    register_env("meco", lambda options: gym.make(f"meco_env:{ENV_ID}", **options))
+    config = (
+        PPOConfig()
+        .environment("meco", env_config=OPTIONS)
+        .env_runners(num_env_runners=runners, num_envs_per_env_runner=10)
+        .training(gamma=0.0, lr=1e-3, num_epochs=4, minibatch_size=250)  # slots are independent
+        .debugging(seed=0, log_level="ERROR")
+    )
+    algorithm = config.build_algo()
+    try:
+        untrained = compare(
+            ENV_ID, {"untrained": MeanAction(algorithm.get_module())}, 500, 0, OPTIONS
+        )
+        for iteration in range(1, iterations + 1):
+            mean_return = algorithm.train()["env_runners"]["episode_return_mean"]
+            print(f"iteration {iteration}: mean return {mean_return:.1f}")
+        agents = {
+            "rllib": MeanAction(algorithm.get_module()),
+            "optimal": "optimal",
+            "equal": "equal",
+        }
+        table = compare(ENV_ID, agents, 500, 0, OPTIONS)
+    finally:
+        algorithm.stop()
+    table.loc["untrained"] = untrained.iloc[0]
+    return table
+
+
+if __name__ == "__main__":
+    # The package's private way to keep a local Ray on loopback. In your code, use ray.init().
+    from meco_agents.experiments.backends import ray_session
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--iterations", type=int, default=20, help="of 4,000 steps each")
+    parser.add_argument("--runners", type=int, default=2, help="remote env runners")
+    parser.add_argument("--address", help="a Ray cluster; by default one is started here")
+    arguments = parser.parse_args()
+    with ray_session(arguments.address):
+        result = train_and_compare(arguments.iterations, arguments.runners)
+    print(result[["energy_ratio", "ratio_low", "ratio_high", "feasible"]].round(4))

@@ -1,0 +1,59 @@
+"""Using the envs and the set policy from Stable-Baselines3 directly."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+
+from meco_agents import SetPolicy, compare, make_sb3_vec_env
+from tests.ids import DEFERRED, actions, every_id
+
+TDMA, ENFORCE = "MECO-TDMA-v0", {"constraints": "enforce"}
+
+
+@every_id
+def test_the_vec_env_equals_sb3s_own_across_episode_ends(env_id):
+    options = {"horizon": 2} if env_id == DEFERRED else {"max_episode_steps": 4}
+    ours = make_sb3_vec_env(env_id, 2, seed=3, **options)
+    theirs = make_vec_env(lambda: gym.make(env_id, **options), 2, seed=3)
+    assert_equal(ours.reset(), theirs.reset())
+    for step, action in enumerate(actions(ours, 18).reshape(9, 2, -1), 1):
+        (*results, infos), (*expected, their_infos) = ours.step(action), theirs.step(action)
+        assert_equal(results, expected)
+        for info, other in zip(infos, their_infos, strict=True):
+            assert ("terminal_observation" in info) == (step % 4 == 0)
+            if step % 4 == 0:
+                episode = other.pop("episode") | {"t": info["episode"]["t"]}
+                assert info.pop("episode") == pytest.approx(episode)
+            assert_equal(info, other)
+
+
+def test_learning_with_stock_ppo_raises_the_reward():
+    model = PPO("MlpPolicy", gym.make(TDMA), seed=0)
+    first = np.mean([episode["r"] for episode in model.learn(1).ep_info_buffer]) / 100
+    last = np.mean([episode["r"] for episode in model.learn(14_000).ep_info_buffer][-20:]) / 100
+    assert first < -8 and last > first + 0.5
+
+
+def test_learning_with_the_set_policy_gives_a_model_for_any_size(tmp_path):
+    env = make_sb3_vec_env(TDMA, 64, seed=0, **ENFORCE)
+    model = PPO(SetPolicy, env, 3e-3, n_steps=8, batch_size=256, n_epochs=2, gamma=0, seed=0)
+    before = compare(TDMA, model, 200, env_kwargs=ENFORCE).energy_ratio.item()
+    model.learn(30_000).save(tmp_path / "model")
+    after = compare(TDMA, PPO.load(tmp_path / "model"), 200, env_kwargs=ENFORCE).energy_ratio.item()
+    assert after < 1.3 < 1.5 < before
+    assert evaluate_policy(model, env, 64)[0] == pytest.approx(-100 * np.log(after), rel=0.2)
+
+    fewer = PPO(SetPolicy, gym.make(TDMA, num_users=12, **ENFORCE))
+    fewer.policy.load_state_dict(model.policy.state_dict())
+    assert compare(TDMA, fewer, 50, env_kwargs=ENFORCE | {"num_users": 12}).feasible.item() == 1
+    with pytest.raises(ValueError, match="give env_kwargs the options that it was made for"):
+        compare(TDMA, fewer)
+
+
+def test_the_set_policy_refuses_other_envs():
+    with pytest.raises(ValueError, match="needs the spaces of a MECO env"):
+        PPO(SetPolicy, gym.make("Pendulum-v1"))

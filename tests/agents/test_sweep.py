@@ -1,0 +1,79 @@
+"""`meco sweep` and `meco reproduce`."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from meco_agents import compare
+from meco_agents.experiments import sweep
+
+LINE = "sweep --vary cloud_cycles=1e9,7e9,9e9 --agents suboptimal,equal --slots 30"
+
+
+@pytest.fixture
+def measured(monkeypatch):
+    """The options of each point that is run."""
+    calls, measure = [], sweep.measure
+    monkeypatch.setattr(sweep, "measure", lambda *call: calls.append(call[1]) or measure(*call))
+    return calls
+
+
+def test_points_are_comparisons_and_an_infeasible_one_is_marked(meco):
+    assert meco(LINE)[0] == 0
+    table = pd.read_csv("results/sweep/sweep.csv").set_index(["cloud_cycles", "agent"])
+    assert table.status.tolist() == ["infeasible"] * 2 + ["ok"] * 4
+    assert table.feasible_draws.tolist()[::2] == pytest.approx([0, 0.33, 0.975], abs=0.02)
+    direct = compare("MECO-TDMA-v0", ["suboptimal", "equal"], 30, 0, {"cloud_cycles": 7e9})
+    np.testing.assert_allclose(table.loc[7e9].ratio_high, direct.ratio_high)
+
+
+def test_parallel_jobs_write_the_same_file(meco):
+    assert meco(f"{LINE} --out a")[0] == meco(f"{LINE} --out b --jobs 2")[0] == 0
+    assert Path("a/sweep.csv").read_bytes() == Path("b/sweep.csv").read_bytes()
+
+
+def test_finished_points_survive_an_interruption(meco, measured, monkeypatch):
+    measure = sweep.measure
+
+    def interrupted(*call):
+        if len(measured) == 2:
+            raise KeyboardInterrupt
+        return measure(*call)
+
+    monkeypatch.setattr(sweep, "measure", interrupted)
+    assert meco(f"{LINE} --out a")[0] == 130 and not Path("a/sweep.csv").exists()
+    monkeypatch.setattr(sweep, "measure", measure)
+    assert meco(f"{LINE} --out a")[0] == 0
+    assert [options["cloud_cycles"] for options in measured] == [1e9, 7e9, 9e9]
+    meco(f"{LINE} --out b")
+    assert Path("a/sweep.csv").read_bytes() == Path("b/sweep.csv").read_bytes()
+
+
+def test_another_seed_or_a_changed_trace_is_a_new_point(meco, measured):
+    line = "sweep --vary slot_duration=0.1 --agents equal --slots 5 --trace h.npy"
+    for gain, flags, runs in ((1, "", 1), (1, "", 1), (2, "", 2), (2, "--seed 1", 3)):
+        np.save("h.npy", np.full((3, 2), gain * 1e-6))
+        assert meco(f"{line} {flags}")[0] == 0 and len(measured) == runs
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--vary channel=rayleigh,cell",
+        "--vary bits=(1e5,2e5),3e5",
+        "--vary cloud_cycles=1e6,2e6",
+        "--env MECO-Deferred-v0 --vary deadline_slots=1,2 --set horizon=5",
+    ],
+)
+def test_any_option_can_vary(meco, flags):
+    assert meco(f"sweep {flags} --slots 10 --agents random --out .")[0] == 0
+    assert pd.read_csv("sweep.csv").iloc[:, 1].nunique() == 2
+
+
+def test_reproduce_writes_five_experiments(meco):
+    assert meco("reproduce --slots 10 --out .")[0] == 0
+    assert [len(list(Path().glob(f"*.{kind}"))) for kind in ("csv", "png", "pdf")] == [5, 5, 5]
+    energy = pd.read_csv("tdma_slot_duration.csv").query("agent == 'optimal'").energy
+    assert energy.iloc[0] > 10 * energy.iloc[-1]

@@ -1,0 +1,46 @@
+"""The manual's Python runs, its links lead somewhere, and it names every option and flag."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+from meco_agents.cli import app
+from meco_env.envs.simulator import ACTION_OPTIONS, DEFERRED_OPTIONS, REWARD_OPTIONS
+from meco_env.scenarios.scenario import SCENARIO_OPTIONS
+
+ROOT = Path(__file__).parent.parent
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```python" in text])
+def test_the_snippets_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for snippet in re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL):
+        exec(compile(snippet, page, "exec"), namespace)
+    assert len(namespace) > 1
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", PAGES[page])
+    assert [name for name in targets if not (ROOT / page).parent.joinpath(name).exists()] == []
+
+
+def test_every_env_option_is_documented():
+    options = (*SCENARIO_OPTIONS, *ACTION_OPTIONS, *REWARD_OPTIONS, *DEFERRED_OPTIONS)
+    assert [name for name in options if f"`{name}`" not in PAGES["docs/envs.md"]] == []
+
+
+def test_the_documented_flags_are_the_real_ones():
+    commands = typer.main.get_command(app).commands.values()
+    flags = {flag for command in commands for param in command.params for flag in param.opts}
+    documented = set(re.findall(r"(?<![-\w])--[a-z][a-z-]+", PAGES["docs/cli.md"]))
+    assert documented - {"--help"} == {flag for flag in flags if flag.startswith("--")}
