@@ -11,9 +11,10 @@ from .._checks import Array
 MISSING = frozenset({"", "-", "–", "—", "--", "nan", "na", "n/a", "#n/a", "null", "none"})
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-# In cells that each stand between line ends: a mark that may separate thousands, and one that
-# can only be a decimal mark.
+# In cells that each stand between line ends: a mark that may separate thousands, one that
+# certainly does, and one that can only be a decimal mark.
 _EITHER = {mark: re.compile(rf"\n[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}(?=\n)") for mark in ",."}
+_THOUSANDS = {mark: re.compile(rf"\d[{mark}]\d{{3}}[,.]\d") for mark in ",."}
 _DECIMAL = {
     mark: re.compile(rf"\n(?![+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+\n)[^\n]*[{mark}][^\n,.]*\n")
     for mark in ",."
@@ -42,6 +43,7 @@ class NumberReader:
     def __init__(self, semicolons: bool) -> None:
         self._semicolons = semicolons
         self._decimal: set[str] = set()
+        self._thousands: set[str] = set()
         self._unsure: dict[str, str] = {}
 
     def convert(self, cells: Sequence[str], place: Callable[[int], str]) -> Array:
@@ -50,6 +52,8 @@ class NumberReader:
         for mark in filter(joined.__contains__, ",."):
             if mark not in self._decimal and _DECIMAL[mark].search(joined):
                 self._decimal.add(mark)
+            if mark not in self._thousands and _THOUSANDS[mark].search(joined):
+                self._thousands.add(mark)
             if mark not in self._unsure and (found := _EITHER[mark].search(joined)):
                 index = cells.index(found[0][1:]) if found[0][1:] in cells else 0
                 self._unsure[mark] = f"{place(index)}: {cells[index]!r}"
@@ -72,7 +76,7 @@ class NumberReader:
         """Raise for a number whose mark may have been meant to separate thousands."""
         assumed = self._decimal or (set() if self._semicolons else {"."})
         for mark, where in self._unsure.items():
-            if assumed != {mark}:
+            if assumed != {mark} or mark in self._thousands:
                 raise ValueError(
                     f"{where} is ambiguous, since {mark!r} may mark decimals or thousands; save "
                     "the file with decimal points, commas between cells and no thousands marks"

@@ -118,7 +118,7 @@ def test_the_observation_holds_the_documented_features():
 def test_infeasible_tasks_are_drawn_again():
     envs = gym.make_vec("MECO-TDMA-Capped-v0", 300, cloud_cycles=6e9)
     envs.reset(seed=0)
-    assert 5.5e9 < np.median(least_cycles(envs.system, envs.slot))
+    assert np.median(least_cycles(envs.system, envs.slot)) > 5.5e9
     assert least_cycles(envs.system, envs.slot).max() <= 6e9
 
 

@@ -131,6 +131,7 @@ def test_zero_is_a_reading_among_small_decibels_and_as_a_gain(write):
     [
         ("a,b\n1,-80\n", {}, "line 2, column 'b': -80 is negative.*\"db\""),
         ("a;b\n1,234;5\n", {}, "line 2, column 'a': '1,234' is ambiguous.*save"),
+        ("a;b\n2.000.000;1.5e-6\n200.000;5\n", {}, "line 3, column 'a': '200.000' is ambiguous"),
         ("1,5\n2,5\n", {}, "'1,5' is ambiguous"),
         ("a,b\n0.7,-\n0.2,\n", {}, "column 'b' has no readings"),
         ("a,b\n-70,0\n-80,0\n", {"unit": "db"}, "column 'b' has no readings"),
