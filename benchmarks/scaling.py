@@ -1,10 +1,17 @@
-"""What ten times the users, sub-channels or envs cost."""
+"""What ten times the users, sub-channels, envs or rows of a trace cost."""
 
+import tempfile
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from .timing import Row, in_turn, stepping
+import numpy as np
+
+from meco_env import load_gains
+
+from .timing import Row, in_turn, stepping, timed
 
 # Bandwidth grows with the users, so that both sizes pose an equally hard problem.
 _USERS = [{"num_users": k, "bandwidth": 1e7 * k / 30} for k in (300, 3000)]
@@ -17,19 +24,40 @@ _CASES: list[tuple[str, str, Any]] = [
 ]
 
 
-def _peak_bytes(env_id: str, options: dict[str, Any]) -> int:
-    """The most that an env allocates over an episode. Numba's arrays are traced too."""
+def _peak_bytes(call: Callable[[], Any]) -> int:
+    """The most that a call allocates at one time. Numba's arrays are traced too."""
     tracemalloc.start()
-    stepping(env_id, 100, **options)()
+    call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def _episode_bytes(env_id: str, options: dict[str, Any]) -> int:
+    return _peak_bytes(lambda: stepping(env_id, 100, **options)())
+
+
+def _row(name: str, time: float, memory: float) -> Row:
+    measured = f"{time:.1f} × the time, {memory:.1f} × the memory"
+    return Row(name, measured, "15 ×, 12 ×", time <= 15 and memory <= 12)
+
+
+def _trace_row() -> Row:
+    with tempfile.TemporaryDirectory() as folder:
+        loads = []
+        for rows in (1_000_000, 100_000):
+            path = Path(folder, f"{rows}.csv")
+            np.savetxt(path, np.random.default_rng(0).exponential(1e-6, (rows, 2)), "%.5e", ",")
+            loads.append(partial(load_gains, path))
+        time = in_turn(timed(loads[0], 1), timed(loads[1], 1))[2]
+        return _row(
+            "100,000 to 1,000,000 rows of CSV", time, _peak_bytes(loads[0]) / _peak_bytes(loads[1])
+        )
 
 
 def scaling_rows() -> Iterator[Row]:
     for name, env_id, (small, large) in _CASES:
         time = in_turn(stepping(env_id, 100, **large), stepping(env_id, 100, **small))[2]
         time *= large.get("num_envs", 1) / small.get("num_envs", 1)
-        memory = _peak_bytes(env_id, large) / _peak_bytes(env_id, small)
-        measured = f"{time:.1f} × the time, {memory:.1f} × the memory"
-        yield Row(name, measured, "15 ×, 12 ×", time <= 15 and memory <= 12)
+        yield _row(name, time, _episode_bytes(env_id, large) / _episode_bytes(env_id, small))
+    yield _trace_row()

@@ -38,16 +38,19 @@ def test_it_equals_single_envs_across_episode_ends(env_id, mode, whole):
 
 @every_id
 def test_gymnasiums_vector_wrappers_work(env_id):
-    envs = gym.make_vec(env_id, 2, **short(env_id))
-    envs = wrappers.NormalizeObservation(wrappers.RecordEpisodeStatistics(envs))
-    envs = wrappers.DictInfoToList(envs)
-    envs.reset(seed=0)
-    steps = [envs.step(action) for action in actions(envs, 13)]
+    counted, listed = (gym.make_vec(env_id, 2, **short(env_id)) for _ in range(2))
+    counted = wrappers.NormalizeObservation(wrappers.RecordEpisodeStatistics(counted))
+    listed = wrappers.DictInfoToList(listed)
+    counted.reset(seed=0), listed.reset(seed=0)
+    steps = [counted.step(action) for action in actions(counted, 13)]
     for last in (5, 12):
         returns = sum(step[1] for step in steps[last - 5 : last + 1])
-        assert [info["episode"]["r"] for info in steps[last][4]] == pytest.approx(returns)
-        assert [info["episode"]["l"] for info in steps[last][4]] == [6, 6]
-    assert np.isfinite(steps[-1][0]).all() and steps[-1][4][1]["energy"] > 0
+        assert steps[last][4]["episode"]["r"] == pytest.approx(returns)
+        assert steps[last][4]["episode"]["l"].tolist() == [6, 6]
+    assert np.isfinite(steps[-1][0]).all()
+    for action, (*_, infos) in zip(actions(listed, 13), steps, strict=True):
+        energies = [info["energy"] for info in listed.step(action)[4] if info]
+        assert energies == list(infos.get("energy", []))
 
 
 @pytest.mark.parametrize(

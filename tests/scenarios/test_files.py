@@ -122,7 +122,7 @@ def test_a_file_a_user_with_gaps_and_unequal_lengths(write):
 
 
 def test_zero_is_a_reading_among_small_decibels_and_as_a_gain(write):
-    assert load_gains(write("snr\n10\n0\n-10\n"), unit="db").ravel().tolist() == [10, 1, 0.1]
+    assert load_gains(write("snr\n10\n0\n-10\n"), unit="db").ravel() == pytest.approx([10, 1, 0.1])
     assert load_gains(write("h\n0\n0.5\n")).ravel().tolist() == [0, 0.5]
 
 

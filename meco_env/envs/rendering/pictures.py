@@ -78,7 +78,7 @@ def _timeline(axes: Any, scene: Scene, order: Array) -> None:
         users = order[decision.resources[order] > 0]
         turns = decision.resources[users]
         starts = turns.cumsum() - turns
-        axes.broken_barh(np.c_[starts, turns], (row - 0.4, 0.8), facecolors=(BLUE, SKY))
+        axes.broken_barh(np.c_[starts, turns], (row - 0.4, 0.8), facecolors=[BLUE, SKY])
         for index in np.flatnonzero(turns > 0.009 * duration * len(str(10 * len(order) - 10))):
             place, colour = (starts[index] + turns[index] / 2, row), ("white", BLACK)[index % 2]
             axes.text(*place, users[index], ha="center", va="center", size=8, color=colour)
