@@ -90,7 +90,7 @@ def find_threshold(
     if log_price == -math.inf:
         return log_price, cloud_price
 
-    low, high, reach, blend, other = -math.inf, math.inf, 1.0, 0.0, _ROOMY
+    low, high, reach, blend = -math.inf, math.inf, 1.0, 0.0
     for iteration in range(400):
         price = math.exp(log_price)
         cycle_price = price * cycle_airtime if cycle_airtime > 0.0 else 0.0
@@ -111,19 +111,21 @@ def find_threshold(
                 regret += (choice[k] - work[other, k]) * terms[LOAD, k] * (merit[k] - cloud_price)
         airtime, fall, other_cycles = _usage(terms, work, other)
         regret += cloud_price * (cycles - other_cycles)
-        jump = excess - (airtime + other_cycles * cycle_airtime - room)
-        blend = 0.0
+        other_excess = airtime + other_cycles * cycle_airtime - room
+        jump = excess - other_excess
+        # The crowded choice's share. Counted from the roomy one, a tiny share keeps its digits.
+        blend = own_blend = 1.0 if own == _CROWDED else 0.0
         if sign * jump > 0.0:
             change = max(regret, 0.0) / (price * jump)
             to_tie = sign * math.log1p(change) if change > -1.0 else math.inf
             to_fill = sign * step_to_fill(airtime, fall, room - other_cycles * cycle_airtime, 0.5)
             if max(to_tie, to_fill) < step:
                 step = max(to_tie, to_fill)
-            blend = min(excess / jump, 1.0)
+            blend = min(max(-min(excess, other_excess) / abs(jump), 0.0), 1.0)
 
         precision = 2e-13 * max(1.0, 0.01 * abs(log_price))
         if abs(excess) <= 1e-13 * room and step < 1e-10:
-            blend = 0.0
+            blend = own_blend
             break
         if step <= precision or high - low <= precision or iteration == 399:
             break
@@ -137,6 +139,7 @@ def find_threshold(
         log_price = target
 
     for k in range(users):
-        bits = choice[k] + blend * (work[other, k] - choice[k])
+        bits = blend * work[_CROWDED, k] + (1.0 - blend) * work[_ROOMY, k]
+        bits = choice[k] if work[_CROWDED, k] == work[_ROOMY, k] else bits
         work[BEST, k] = min(max(bits, terms[LEAST, k]), terms[MOST, k])
     return log_price, cloud_price

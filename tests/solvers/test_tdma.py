@@ -169,6 +169,11 @@ def test_an_infeasible_slot_is_named_with_its_numbers(solve, system, gain, messa
         solve(system, Slot([[1e4], [3e5]], 1000, 1e-10, 1e9, gain))
 
 
+def test_a_cloud_that_can_take_a_billionth_of_a_task():
+    system, slots = System(cloud_speed=50), draw(0, 500, 2, cpu_speed=1e12)
+    assert evaluate(system, slots, solvers.tdma_optimal(system, slots).allocation).feasible.all()
+
+
 def test_a_cap_equal_to_the_forced_load_is_enough():
     for slot in each(draw(0, 50)):
         system = replace(System(), cloud_cycles=least_cycles(System(), slot))
