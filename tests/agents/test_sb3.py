@@ -32,10 +32,11 @@ def test_the_vec_env_equals_sb3s_own_across_episode_ends(env_id):
 
 
 def test_learning_with_stock_ppo_raises_the_reward():
-    model = PPO("MlpPolicy", gym.make(TDMA), seed=0)
+    # With the default gamma nothing happens this early; docs/training.md says why.
+    model = PPO("MlpPolicy", gym.make(TDMA), gamma=0, seed=0)
     first = np.mean([episode["r"] for episode in model.learn(1).ep_info_buffer]) / 100
-    last = np.mean([episode["r"] for episode in model.learn(14_000).ep_info_buffer][-20:]) / 100
-    assert first < -8 and last > first + 0.5
+    last = np.mean([episode["r"] for episode in model.learn(10_000).ep_info_buffer][-20:]) / 100
+    assert first < -8 and last > first + 1
 
 
 def test_learning_with_the_set_policy_gives_a_model_for_any_size(tmp_path):
