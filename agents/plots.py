@@ -57,6 +57,19 @@ def _level_axis(axes: Any, unit: str | None) -> None:
     axes.grid(alpha=0.25)
 
 
+def _stretch_near_one(axes: Any) -> None:
+    """For ratios over a bound: an axis on which the last percent is as visible as a factor of 2."""
+    top = max(axes.dataLim.intervaly[1], 1.03)
+    axes.set_yscale(
+        "function",
+        functions=(lambda v: np.arcsinh((v - 1) / 0.01), lambda y: 1 + 0.01 * np.sinh(y)),
+    )
+    axes.set_yticks([1, 1.01, 1.03, 1.1, 1.3, 2, 5, 20, 100, 1000])
+    axes.yaxis.set_major_formatter(lambda v, _: f"{v:g}")
+    axes.set_ylim(0.997, 1 + 1.3 * (top - 1))
+    axes.grid(alpha=0.25)
+
+
 def _positions(axes: Any, values: list[Any]) -> list[float]:
     """Where each value of a sweep lies: by size for numbers, evenly for others."""
     numeric = all(
@@ -124,11 +137,15 @@ def curve_figure(curve: list[dict[str, float]], references: dict[str, float], ti
     steps, ratios, shares = (
         [row[n] for row in curve] for n in ("steps", "energy_ratio", "feasible")
     )
-    ratio.plot(steps, _drawable(ratios), ".-", color=BLUE, label="learned")
+    ratio.plot(steps, _drawable(ratios), ".-", color=BLUE, label="learned", zorder=3)
     dashes = itertools.cycle(("--", ":", "-."))
     for (name, level), colour in zip(references.items(), itertools.cycle(PALETTE[1:])):
         ratio.axhline(float(_drawable(level)), color=colour, linestyle=next(dashes), label=name)
-    _level_axis(ratio, None)
+    low, high = ratio.dataLim.intervaly
+    if 0.999 < low <= high < 1e4:
+        _stretch_near_one(ratio)
+    else:
+        _level_axis(ratio, None)
     ratio.set(title=title, ylabel="energy ratio on validation slots")
     feasible.plot(steps, shares, ".-", color=BLUE)
     feasible.set(xlabel="steps", ylabel="feasible", ylim=(-0.08, 1.08))

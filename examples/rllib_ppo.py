@@ -37,7 +37,9 @@ def train_and_compare(iterations: int, runners: int) -> Any:
         PPOConfig()
         .environment("meco", env_config=OPTIONS)
         .env_runners(num_env_runners=runners, num_envs_per_env_runner=10)
-        .training(gamma=0.0, lr=1e-3, num_epochs=4, minibatch_size=250)  # slots are independent
+        # Slots are independent, so there is nothing to discount.
+        .training(gamma=0.0, lr=1e-3, num_epochs=8, minibatch_size=250, use_kl_loss=False)
+        .rl_module(model_config={"fcnet_hiddens": [64, 64], "free_log_std": True})
         .debugging(seed=0, log_level="ERROR")
     )
     algorithm = config.build_algo()

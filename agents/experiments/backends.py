@@ -52,6 +52,8 @@ def ray_session(address: str | None) -> Iterator[Any]:
     ray = import_extra("ray", "ray")
     if address is not None:
         _check_reachable(address)
+    else:  # Ray reads that variable when it is imported, which may have happened already
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
     local = {"include_dashboard": False, "_node_ip_address": "127.0.0.1"} if address is None else {}
     # With the dashboard off, Ray still starts its process for the statistics module, and with
     # statistics off that module still asks cloud providers' metadata servers where it is.

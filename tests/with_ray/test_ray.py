@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import ray
 
 from meco_agents.experiments.backends import ray_session
 
@@ -30,8 +31,9 @@ def succeed(line, cwd):
 
 
 def test_a_local_ray_listens_on_loopback_only_and_is_stopped():
-    with ray_session(None) as ray:
+    with ray_session(None):
         assert ray.get(ray.remote(lambda: 7).remote()) == 7
+        assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
         children = psutil.Process().children(recursive=True)
         assert not any("dashboard/dashboard.py" in " ".join(child.cmdline()) for child in children)
         sockets = [each for child in children for each in child.net_connections()]
@@ -48,7 +50,7 @@ def test_a_sweep_gives_the_local_results(tmp_path):
     line = f"{SWEEP} --trace trace.npy"
     succeed(f"{line} --out local", tmp_path)
     succeed(f"{line} --out started --backend ray", tmp_path)
-    with ray_session(None) as ray:
+    with ray_session(None):
         address = ray.get_runtime_context().gcs_address
         succeed(f"{line} --out joined --backend ray --address {address}", tmp_path)
     tables = {(tmp_path / out / "sweep.csv").read_text() for out in ("local", "started", "joined")}
