@@ -15,6 +15,7 @@ from typing import Any
 from meco_env._checks import count, import_extra, one_of
 
 _CONNECT_SECONDS, _ANSWER_SECONDS = 5, 30
+_QUIET = {"log_to_driver": False, "logging_level": "error"}
 _PROBE = "import ray, sys; ray.init(address=sys.argv[1], log_to_driver=False)"
 
 
@@ -41,25 +42,29 @@ def _check_reachable(address: str) -> None:
         raise ConnectionError(f"cannot join Ray at {address}: {reason}")
 
 
+def _start_on_loopback(ray: Any) -> None:
+    from unittest import mock
+
+    # Ray's new processes read the variable, and this one read it when it imported Ray.
+    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on every system: loopback only
+    ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+    # With the dashboard off, Ray still starts its process for the statistics module, and with
+    # statistics off that module still asks cloud providers' metadata servers where it is.
+    with mock.patch("ray._private.node.Node.start_api_server"):
+        ray.init("local", include_dashboard=False, _node_ip_address="127.0.0.1", **_QUIET)
+
+
 @contextmanager
 def ray_session(address: str | None) -> Iterator[Any]:
     """Join the cluster at `address`, or run one on loopback, without dashboard or statistics."""
-    from unittest import mock
-
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    if address is None:
-        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on every system: loopback only
     ray = import_extra("ray", "ray")
-    if address is not None:
-        _check_reachable(address)
-    else:  # Ray reads that variable when it is imported, which may have happened already
-        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
-    local = {"include_dashboard": False, "_node_ip_address": "127.0.0.1"} if address is None else {}
-    # With the dashboard off, Ray still starts its process for the statistics module, and with
-    # statistics off that module still asks cloud providers' metadata servers where it is.
-    no_dashboard = mock.patch("ray._private.node.Node.start_api_server")
-    with warnings.catch_warnings(action="ignore"), no_dashboard:
-        ray.init(address or "local", log_to_driver=False, logging_level="error", **local)
+    with warnings.catch_warnings(action="ignore"):
+        if address is None:
+            _start_on_loopback(ray)
+        else:
+            _check_reachable(address)
+            ray.init(address, **_QUIET)
     try:
         yield ray
     finally:
