@@ -1,5 +1,6 @@
 """Compilation of the numerical kernels."""
 
+import functools
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -21,17 +22,38 @@ def _digest_of_kernels() -> str:
 _DIGEST = _digest_of_kernels()
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and cache on disk where some folder is writable.
-
-    Numba checks only a function's own file for changes, and would keep running the old code of a
-    callee from another file. A digest of all kernel sources in the cache's name prevents that.
+def _compiled(function: Callable[..., Any]) -> Any:
+    """Numba checks only a function's own file for changes, and would keep running the old code of
+    a callee from another file. A digest of all kernel sources in the cache's name prevents that.
     """
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return numba.njit(**_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk where some folder is writable.
+
+    Ctrl-C during a kernel is handled while Numba converts the results, and Numba then raises
+    SystemErrors that it caused. Callers get the KeyboardInterrupt itself.
+    """
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+
+    compiled = _compiled(function)
+    # Other kernels call the compiled code directly. Under NUMBA_DISABLE_JIT there is none.
+    vars(call)["_numba_type_"] = getattr(compiled, "_numba_type_", None)
+    return cast(Function, call)
 
 
 def formula(function: Function) -> Function:
