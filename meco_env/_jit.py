@@ -1,13 +1,16 @@
 """Compilation of the numerical kernels."""
 
 import functools
+import signal
+import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import is_jitted, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,15 +25,33 @@ def _digest_of_kernels() -> str:
 _DIGEST = _digest_of_kernels()
 
 
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """Handle Ctrl-C afterwards. Inside the compiler it can be lost, or crash the process."""
+    handler, held = signal.getsignal(signal.SIGINT), []
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *press: held.append(press))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            handler(*held[0])
+
+
 def _compiled(function: Callable[..., Any]) -> Any:
-    """Numba checks only a function's own file for changes, and would keep running the old code of
-    a callee from another file. A digest of all kernel sources in the cache's name prevents that.
-    """
+    # Numba checks only a function's own file for changes, and would keep running the old code of
+    # a callee from another file. A digest of all kernel sources in the cache's name prevents that.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**_OPTIONS)(function)
+    if is_jitted(compiled):  # it is not under NUMBA_DISABLE_JIT
+        compiled.compile = _holding_ctrl_c()(compiled.compile)
+    return compiled
 
 
 def kernel(function: Function) -> Function:
@@ -51,7 +72,7 @@ def kernel(function: Function) -> Function:
             raise cause from None
 
     compiled = _compiled(function)
-    # Other kernels call the compiled code directly. Under NUMBA_DISABLE_JIT there is none.
+    # With this, other kernels call the compiled code directly.
     vars(call)["_numba_type_"] = getattr(compiled, "_numba_type_", None)
     return cast(Function, call)
 

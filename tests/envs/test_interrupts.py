@@ -2,12 +2,15 @@
 
 import inspect
 import itertools
+import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import pytest
 
 from meco_env import Slot, System
+from meco_env._jit import kernel
 from meco_env.solvers import tdma_optimal
 from tests.ids import actions, every_id
 
@@ -51,3 +54,27 @@ def test_an_interrupted_step_raises_keyboard_interrupt_and_reset_recovers(env_id
 def test_a_solver_passes_on_whatever_a_signal_handler_raises(error):
     system, slot = System(), Slot([2e5, 3e5], 1000, 1e-10, 1e9, 1e-6)
     assert interrupt_each_call(lambda: tdma_optimal(system, slot), error=error) > 10
+
+
+def test_ctrl_c_inside_a_callback_of_the_compiler_is_not_lost():
+    def press(frame, event, _):
+        if event == "call" and "object_cache" in frame.f_code.co_name:
+            sys.setprofile(None)
+            signal.raise_signal(signal.SIGINT)
+
+    double = kernel(lambda value: 2 * value)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sys.setprofile(press)
+            double(1.5)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        sys.setprofile(None)
+        signal.signal(signal.SIGINT, before)
+    assert double(1.5) == 3
+
+
+def test_a_kernel_compiles_in_a_thread_that_cannot_handle_signals():
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(kernel(lambda value: 3 * value), 1.5).result() == 4.5
