@@ -99,7 +99,7 @@ def test_a_run_is_never_overwritten_unasked_or_by_a_mistake(meco):
 def test_a_stopped_run_resumes_from_its_checkpoint(meco, stop, code):
     command = [sys.executable, "-m", "meco_agents", *SMALL.split(), "--steps", "60000"]
     heeding = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL, **heeding) as process:
+    with subprocess.Popen(command, **heeding) as process:
         while not (Path("run/curve.csv").exists() and len(pd.read_csv("run/curve.csv")) > 2):
             assert process.poll() is None
             time.sleep(0.01)
