@@ -1,6 +1,7 @@
 """What a release gave and stored stays as it was. Add a new id or format; never edit these."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -8,10 +9,14 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from stable_baselines3 import PPO
 
-from tests.ids import every_id
+from tests.stored import record
 
 STORED = Path(__file__).parent / "stored"
+RELEASE = STORED / "release-1"
+ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
+RELEASED_IDS = [env_id for env_id, options in record.EPISODES if not options]
 
 
 def fingerprint(env_id):
@@ -24,7 +29,7 @@ def fingerprint(env_id):
     return [np.abs(observations).sum(), observations.sum(), sum(step[1] for step in steps)]
 
 
-@every_id
+@pytest.mark.parametrize("env_id", RELEASED_IDS)
 def test_an_id_keeps_its_draws_observations_and_rewards(env_id):
     released = json.loads((STORED / "fingerprints.json").read_text())
     assert fingerprint(env_id) == pytest.approx(released[env_id], rel=1e-5)
@@ -38,3 +43,66 @@ def test_a_version_1_run_opens_plays_as_it_did_and_resumes(meco):
     curve = pd.read_csv("run/curve.csv")
     assert meco("train --resume --out run --steps 3000 --slots 5 --agents random")[0] == 0
     pd.testing.assert_frame_equal(pd.read_csv("run/curve.csv").head(len(curve)), curve)
+
+
+@pytest.mark.parametrize("index", range(len(record.EPISODES)))
+def test_every_face_plays_the_released_episodes(index):
+    now = record.episodes(index)
+    names = [name for name in ARRAYS if name.startswith(f"{index}_")]
+    assert len(names) > 20
+    for name in names:
+        assert now[name].dtype == ARRAYS[name].dtype, name
+        rounding = 1e-6 if "observation" in name else 1e-12
+        np.testing.assert_allclose(now[name], ARRAYS[name], 1e-6, rounding, err_msg=name)
+
+
+@pytest.mark.parametrize("env_id", RELEASED_IDS)
+def test_compare_gives_the_released_table(env_id):
+    then = pd.read_csv(RELEASE / "compare.csv", index_col=["env", "agent"]).loc[env_id]
+    now = record.table(env_id)
+    assert list(now.index) == list(then.index)
+    pd.testing.assert_frame_equal(now, then[now.columns], check_dtype=False, rtol=1e-5, atol=0)
+    assert set(then.dropna(axis=1, how="all")) == set(now)
+
+
+@pytest.mark.parametrize("name", record.RUNS)
+def test_a_released_run_resumes(meco, name):
+    shutil.copytree(RELEASE / name, "run")
+    curve = pd.read_csv("run/curve.csv")
+    assert meco("train --resume --out run --steps 3000 --slots 5 --agents random")[0] == 0
+    longer = pd.read_csv("run/curve.csv")
+    pd.testing.assert_frame_equal(longer.head(len(curve)), curve)
+    assert longer.steps.iloc[-1] >= 3000
+
+
+def test_a_released_sweep_reuses_its_points(meco):
+    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+    code, _, err = meco(f"{record.SWEEP} --out sweep")
+    assert code == 0 and err.startswith("100% 2 of 2 points done")
+    assert Path("sweep/sweep.csv").read_text() == (RELEASE / "sweep/sweep.csv").read_text()
+
+
+@pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)
+def test_a_released_spec_makes_its_env(line):
+    spec = gym.envs.registration.EnvSpec.from_json(line)
+    expected = gym.make(spec.id, num_users=4).reset(seed=0)[0]
+    assert gym.make(spec).reset(seed=0)[0].tolist() == expected.tolist()
+    assert gym.make_vec(spec, 2).reset(seed=0)[0][0].tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("env_id", record.MODELS)
+def test_a_released_set_policy_acts_as_it_did_and_learns_on(env_id):
+    env = gym.make(env_id, **record.MODELS[env_id])
+    model = PPO.load(RELEASE / f"{env_id}.zip", env)
+    action = model.predict(env.reset(seed=0)[0], deterministic=True)[0]
+    np.testing.assert_allclose(action, ARRAYS[env_id], atol=1e-5)
+    assert model.learn(64).num_timesteps == 64
+
+
+def test_released_pickles_of_the_public_classes_load():
+    *then, trace, error = pickle.loads((RELEASE / "objects.pickle").read_bytes())
+    *now, same_trace, same_error = record.public_objects()
+    assert then == now and type(error) is type(same_error)
+    assert gym.make("MECO-TDMA-v0", channel=trace).reset(seed=0)[0].tolist() == (
+        gym.make("MECO-TDMA-v0", channel=same_trace).reset(seed=0)[0].tolist()
+    )
