@@ -106,3 +106,10 @@ def test_released_pickles_of_the_public_classes_load():
     assert gym.make("MECO-TDMA-v0", channel=trace).reset(seed=0)[0].tolist() == (
         gym.make("MECO-TDMA-v0", channel=same_trace).reset(seed=0)[0].tolist()
     )
+
+
+def test_a_released_pickle_of_a_set_policy_acts_as_it_did():
+    env_id, policy = "MECO-Deferred-v0", pickle.loads((RELEASE / "policy.pickle").read_bytes())
+    observation = gym.make(env_id, **record.MODELS[env_id]).reset(seed=0)[0]
+    action = policy.predict(observation, deterministic=True)[0]
+    np.testing.assert_allclose(action, ARRAYS[env_id], atol=1e-5)

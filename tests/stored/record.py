@@ -128,6 +128,7 @@ def record():
         model = PPO(SetPolicy, env, 0.01, 64, seed=0, policy_kwargs={"hidden": 6}).learn(128)
         model.save(f"{env_id}.zip")
         arrays[env_id] = model.predict(env.reset(seed=0)[0], deterministic=True)[0]
+    Path("policy.pickle").write_bytes(pickle.dumps(model.policy))
     np.savez_compressed("episodes.npz", **arrays)
 
 
