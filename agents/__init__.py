@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from meco_env._checks import import_extra as _import_extra
+from meco_env.inner import checks as _checks
 
-from .comparison import compare
+from .comparison.table import compare
 from .factory import make_agent
 
 if TYPE_CHECKING:
@@ -20,4 +20,4 @@ __all__ = ["compare", "make_agent"]
 def __getattr__(name: str) -> Any:
     if name not in _NEED_TORCH:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_extra(f"{__name__}.learning.{_NEED_TORCH[name]}", "train"), name)
+    return getattr(_checks.import_extra(f"{__name__}.learning.{_NEED_TORCH[name]}", "train"), name)

@@ -1,23 +1,11 @@
 """What all agents share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from meco_env._checks import Array, as_numbers
-from meco_env.envs.independent import IndependentSlots
-from meco_env.envs.observation import read
-from meco_env.envs.simulator import Simulator
-
-
-def action_options(simulator: Simulator) -> dict[str, Any]:
-    """The options that decide what an action means."""
-    options = asdict(simulator.controls) if isinstance(simulator, IndependentSlots) else {}
-    if options.get("airtime") != "power":
-        options.pop("power_range_db", None)
-    return options
+from meco_env.inner import Array, Simulator, checks
 
 
 def as_keywords(options: dict[str, Any]) -> str:
@@ -35,8 +23,7 @@ class Agent(ABC):
     def __init__(self, simulator: Simulator) -> None:
         self.observation_space = simulator.observation_space
         self.action_space = simulator.action_space
-        self.options = action_options(simulator)
-        self._scenario, self._scales = simulator.scenario, simulator.scales
+        self.options, self._problem = simulator.problem.action_options, simulator.problem
 
     def predict(
         self,
@@ -46,7 +33,10 @@ class Agent(ABC):
         deterministic: bool = True,
     ) -> tuple[Array, None]:
         """The action for one observation or for a batch, in Stable-Baselines3's signature."""
-        values, size = as_numbers("observation", observation), self.observation_space.low.size
+        values, size = (
+            checks.as_numbers("observation", observation),
+            self.observation_space.low.size,
+        )
         if values.ndim not in (1, 2) or values.shape[-1] != size or not values.size:
             raise ValueError(
                 f"observation must have shape ({size},) or (batch, {size}), got {values.shape}"
@@ -55,14 +45,11 @@ class Agent(ABC):
             index = np.argwhere(~np.isfinite(values))[0].tolist()
             raise ValueError(f"observation must be finite, got {values[tuple(index)]} at {index}")
         values = values.clip(self.observation_space.low, self.observation_space.high)
-        blocks = values.astype(np.float32).reshape(values.size // size, self._scenario.users, -1)
+        blocks = values.astype(np.float32).reshape(
+            values.size // size, self._problem.layout.users, -1
+        )
         action = np.clip(self._act(blocks), -1.0, 1.0).astype(np.float32)
         return action.reshape(*values.shape[:-1], -1), None
-
-    def _read(self, blocks: Array) -> tuple[Any, Array, Array]:
-        """The observed slots, as the first three arguments of a kernel."""
-        limits = self._scenario.limits
-        return limits, *read(limits, self._scales, blocks, self._scenario.subchannels)
 
     @abstractmethod
     def _act(self, blocks: Array) -> Array:

@@ -4,21 +4,21 @@ import os
 from pathlib import Path
 from typing import Any
 
-from meco_env._checks import suggestion
-from meco_env.envs.registry import problem_id
-from meco_env.envs.simulator import Simulator
+from meco_env.inner import Problem, Simulator, checks
 
-from .base import Agent, action_options, as_keywords
+from .base import Agent, as_keywords
 from .learning.saved import Policy, PolicyAgent, check_problem, load_policy, pretrained_for
-from .reference import REFERENCES
+from .reference import ReferenceAgent, references
 
-CLAIRVOYANT, PRETRAINED = "clairvoyant", "pretrained"
+PRETRAINED = "pretrained"
 Name = str | os.PathLike[str]
 
 
-def agent_names(kind: str) -> list[str]:
-    """The names that `compare` takes for a kind of env."""
-    return [PRETRAINED, *REFERENCES[kind], *[CLAIRVOYANT] * (kind == "Deferred")]
+def agent_names(problem: Problem | type[Problem], bounds: bool = True) -> list[str]:
+    """The names that `compare` takes for a problem. Without the `bounds`, none needs an extra."""
+    names = [name for name, each in references(problem).items() if bounds or not each.bound]
+    shipped = any(pretrained_for(env_id) for env_id in problem.ids)
+    return [PRETRAINED] * shipped + names
 
 
 def _simulator_of(env: Any) -> Simulator:
@@ -38,9 +38,9 @@ def saved_policy(name: Name, simulator: Simulator) -> Policy:
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"an agent must be a name, a path or have predict(), got {name!r}")
     if not (name and Path(name).exists()):
-        hint = suggestion(str(name), agent_names(simulator.kind))
+        hint = checks.suggestion(str(name), agent_names(simulator.problem))
         raise ValueError(
-            f"{problem_id(simulator)} has no agent {str(name)!r}, nor is that a file; {hint}"
+            f"{simulator.problem.id} has no agent {str(name)!r}, nor is that a file; {hint}"
         )
     policy = load_policy(Path(name))
     check_problem(policy, simulator)
@@ -49,31 +49,11 @@ def saved_policy(name: Name, simulator: Simulator) -> Policy:
 
 def nearest_pretrained(simulator: Simulator) -> Policy:
     """The shipped policy that shares the most options with a simulator."""
-    options = action_options(simulator).items()
-    return max(pretrained_for(simulator), key=lambda policy: len(policy.options.items() & options))
-
-
-def agent_for(name: Name, simulator: Simulator) -> Agent:
-    """`make_agent`, given the env's simulator."""
-    options, references = action_options(simulator), REFERENCES[simulator.kind]
-    if isinstance(name, str) and name in references:
-        if not references[name].needs.items() <= options.items():
-            raise ValueError(
-                f"{name!r} cannot be expressed with {as_keywords(options)}; make the env with "
-                f"{as_keywords(references[name].needs)}"
-            )
-        return references[name].build(simulator)
-    if name == CLAIRVOYANT and simulator.kind == "Deferred":
-        raise ValueError("'clairvoyant' is a bound, not a playable policy; compare() reports it")
-    if name != PRETRAINED:
-        return PolicyAgent(simulator, saved_policy(name, simulator))
-    policy = nearest_pretrained(simulator)
-    if policy.options != options:
-        exist = " or ".join(as_keywords(other.options) for other in pretrained_for(simulator))
-        raise ValueError(
-            f"no pretrained policy fits {as_keywords(options)}; {policy.env} has one for {exist}"
-        )
-    return PolicyAgent(simulator, policy)
+    options, shipped = (
+        simulator.problem.action_options.items(),
+        pretrained_for(simulator.problem.id),
+    )
+    return max(shipped, key=lambda policy: len(policy.options.items() & options))
 
 
 def make_agent(name: Name, env: Any) -> Agent:
@@ -85,4 +65,23 @@ def make_agent(name: Name, env: Any) -> Agent:
     Raises:
         ValueError: if the env's action options cannot express the agent; it names some that can.
     """
-    return agent_for(name, _simulator_of(env))
+    simulator = _simulator_of(env)
+    options, problem = simulator.problem.action_options, simulator.problem
+    if isinstance(name, str) and (reference := references(problem).get(name)):
+        if reference.bound:
+            raise ValueError(f"{name!r} is a bound, not a playable policy; compare() reports it")
+        if not reference.needs.items() <= options.items():
+            raise ValueError(
+                f"{name!r} cannot be expressed with {as_keywords(options)}; make the env with "
+                f"{as_keywords(reference.needs)}"
+            )
+        return ReferenceAgent(simulator, name)
+    if name != PRETRAINED or name not in agent_names(problem):
+        return PolicyAgent(simulator, saved_policy(name, simulator))
+    policy = nearest_pretrained(simulator)
+    if policy.options != options:
+        exist = " or ".join(as_keywords(other.options) for other in pretrained_for(problem.id))
+        raise ValueError(
+            f"no pretrained policy fits {as_keywords(options)}; {policy.env} has one for {exist}"
+        )
+    return PolicyAgent(simulator, policy)

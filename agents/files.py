@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_env._checks import Array
+from meco_env.inner import Array
 
 TABLE_FORMAT = 1
 _MAX_ARCHIVE_BYTES = 2**30

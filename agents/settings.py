@@ -19,9 +19,7 @@ from meco_env import (
     RicianChannel,
     load_gains,
 )
-from meco_env._checks import one_of, suggestion
-from meco_env.scenarios.scenario import PAPER_TASKS
-from meco_env.scenarios.tables import check_file, encoding_of
+from meco_env.inner import PAPER_TASKS, checks, read_text
 
 Settings = dict[str, Any]
 _MODELS = {"rayleigh": RayleighChannel, "rician": RicianChannel, "cell": CellChannel}
@@ -71,10 +69,8 @@ def flattened(settings: Settings) -> Settings:
 
 def read_config(path: Path) -> Settings:
     """The settings in a TOML file. Its trace paths are relative to its own folder."""
-    check_file(path)
-    content = path.read_bytes()
     try:
-        given = tomllib.loads(content.decode(encoding_of(content), "replace"))
+        given = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     settings = flattened(given)
@@ -108,11 +104,13 @@ def _replay(settings: Settings, options: dict[str, Any]) -> ReplayChannel:
 
 def _fading(model: Any, arguments: dict[str, Any]) -> Any:
     name = model.lower().removesuffix("channel") if isinstance(model, str) else model
-    kind = _MODELS[one_of("channel", name, _MODELS)]
+    kind = _MODELS[checks.one_of("channel", name, _MODELS)]
     known = ["correlation"] if name == "rayleigh" else [f.name for f in dataclasses.fields(kind)]
     for argument in arguments:
         if argument not in known:
-            raise ValueError(f"channel {name} has no {argument!r}; {suggestion(argument, known)}")
+            raise ValueError(
+                f"channel {name} has no {argument!r}; {checks.suggestion(argument, known)}"
+            )
     return kind(**arguments)
 
 

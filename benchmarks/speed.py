@@ -12,7 +12,7 @@ from meco_env import Slot, System, solvers
 from meco_env._style import with_unit
 from meco_env.model.slot import pack
 from meco_env.model.system import constants
-from meco_env.solvers.relaxation import lower_bound
+from meco_env.problems.ofdma.relaxation import lower_bound
 from tests.convex import Program
 from tests.draws import OFDMA, draw, each, least_cycles, take
 

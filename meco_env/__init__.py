@@ -5,11 +5,12 @@ from typing import Any as _Any
 from . import solvers
 from ._checks import import_extra as _import_extra
 from .envs.registry import register as _register
+from .files.slot_file import load_slot
+from .files.traces import load_gains
 from .model import Allocation, InfeasibleError, OfdmaAllocation, Outcome, Slot, System, evaluate
+from .problems import PROBLEMS as _PROBLEMS
 from .scenarios.channels import CellChannel, RayleighChannel, ReplayChannel, RicianChannel
 from .scenarios.distributions import Choice
-from .scenarios.slot_file import load_slot
-from .scenarios.traces import load_gains
 
 __all__ = [
     "Allocation",
@@ -39,4 +40,4 @@ def parallel_env(id: str, **kwargs: _Any) -> _Any:
     return _import_extra(f"{__name__}.envs.parallel", "multiagent").UsersEnv(id, **kwargs)
 
 
-_register()
+_register(*_PROBLEMS)

@@ -58,7 +58,8 @@ def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk where some folder is writable.
 
     Ctrl-C during a kernel is handled while Numba converts the results, and Numba then raises
-    SystemErrors that it caused. Callers get the KeyboardInterrupt itself.
+    SystemErrors that it caused. Callers get the KeyboardInterrupt itself. While it converts a
+    NamedTuple, Numba crashes instead: so a kernel fills in a record, and never returns one.
     """
 
     @functools.wraps(function)
@@ -78,5 +79,13 @@ def kernel(function: Function) -> Function:
 
 
 def formula(function: Function) -> Function:
-    """Leave a function plain Python, and let kernels call it too."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """Leave a function plain Python, and let kernels call it too. It may not make arrays.
+
+    Without them it needs no reference counting, which is slow to compile and to run.
+    """
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def allocating(function: Function) -> Function:
+    """A `formula` that makes arrays."""
+    return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))

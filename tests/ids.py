@@ -6,17 +6,21 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-import meco_env  # noqa: F401
+from tests import toy
 
 IDS = [name for name in gym.registry if name.startswith("MECO-")]
 TDMA_IDS = [name for name in IDS if "TDMA" in name]
 OFDMA_IDS = [name for name in IDS if "OFDMA" in name]
 DEFERRED = "MECO-Deferred-v0"
+(TOY,) = toy.EqualTurns.ids
+OUR_IDS = [name for name in IDS if name != TOY]
 
 
 def _options(env_id):
     if env_id == DEFERRED:
         return [{}, {"deadline_slots": 1}, {"deadline_slots": 5, "horizon": 7}]
+    if env_id == TOY:
+        return [{}, {"reward": "energy"}]
     axes = {"constraints": ["penalize", "enforce"], "reward": ["log_ratio", "energy"]}
     if env_id in TDMA_IDS:
         axes["airtime"] = ["power", "share", "optimal"]

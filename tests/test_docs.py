@@ -8,8 +8,7 @@ import pytest
 import typer
 
 from meco_agents.cli import app
-from meco_env.envs.simulator import ACTION_OPTIONS, DEFERRED_OPTIONS, REWARD_OPTIONS
-from meco_env.scenarios.scenario import SCENARIO_OPTIONS
+from meco_env.problems import PROBLEMS
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -35,7 +34,7 @@ def test_links_lead_to_files(page):
 
 
 def test_every_env_option_is_documented():
-    options = (*SCENARIO_OPTIONS, *ACTION_OPTIONS, *REWARD_OPTIONS, *DEFERRED_OPTIONS)
+    options = {name for problem in PROBLEMS for name in problem.options}
     assert [name for name in options if f"`{name}`" not in PAGES["docs/envs.md"]] == []
 
 

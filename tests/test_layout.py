@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import re
 import tomllib
 from pathlib import Path
 
@@ -9,13 +10,23 @@ import pytest
 
 import meco_agents
 import meco_env
+from meco_env.problems import PROBLEMS
 
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
     "model": set(),
-    "solvers": {"model"},
+    "files": {"model"},
     "scenarios": {"model"},
-    "envs": {"model", "solvers", "scenarios"},
+    "problems": {"model", "scenarios"},
+    "solvers": {"problems"},
+    "envs": {"model", "problems", "scenarios"},
+}
+SOURCES = [*ROOT.glob("meco_env/**/*.py"), *ROOT.glob("agents/**/*.py")]
+LISTINGS = {
+    "meco_env/problems/__init__.py",
+    "meco_env/solvers/__init__.py",
+    "agents/reference/__init__.py",
+    "agents/experiments/paper.py",
 }
 
 
@@ -34,6 +45,33 @@ def test_a_layer_imports_only_those_below_it(layer):
     names = {name for path in (ROOT / "meco_env" / layer).rglob("*.py") for name in imports(path)}
     inner = {name.split(".")[1] for name in names if name.startswith("meco_env.")}
     assert {part for part in inner if not part.startswith("_")} - {layer} == MAY_IMPORT[layer]
+
+
+def test_the_agents_use_the_public_names_and_the_inner_interface():
+    names = {name for path in ROOT.glob("agents/**/*.py") for name in imports(path)}
+    used = {name.split(".")[1] for name in names if name.startswith("meco_env.")}
+    assert used - set(meco_env.__all__) == {"inner"}
+
+
+def code_of(path):
+    """Without the prose of comments, docstrings and errors."""
+
+    class WithoutProse(ast.NodeTransformer):
+        def visit_Raise(self, node):
+            return ast.Pass()
+
+        def visit_Expr(self, node):
+            return ast.Pass() if isinstance(node.value, ast.Constant) else node
+
+    code = ast.unparse(WithoutProse().visit(ast.parse(path.read_text(encoding="utf-8"))))
+    return code.replace("OfdmaAllocation", "")  # a public class of the model
+
+
+@pytest.mark.parametrize("name", [problem.__name__.lower() for problem in PROBLEMS])
+def test_a_problem_is_named_only_at_home_and_where_problems_are_listed(name):
+    naming = {path for path in SOURCES if re.search(f"(?i)(?<![a-z]){name}", code_of(path))}
+    abroad = {path for path in naming if name not in (path.parent.name, path.stem)}
+    assert naming and {path.relative_to(ROOT).as_posix() for path in abroad} <= LISTINGS
 
 
 def test_the_problem_imports_no_agents_and_no_generic_solver():

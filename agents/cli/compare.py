@@ -4,9 +4,9 @@ from pathlib import Path
 
 import typer
 
-from meco_env.envs.registry import ENVS
+from meco_env.inner import ENVS
 
-from ..comparison import compare
+from ..comparison.table import compare
 from ..factory import agent_names
 from ..files import write_table
 from ..settings import env_kwargs, trace_files
@@ -19,10 +19,10 @@ def list_envs(as_json: flags.Json = False) -> None:
     if as_json:
         import pandas as pd
 
-        rows = ((name, entry.about, agent_names(entry.kind)) for name, entry in ENVS.items())
+        rows = ((name, entry.about, agent_names(entry.problem)) for name, entry in ENVS.items())
         return print_json(pd.DataFrame(rows, columns=["env", "problem", "agents"]))
-    kinds = dict.fromkeys(entry.kind for entry in ENVS.values())
-    agents = [f"{kind.upper()} agents: {', '.join(agent_names(kind))}" for kind in kinds]
+    kinds = dict.fromkeys(entry.problem for entry in ENVS.values())
+    agents = [f"{kind.name.upper()} agents: {', '.join(agent_names(kind))}" for kind in kinds]
     problems = ((name, entry.about) for name, entry in ENVS.items())
     print_table("Environments", ("<env", "<problem"), problems, ["", *agents])
 

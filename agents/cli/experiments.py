@@ -5,13 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from meco_env._style import as_ratio, with_unit
-from meco_env.envs.registry import ENVS, known_id
+from meco_env.inner import ENVS, known_id, style
 
-from ..comparison import default_agents
 from ..experiments.backends import Backend
 from ..experiments.paper import paper_sweeps
 from ..experiments.sweep import Sweep, parse_vary, run_sweeps
+from ..factory import agent_names
 from ..files import check_writable, write_table
 from . import options as flags
 from .output import as_percent, print_json, print_table, progress_bar, say
@@ -23,11 +22,13 @@ def _print_sweep(table: Any, key: str) -> None:
         value = f"{row[key]:g}" if isinstance(row[key], float) else str(row[key])
         first = [value, as_percent(row["feasible_draws"])]
         if row["status"] == "ok":
-            figures = with_unit(row["energy"], "J"), as_ratio(row["energy_ratio"])
+            figures = style.with_unit(row["energy"], "J"), style.as_ratio(row["energy_ratio"])
             rows.append([*first, row["agent"], *figures, as_percent(row["feasible"])])
         elif row["agent"] == table.agent.iloc[0]:
             rows.append([*first, "(infeasible)", "-", "-", "-"])
-    ratio = "over myopic" if "relative_to" in table else "energy ratio"
+    ratio = (
+        f"over {table.relative_to.dropna().iloc[0]}" if "relative_to" in table else "energy ratio"
+    )
     columns = (key, "feasible draws", "<agent", "energy", ratio, "feasible")
     print_table(f"{table.env.iloc[0]}: geometric means against {key}", columns, rows, [""])
 
@@ -35,7 +36,7 @@ def _print_sweep(table: Any, key: str) -> None:
 def _run(sweeps: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -> None:
     import pandas as pd
 
-    from ..plots import save, sweep_figure
+    from ..comparison.plots import save, sweep_figure
 
     check_writable(out, folder=True)
     with progress_bar() as update:
@@ -76,7 +77,7 @@ def sweep(
     """Compare agents at each value of one option. Finished points are not run again."""
     settings = flags.gather(assignments, config, trace, trace_column, trace_unit, context.args)
     env, names = known_id(env), flags.agent_list(agents)
-    names = default_agents(ENVS[env].kind) if names is None else names
+    names = agent_names(ENVS[env].problem, bounds=False) if names is None else names
     plan = Sweep(env, *parse_vary(vary), names, settings, slots, seed)
     _run({"sweep": plan}, out, Backend(backend, jobs, address), as_json)
 

@@ -5,9 +5,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from meco_env.inner import ENVS
+
 from ..settings import Settings, flattened, parse_value, read_config, split_assignment, trace_files
 
-DEFAULT_ENV = "MECO-TDMA-v0"
+DEFAULT_ENV = next(iter(ENVS))
 # A shell turns `--trace logs/*.csv` into one value and further arguments.
 TAKES_TRACES = {"allow_extra_args": True}
 

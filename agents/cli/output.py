@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from meco_env._style import as_ratio, with_unit
+from meco_env.inner import style
 
 from ..files import check_writable
 
@@ -67,9 +67,9 @@ def print_comparison(table: Any, as_json: bool) -> None:
         return print_json(table.reset_index())
     rows, notes, asked = [], [], table.attrs["constraints"]
     for label, row in table.iterrows():
-        ends = f"{as_ratio(row.ratio_low)} to {as_ratio(row.ratio_high)}"
-        ratio = [as_ratio(row.energy_ratio), "-" if math.isnan(row.ratio_low) else ends]
-        costs = with_unit(row.median_energy, "J"), with_unit(row.decision_time, "s")
+        ends = f"{style.as_ratio(row.ratio_low)} to {style.as_ratio(row.ratio_high)}"
+        ratio = [style.as_ratio(row.energy_ratio), "-" if math.isnan(row.ratio_low) else ends]
+        costs = style.with_unit(row.median_energy, "J"), style.with_unit(row.decision_time, "s")
         rows.append([str(label), *ratio, as_percent(row.feasible), *costs])
         if not row.get("playable", True):
             notes.append(f"{label} knows the future: it is a bound, not a playable policy.")

@@ -4,17 +4,10 @@ import warnings
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
-from meco_env import System, evaluate, solvers
-from meco_env._checks import suggestion
-from meco_env._style import with_unit
-from meco_env.envs.registry import ENVS, known_id
-from meco_env.model.physics import transmit_energy
-from meco_env.model.system import constants
-from meco_env.scenarios.scenario import SYSTEM_OPTIONS
-from meco_env.scenarios.slot_file import read_users
+from meco_env import System
+from meco_env.inner import ENVS, checks, costs_of, known_id, read_users, style
 
 from ..files import write_table
 from ..settings import Settings
@@ -26,11 +19,11 @@ _UNITS = {"priority": "J/s", "offloaded_bits": "bit", "airtime": "s", "power": "
 
 def _system(env: str, settings: Settings) -> System:
     entry = ENVS[known_id(env)]
-    if entry.kind != "Tdma":
+    if not entry.problem.threshold_solver:
         raise ValueError(f"meco solve takes one TDMA slot, and {env} poses another problem")
     for key in settings:
-        if key not in SYSTEM_OPTIONS:
-            raise ValueError(f"meco solve has no option {key!r}; {suggestion(key, SYSTEM_OPTIONS)}")
+        if key not in (known := vars(System())):
+            raise ValueError(f"meco solve has no option {key!r}; {checks.suggestion(key, known)}")
     return System(**entry.defaults | settings)
 
 
@@ -50,34 +43,26 @@ def solve_slot(
     slot, names, encoding = read_users(users)
     if encoding == "cp1252" and not all(map(str.isascii, names)):
         warnings.warn(f"{users} is not UTF-8; its names were read as Windows-1252", stacklevel=1)
-    best = solvers.tdma_optimal(system, slot)
-    bits, airtime, limits = (
-        best.allocation.offloaded_bits,
-        best.allocation.airtime,
-        constants(system),
-    )
-    power = np.zeros(len(names))
-    for k in np.flatnonzero(airtime):
-        # Above 1e308 the plain Python formula raises, where a kernel gives inf.
-        try:
-            power[k] = transmit_energy(limits, bits[k], airtime[k], slot.gain[k]) / airtime[k]
-        except OverflowError:
-            power[k] = np.inf
-    energy = evaluate(system, slot, best.allocation).user_energy
-    columns = dict(zip(_UNITS, (best.priority, bits, airtime, power, energy), strict=True))
+    best = ENVS[known_id(env)].problem.threshold_solver(system, slot)
+    costs, decision = costs_of(system, slot, best.allocation), vars(best.allocation).values()
+    values = best.priority, *decision, costs.transmit_power[0], costs.user_energy[0]
+    columns = dict(zip(_UNITS, values, strict=True))
     table = pd.DataFrame({"name": names, **columns, "threshold": best.threshold})
     if out:
         write_table(out, table)
     if as_json:
         return print_json(table)
     rows = (
-        [name, *(with_unit(columns[column][k], unit) for column, unit in _UNITS.items())]
+        [name, *(style.with_unit(columns[column][k], unit) for column, unit in _UNITS.items())]
         for k, name in enumerate(names)
     )
+    threshold = style.with_unit(best.threshold, "J/s")
     notes = [
-        f"threshold: {with_unit(best.threshold, 'J/s')}; users of higher priority offload all",
-        f"weighted energy: {with_unit(best.energy, 'J')}",
+        f"threshold: {threshold}; users of higher priority offload all",
+        f"weighted energy: {style.with_unit(best.energy, 'J')}",
     ]
-    notes += [f"cloud price: {with_unit(best.cloud_price, 'J/cycle')}"] * (best.cloud_price > 0)
+    notes += [f"cloud price: {style.with_unit(best.cloud_price, 'J/cycle')}"] * (
+        best.cloud_price > 0
+    )
     heads = ["<name", *(column.replace("_", " ") for column in _UNITS)]
     print_table("The optimal allocation", heads, rows, notes)

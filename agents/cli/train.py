@@ -8,15 +8,13 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from meco_env._checks import count, import_extra
-from meco_env._style import as_ratio
-from meco_env.envs.registry import ENVS, known_id
+from meco_env.inner import ENVS, checks, known_id, style
 
-from ..comparison import compare, entrant, labelled, make_trial
+from ..comparison.table import compare, entrant, labelled, make_trial
 from ..experiments.backends import Backend
 from ..learning import run_folder
 from ..learning.run_folder import Run
-from ..reference import REFERENCES
+from ..reference import playable
 from ..settings import env_kwargs
 from . import options as flags
 from .output import as_percent, print_comparison, progress_bar, say
@@ -30,7 +28,7 @@ def _sizes(text: str | None) -> list[int] | None:
 
 def _new_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
     first = Run(**{"env": flags.DEFAULT_ENV, **given})
-    if seeds is None or count("--seeds", seeds, 1000) == 1:
+    if seeds is None or checks.count("--seeds", seeds, 1000) == 1:
         return {out: first}
     numbers = range(first.seed, first.seed + seeds)
     return {out / f"seed-{seed}": replace(first, seed=seed) for seed in numbers}
@@ -52,7 +50,9 @@ def _train(training: Any, runs: dict[Path, Run], options: dict[str, Any], backen
             for index, (folder, run) in enumerate(runs.items()):
 
                 def report(share: float, row: dict[str, float], index: int = index) -> None:
-                    results = f"{as_ratio(row['energy_ratio'])}, {as_percent(row['feasible'])}"
+                    results = (
+                        f"{style.as_ratio(row['energy_ratio'])}, {as_percent(row['feasible'])}"
+                    )
                     update((index + share) / len(runs), f"validation ratio {results} feasible")
 
                 training.train(folder, run, options, report)
@@ -111,12 +111,12 @@ def train_agent(
 
     # Whatever can be refused is refused before a file is written or removed.
     options = env_kwargs(run.settings)
-    rivals = flags.agent_list(agents) or list(REFERENCES[ENVS[run.env].kind])
+    rivals = flags.agent_list(agents) or playable(ENVS[run.env].problem)
     trial = make_trial(run.env, options, slots, 0)
     for rival in rivals:
         entrant(rival, trial)
-    import_extra("tensorboard", "train")
-    training = import_extra("meco_agents.learning.training", "train")
+    checks.import_extra("tensorboard", "train")
+    training = checks.import_extra("meco_agents.learning.training", "train")
     training.validation_trials(run, options)
     where.check()
     if not resume:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from meco_env._checks import count, import_extra, one_of
+from meco_env.inner import checks
 
 _CONNECT_SECONDS, _ANSWER_SECONDS = 5, 30
 _QUIET = {"log_to_driver": False, "logging_level": "error"}
@@ -58,7 +58,7 @@ def _start_on_loopback(ray: Any) -> None:
 def ray_session(address: str | None) -> Iterator[Any]:
     """Join the cluster at `address`, or run one on loopback, without dashboard or statistics."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    ray = import_extra("ray", "ray")
+    ray = checks.import_extra("ray", "ray")
     with warnings.catch_warnings(action="ignore"):
         if address is None:
             _start_on_loopback(ray)
@@ -85,9 +85,9 @@ class Backend:
     address: str | None = None
 
     def __post_init__(self) -> None:
-        one_of("--backend", self.name, ("local", "ray"))
+        checks.one_of("--backend", self.name, ("local", "ray"))
         if self.jobs not in (None, -1):
-            count("--jobs", self.jobs, 1024)
+            checks.count("--jobs", self.jobs, 1024)
         if self.address is not None and self.name != "ray":
             raise ValueError("--address needs --backend ray")
 
@@ -98,7 +98,7 @@ class Backend:
     def check(self) -> None:
         """Refuse a missing extra or a dead address."""
         if self.name == "ray" and importlib.util.find_spec("ray") is None:
-            import_extra("ray", "ray")
+            checks.import_extra("ray", "ray")
         if self.address is not None:
             _check_reachable(self.address)
 
@@ -122,7 +122,7 @@ class Backend:
             yield from joblib.Parallel(self.jobs, return_as="generator_unordered")(tasks)
             return
         with ray_session(self.address) as ray:
-            import_extra("ray.util.joblib", "ray").register_ray()
+            checks.import_extra("ray.util.joblib", "ray").register_ray()
             cores = int(ray.cluster_resources().get("CPU", 1))
             # With one job joblib would run it here, and not on the cluster.
             wave = cores if self.jobs in (None, -1) else min(self.jobs or 1, cores)

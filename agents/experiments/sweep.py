@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from meco_env import InfeasibleError
-from meco_env.envs.registry import ENVS
+from meco_env.inner import ENVS
 
-from ..comparison import entrant, labelled, make_trial, play_all
+from ..comparison.statistics import geometric_mean, interval, summary
+from ..comparison.table import entrant, labelled, make_trial, play_all
 from ..factory import agent_names
 from ..files import check_format, write_json
 from ..learning.saved import Policy, load_policy
 from ..settings import Settings, env_kwargs, flattened, parse_value, split_assignment
-from ..statistics import geometric_mean, interval, summary
 from .backends import Backend
 
 POINT_FORMAT = 1
@@ -87,7 +87,7 @@ class Sweep:
 
     def calls(self) -> list[tuple[Any, ...]]:
         """The arguments of `measure` for each point, checked, with every file already read."""
-        names = agent_names(ENVS[self.env_id].kind)
+        names = agent_names(ENVS[self.env_id].problem)
         agents = {
             label: name if name in names or not Path(name).exists() else load_policy(Path(name))
             for label, name in labelled(self.agents).items()

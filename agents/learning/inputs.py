@@ -4,42 +4,26 @@ Nothing here depends on the order or the number of users or sub-channels. Saved 
 trained on exactly these inputs, so a change needs a new policy format version.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box, Space
 
-from meco_env._checks import Array
-from meco_env.envs.deferred import BACKLOG, CAPACITY, TIME_LEFT
-from meco_env.envs.observation import FORCED_SHARE, GAINS, LOAD, LOCAL_ENERGY, LOG_WEIGHT, SIZE
+from meco_env import inner
+from meco_env.inner import Array
 
+from .unstated import StoredLayout
 
-class Layout(NamedTuple):
-    """The blocks of an env's flat observation and action."""
-
-    users: int
-    features: int
-    width: int
-    deferred: bool
-
-    @property
-    def subchannels(self) -> int:
-        return 1 if self.deferred else self.features - GAINS
+Layout = StoredLayout  # the name that pickles of a SetPolicy hold
 
 
-def layout_of(observation_space: Space, action_space: Space) -> Layout:
-    """The layout, from the pattern that repeats in the observation's lower bounds."""
-    if isinstance(observation_space, Box) and isinstance(action_space, Box):
-        low, actions = observation_space.low.ravel(), action_space.low.size
-        for features in range(GAINS + 1, low.size + 1):
-            users, rest = divmod(low.size, features)
-            if rest or actions % users or low[FORCED_SHARE] != 0 or low[GAINS] >= 0:
-                continue
-            if (low.reshape(users, features) == low[:features]).all():
-                return Layout(users, features, actions // users, bool(low[-1] == 0))
-    raise ValueError(
-        f"the set policy needs the spaces of a MECO env as they are, got {observation_space}"
-    )
+class Input(NamedTuple):
+    """What is measured, and the `gain` · value + `offset` that brings it near unit scale."""
+
+    about: str
+    value: Array
+    gain: float = 1.0
+    offset: float = 0.0
 
 
 def _total(values: Array) -> Array:
@@ -61,68 +45,80 @@ def _sum_ahead(values: Array, rank: Array) -> Array:
     return ahead
 
 
-def _channel_inputs(gains: Array, active: Array) -> list[Array]:
-    """A user's gains as a few numbers: how good they are, and how often they lead the others'."""
+def _channel_inputs(gains: Array, active: Array) -> Iterator[Input]:
     rivals = np.where(active[..., None], gains, np.float32(-20))
     top = rivals.max(axis=1, keepdims=True)
     leads = rivals == top
     second = np.where(leads, np.float32(-20), rivals).max(axis=1, keepdims=True)
     margin, scale = gains - np.where(leads, second, top), _total(active) / gains.shape[2]
-    wins = [scale * _count(margin > least) for least in (-0.25, 0.0, 0.25)]
+    yield Input("the best gain", gains.max(axis=2), 2, -1.5)
+    for least in (-0.25, 0.0, 0.25):
+        wins = scale * (margin > least).sum(axis=2, dtype=np.float32)
+        yield Input("ln of the sub-channels led by a margin, over a fair share", np.log(wins + 0.1))
     strength = scale * (np.exp(gains.clip(max=5)) * leads).sum(axis=2)
-    return [2 * gains.max(axis=2) - 1.5, *(np.log(value + 0.1) for value in (*wins, strength))]
+    yield Input("ln of the amplitudes on those that it leads, likewise", np.log(strength + 0.1))
 
 
-def _count(mask: Array) -> Array:
-    return mask.sum(axis=2, dtype=np.float32)
+def _slot_inputs(own: dict[str, Array], gains: Array, active: Array) -> Iterator[Input]:
+    size, load, share = own["size"], own["load"], own["forced_share"]
+    usual_users = 30 if gains.shape[2] == 1 else 8
+    forced, free_cycles = size * share, size * (1 - share) * load
+    per_cycle = own["local_energy"] + own["weight"] - 0.5 * _log(load)
+    ahead = (_total(forced * load) + _sum_ahead(free_cycles, per_cycle)) / usual_users
+    yield Input("the task's bits", size, 4, -2.4)
+    yield Input("its cycles a bit", load, 4, -2.7)
+    yield Input("its forced share", share, 4, -3)
+    yield Input("the cycles that it is free to keep", free_cycles, 8, -1)
+    yield Input("½ ln of the weighted energy of a local cycle", per_cycle, 2)
+    yield Input("½ ln of the energy of a local bit", own["local_energy"], 2)
+    yield Input("½ ln of the weight", own["weight"], 2)
+    yield Input("the cloud's load if all with dearer cycles offload", ahead, 15, -5.5)
+    yield Input("ln of all users' bits", _log(_total(size) / usual_users), 2, 1.5)
+    yield Input("ln of all forced bits", _log(_total(forced) / usual_users), 2, 1.5)
+    yield Input("all forced cycles", _total(forced * load) / usual_users, 15, -5)
+    if gains.shape[2] == 1:
+        yield Input("½ ln of the gain", own["gain"])
+        return
+    # With few users one user's cycles decide much.
+    yield Input("that load of the cloud on a finer scale", ahead - 0.36, 80)
+    yield Input("and with its own cycles", ahead + free_cycles / usual_users - 0.36, 80)
+    yield from _channel_inputs(gains, active)
 
 
-def _slot_inputs(blocks: Array, layout: Layout, active: Array) -> list[Array]:
-    size, load, share = (blocks[..., feature] for feature in (SIZE, LOAD, FORCED_SHARE))
-    energy, usual_users = blocks[..., LOCAL_ENERGY], 30 if layout.subchannels == 1 else 8
-    forced, free = size * share, size * (1 - share)
-    per_cycle = energy + blocks[..., LOG_WEIGHT] - 0.5 * _log(load)
-    cycles_ahead = (_total(forced * load) + _sum_ahead(free * load, per_cycle)) / usual_users
-    inputs = [
-        *(4 * size - 2.4, 4 * load - 2.7, 4 * share - 3, 8 * free * load - 1, 2 * per_cycle),
-        *(2 * energy, 2 * blocks[..., LOG_WEIGHT], 15 * cycles_ahead - 5.5),
-        *(2 * _log(_total(part) / usual_users) + 1.5 for part in (size, forced)),
-        15 * _total(forced * load) / usual_users - 5,
-    ]
-    if layout.subchannels == 1:
-        return [*inputs, blocks[..., GAINS]]
-    # With few users one user's cycles decide much, so the sums come on a finer scale too.
-    inputs += [80 * (cycles_ahead + own - 0.36) for own in (0, free * load / usual_users)]
-    return inputs + _channel_inputs(blocks[..., GAINS:], active)
+def _backlog_inputs(own: dict[str, Array], waiting: Array) -> Iterator[Input]:
+    due, capacity, held = own["backlog"], own["capacity"], waiting.sum(axis=2)
+    yield Input("the bits that have just arrived", own["size"], 4, -2.4)
+    yield Input("½ ln of the energy of a local bit", own["local_energy"], 2)
+    yield Input("½ ln of the weight", own["weight"])
+    yield Input("½ ln of the gain", own["gain"], 2)
+    yield Input("the bits that the processor does in a slot", capacity, 5, -0.6)
+    yield Input("the bits due now", due, 3, -0.5)
+    yield Input("the bits that may wait", held, 2, -2)
+    yield Input("those due in the next slot", waiting[..., :1].sum(axis=2), 3, -1)
+    yield Input("what the processor has to spare", np.maximum(capacity - due, 0), 4)
+    yield Input("all bits that must be sent now", _total(np.maximum(due - capacity, 0)), 1 / 3, -1)
+    yield Input("all bits that may wait", _total(held), 1 / 6, -4)
+    yield Input("all bits that have just arrived", _total(own["size"]), 1 / 6, -3)
+    yield Input("the time left, near the end", np.minimum(20 * own["time_left"], 1), 1, -1)
+    yield Input("the time left", own["time_left"], 2, -1)
 
 
-def _backlog_inputs(blocks: Array) -> list[Array]:
-    due, waiting = blocks[..., BACKLOG], blocks[..., BACKLOG + 1 :]
-    capacity, held = blocks[..., CAPACITY], waiting.sum(axis=2)
-    sending = np.maximum(due - capacity, 0)
-    return [
-        *(4 * blocks[..., SIZE] - 2.4, 2 * blocks[..., LOCAL_ENERGY], blocks[..., LOG_WEIGHT]),
-        *(2 * blocks[..., GAINS], 5 * capacity - 0.6, 3 * due - 0.5, 2 * held - 2),
-        *(3 * waiting[..., :1].sum(axis=2) - 1, 4 * np.maximum(capacity - due, 0)),
-        *(_total(sending) / 3 - 1, _total(held) / 6 - 4, _total(blocks[..., SIZE]) / 6 - 3),
-        *(np.minimum(20 * blocks[..., TIME_LEFT], 1) - 1, 2 * blocks[..., TIME_LEFT] - 1),
-    ]
-
-
-def user_inputs(observations: Array, layout: Layout) -> tuple[Array, Array]:
-    """The inputs (batch, users, inputs), near unit scale, and 1 for each user who has bits."""
-    blocks = observations.reshape(-1, layout.users, layout.features)
-    if layout.deferred:
-        active, inputs = blocks[..., BACKLOG:].sum(axis=2) > 0, _backlog_inputs(blocks)
+def user_inputs(observations: Array, layout: inner.Layout) -> tuple[Array, Array]:
+    """The inputs (batch, users, inputs), and 1 for each user who has bits."""
+    seen = inner.by_name(layout.features, observations.reshape(-1, layout.users, layout.depth))
+    own = {name: values[..., 0] for name, values in seen.items()}
+    if "backlog" in seen:
+        active = seen["backlog"].sum(axis=2) > 0
+        inputs = list(_backlog_inputs(own, seen["backlog"][..., 1:]))
     else:
-        active = blocks[..., SIZE] > 0
-        inputs = _slot_inputs(blocks, layout, active)
+        active = own["size"] > 0
+        inputs = list(_slot_inputs(own, seen["gain"], active))
     stacked = np.empty((*active.shape, len(inputs)), np.float32)
-    for index, values in enumerate(inputs):
-        stacked[..., index] = values
+    for index, each in enumerate(inputs):
+        stacked[..., index] = each.gain * each.value + each.offset
     return stacked.clip(-6, 6), active[..., None].astype(np.float32)
 
 
-def input_size(layout: Layout) -> int:
+def input_size(layout: inner.Layout) -> int:
     """The number of inputs a user."""
-    return user_inputs(np.zeros(layout.users * layout.features, np.float32), layout)[0].shape[2]
+    return user_inputs(np.zeros(layout.users * layout.depth, np.float32), layout)[0].shape[2]

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from meco_env.envs.observation import GAINS
-
-from .inputs import Layout
+from meco_env.inner import Layout, by_name
 
 Weights = Mapping[str, Any]
 Activation = Callable[[Any], Any]
@@ -56,7 +54,9 @@ def as_action(
     if not squash:
         outputs = outputs / (1 + (outputs / _REACH) ** 2) ** 0.5
     if layout.width > 2:
-        gains = observations.reshape(-1, layout.users, layout.features)[..., GAINS:]
+        gains = by_name(layout.features, observations.reshape(len(outputs), layout.users, -1))[
+            "gain"
+        ]
         outputs = join([outputs[..., :1], 0.5 * (gains + outputs[..., 1:])], -1)
     return outputs.reshape(len(outputs), -1)
 

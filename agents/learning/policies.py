@@ -9,8 +9,11 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from .inputs import Layout, input_size, layout_of, user_inputs
+from meco_env.inner import Layout
+
+from .inputs import input_size, user_inputs
 from .network import as_action, pool, set_forward, set_shapes
+from .unstated import layout_of
 
 
 class SetNetwork(nn.Module):
@@ -88,7 +91,7 @@ class SetPolicy(ActorCriticPolicy):
         return self.action_dist.proba_distribution(self.actor(obs, prepared), log_std)
 
     def _value(self, inputs: Tensor, active: Tensor) -> Tensor:
-        scale = 5.0 if self.layout.deferred else 1.0  # there a value sums many rewards
+        scale = 5.0 if self.layout.size_of("backlog") else 1.0  # there a value sums many rewards
         return scale * pool(self.critic.each(inputs, active), active)[:, 0]
 
     def get_distribution(self, obs: Any) -> Distribution:
@@ -116,7 +119,7 @@ class _SetQ(SetNetwork):
         super().__init__(layout, hidden, 1, more_inputs=layout.width)
 
     def forward(self, joined: Tensor) -> Tensor:
-        users, features, width, _ = self.layout
+        users, features, width = self.layout.users, self.layout.depth, self.layout.width
         inputs, active = self.prepare(joined[:, : users * features])
         action = joined[:, users * features :].reshape(-1, users, width)
         return pool(self.each(torch.cat([inputs, action], -1), active), active)[:, 0]

@@ -8,8 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from meco_env._checks import amount, count, one_of
-from meco_env.envs.registry import known_id
+from meco_env.inner import checks, known_id
 
 from ..files import check_format, check_writable, write_json, write_whole
 from ..settings import Settings
@@ -37,15 +36,15 @@ class Run:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "env", known_id(self.env))
-        one_of("--algo", self.algo, ("ppo", "sac", "td3", "a2c"))
-        one_of("--policy", self.policy, ("set", "mlp"))
-        count("--seed", self.seed, 2**32 - 1, least=0)
+        checks.one_of("--algo", self.algo, ("ppo", "sac", "td3", "a2c"))
+        checks.one_of("--policy", self.policy, ("set", "mlp"))
+        checks.count("--seed", self.seed, 2**32 - 1, least=0)
         if self.steps is not None and self.minutes is not None:
             raise ValueError("give --steps or --minutes, not both")
         if self.steps is not None:
-            count("--steps", self.steps, 10**12)
+            checks.count("--steps", self.steps, 10**12)
         if self.minutes is not None:
-            amount("--minutes", self.minutes, positive=True)
+            checks.amount("--minutes", self.minutes, positive=True)
         if self.sizes and self.policy != "set":
             raise ValueError("--sizes needs --policy set; an mlp has one size")
 

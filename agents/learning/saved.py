@@ -1,18 +1,17 @@
 """Saved policies: arrays and JSON, played with NumPy alone."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meco_env._checks import Array
-from meco_env.envs.registry import problem_id
-from meco_env.envs.simulator import ACTION_OPTIONS, Simulator
+from meco_env.inner import ENVS, Array, Simulator
 
 from ..base import Agent, as_keywords
 from ..files import read_archive, write_archive
-from .inputs import input_size, layout_of, user_inputs
+from .inputs import input_size, user_inputs
 from .network import as_action, mlp_forward, set_forward, set_shapes
 
 POLICY_FILE, POLICY_FORMAT = "policy.npz", 1
@@ -62,7 +61,8 @@ def load_policy(path: Path) -> Policy:
     wrong = [name for name, kind in kinds.items() if not isinstance(about.get(name), kind)]
     if not wrong:
         wrong += ["network"] * (about["network"] not in _NETWORKS)
-        wrong += [name for name in about["options"] if name not in ACTION_OPTIONS]
+        known = {name for listed in ENVS.values() for name in listed.problem.options}
+        wrong += [name for name in about["options"] if name not in known]
     for name, array in weights.items():
         wrong += [name] * (
             getattr(array, "dtype", None) != np.float32 or not np.isfinite(array).all()
@@ -72,16 +72,17 @@ def load_policy(path: Path) -> Policy:
     return Policy(**{name: about[name] for name in kinds}, weights=weights)
 
 
-def pretrained_for(simulator: Simulator) -> list[Policy]:
-    """The shipped policies for a simulator's problem."""
+@functools.cache
+def pretrained_for(env_id: str) -> list[Policy]:
+    """The shipped policies for the problem of an id."""
     policies = map(load_policy, sorted(PRETRAINED.glob("*.npz")))
-    return [policy for policy in policies if policy.env == problem_id(simulator)]
+    return [policy for policy in policies if policy.env == env_id]
 
 
 def check_problem(policy: Policy, simulator: Simulator) -> None:
     """Refuse a policy that was trained on another problem."""
-    if policy.env != problem_id(simulator):
-        raise ValueError(f"the policy is for {policy.env}, not for {problem_id(simulator)}")
+    if policy.env != simulator.problem.id:
+        raise ValueError(f"the policy is for {policy.env}, not for {simulator.problem.id}")
 
 
 def _relu(values: Array) -> Array:
@@ -99,7 +100,7 @@ class PolicyAgent(Agent):
                 f"the policy was trained with {as_keywords(policy.options)}, but the env has "
                 f"{as_keywords(self.options)}"
             )
-        self._policy, self._layout = policy, layout_of(self.observation_space, self.action_space)
+        self._policy, self._layout = policy, simulator.problem.layout
         shapes = {name: array.shape for name, array in policy.weights.items()}
         if shapes != self._shapes():
             raise ValueError(
@@ -116,7 +117,7 @@ class PolicyAgent(Agent):
             return set_shapes(input_size(layout), hidden, min(layout.width, 2))
         names = [f"layer{layer}" for layer in range(max(len(weights) // 2, 1))]
         sizes = [np.size(weights.get(f"{name}_bias", ())) for name in names[:-1]]
-        sizes = [layout.users * layout.features, *sizes, layout.users * layout.width]
+        sizes = [layout.users * layout.depth, *sizes, layout.users * layout.width]
         shapes: dict[str, tuple[int, ...]] = {}
         for name, before, after in zip(names, sizes, sizes[1:], strict=False):
             shapes |= {name: (before, after), f"{name}_bias": (after,)}

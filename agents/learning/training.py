@@ -14,12 +14,12 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from ..comparison import entrant, heading, make_trial
+from ..comparison.playing import VALIDATION, Trial
+from ..comparison.plots import curve_figure, save
+from ..comparison.statistics import feasible_share, geometric_mean
+from ..comparison.table import entrant, make_trial
 from ..files import read_archive, write_archive, write_table
-from ..playing import VALIDATION, Trial
-from ..plots import curve_figure, save
-from ..reference import REFERENCES
-from ..statistics import feasible_share, geometric_mean
+from ..reference import playable
 from . import run_folder
 from .run_folder import CHECKPOINT_FILE, CURVE_PICTURE, CURVE_TABLE, LOGS, RUN_FORMAT, Run
 from .saved import POLICY_FILE
@@ -65,7 +65,7 @@ class _Trainer(BaseCallback):
 
     def _begin(self) -> None:
         trial = self._trials[0]
-        for name in REFERENCES[trial.simulator.kind]:
+        for name in playable(trial.simulator.problem):
             ratio, feasible = (math.nan, 0.0) if name == "offload_min" else _result(name, trial)
             if feasible >= 0.99 and name != "random":
                 self._references[name] = ratio
@@ -119,7 +119,7 @@ class _Trainer(BaseCallback):
         write_table(self._folder / CURVE_TABLE, pd.DataFrame(self._curve))
 
     def _draw(self) -> None:
-        figure = curve_figure(self._curve, self._references, heading(self._trials[0]))
+        figure = curve_figure(self._curve, self._references, self._trials[0].heading)
         save(figure, self._folder / CURVE_PICTURE)
 
     def _on_rollout_start(self) -> None:

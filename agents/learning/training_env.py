@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from meco_env._checks import Array
+from meco_env.inner import Array
 
-from ..playing import TRAINING, episode_seeds
+from ..comparison.playing import TRAINING, episode_seeds
 from .vec_env import Sb3VecEnv, Step
 
 _KNEE, _MEMORY = 10.0, 100

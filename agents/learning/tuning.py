@@ -1,13 +1,13 @@
 """The tuned defaults of `meco train`, and the models that they give."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
+from .. import reference
 from .policies import SetPolicy, SetSacPolicy, SetTd3Policy
 from .run_folder import Run
 from .training_env import TrainingEnv
@@ -16,45 +16,15 @@ from .vec_env import Sb3VecEnv
 _WARM_UP = 0.05  # of the run; the learning rate then falls linearly to 0
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """Slots are independent except in the deferred env, so `gamma` is 0 elsewhere."""
-
-    steps: int = 1_500_000
-    envs: int = 128
-    batch_size: int = 256
-    epochs: int = 1
-    learning_rate: float = 4e-3
-    gamma: float = 0.0
-    entropy: float = 0.0
-    hidden: int = 32
-    validation_slots: int = 1000
-    checkpoint_steps: int = 100_000
-
-
-_OFDMA = Tuning(150_000, 64, 128, 2, 5e-3, validation_slots=500, checkpoint_steps=25_000)
-_BY_ENV = {
-    "MECO-TDMA-v0": Tuning(),
-    "MECO-TDMA-Capped-v0": Tuning(800_000),
-    "MECO-TDMA-Timed-v0": Tuning(800_000),
-    "MECO-OFDMA-v0": _OFDMA,
-    "MECO-OFDMA-Capped-v0": replace(_OFDMA, steps=300_000, learning_rate=3e-3, hidden=64),
-    "MECO-Deferred-v0": Tuning(1_000_000, learning_rate=3e-3, gamma=0.97, validation_slots=2000),
-}
-
-
-def tuning_for(run: Run) -> Tuning:
+def tuning_for(run: Run) -> reference.Tuning:
     """The defaults, which were tuned for PPO with the set policy and are adapted for the rest."""
-    tuning = _BY_ENV[run.env]
-    if run.env == "MECO-TDMA-v0" and run.settings.get("constraints") == "enforce":
-        # No limit is near here, so noise costs little, and it keeps testing decided offloads.
-        tuning = replace(tuning, entropy=0.01)
+    tuning = reference.tuning(run.env, run.settings)
     if run.algo in ("sac", "td3"):
-        tuning = replace(
-            tuning, steps=100_000, envs=32, learning_rate=2e-3, checkpoint_steps=10_000
+        tuning = tuning._replace(
+            steps=100_000, envs=32, learning_rate=2e-3, checkpoint_steps=10_000
         )
     if run.policy == "mlp":
-        tuning = replace(tuning, learning_rate=tuning.learning_rate / 4)
+        tuning = tuning._replace(learning_rate=tuning.learning_rate / 4)
     return tuning
 
 

@@ -9,9 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from meco_env._checks import Array
-from meco_env.envs.registry import known_id
-from meco_env.envs.vector import MecoVectorEnv
+from meco_env.inner import Array, known_id
 
 Step = tuple[Array, Array, Array, list[dict[str, Any]]]
 
@@ -29,7 +27,7 @@ class Sb3VecEnv(VecEnv):
         env = gym.make_vec(
             known_id(env_id), num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options
         )
-        self.env = cast(MecoVectorEnv, env)
+        self.env = cast(Any, env)
         self.simulator = self.env.simulator
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
         self._returns, self._length, self._start = np.zeros(num_envs), 0, time.time()

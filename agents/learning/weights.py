@@ -7,11 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from meco_env._checks import Array
-from meco_env.envs.registry import problem_id
-from meco_env.envs.simulator import Simulator
+from meco_env.inner import Array, Simulator
 
-from ..base import action_options
 from .policies import SetActor
 from .run_folder import Run
 from .saved import Policy
@@ -36,8 +33,8 @@ def export_policy(model: Any, run: Run, simulator: Simulator) -> Policy:
         for index, layer in enumerate(layers[:-1] if run.algo == "sac" else layers):  # no log_std
             weights[f"layer{index}"] = _array(layer.weight.T)
             weights[f"layer{index}_bias"] = _array(layer.bias)
-    options = action_options(simulator)
-    return Policy(problem_id(simulator), options, network, squash, asdict(run), weights)
+    problem = simulator.problem
+    return Policy(problem.id, problem.action_options, network, squash, asdict(run), weights)
 
 
 def export_state(model: Any) -> dict[str, Array]:

@@ -1,1 +1,1 @@
-"""Observations, actions and rewards, and the single, vector and multi-agent envs around them."""
+"""The step, and its faces: the single, vector and multi-agent envs. No problem by name."""

@@ -3,8 +3,6 @@
 from typing import Any
 
 from .._checks import one_of
-from .rendering.scene import scene_of
-from .rendering.text import as_text
 from .simulator import Simulator
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}
@@ -25,11 +23,12 @@ class Display:
         """Text for "ansi", an image for "rgb_array", and None otherwise."""
         if self.mode is None:
             return None
-        scene = scene_of(simulator, index)
+        simulator.require_reset()
+        scene = simulator.problem.scene(simulator.state, simulator.played, index)
         if self.mode == "ansi":
-            return as_text(scene)
+            return "\n".join(scene.lines()) + "\n"
         if self._canvas is None:
-            from .rendering.canvas import Image, Window
+            from .canvas import Image, Window
 
             seconds = 1 / RENDER_METADATA["render_fps"]
             self._canvas = Window(seconds) if self.mode == "human" else Image()

@@ -9,6 +9,7 @@ from pettingzoo import ParallelEnv
 
 from .._checks import Array, as_numbers
 from ..model import Slot, System
+from ..problems.layout import box_of
 from .display import RENDER_METADATA
 from .registry import known_id
 
@@ -29,10 +30,9 @@ class UsersEnv(ParallelEnv):
         self.render_mode, self.state_space = self._env.render_mode, self._env.observation_space
         self.possible_agents = [f"user_{k}" for k in range(self._simulator.scenario.users)]
         self.agents: list[str] = []
-        features, width = self._simulator.features, self._simulator.width
-        low, high = self.state_space.low[:features], self.state_space.high[:features]
-        self.observation_spaces = {agent: Box(low, high) for agent in self.possible_agents}
-        self.action_spaces = {agent: Box(-1.0, 1.0, (width,)) for agent in self.possible_agents}
+        layout = self._simulator.problem.layout
+        self.observation_spaces = {agent: box_of(layout.features) for agent in self.possible_agents}
+        self.action_spaces = {agent: box_of(layout.actions) for agent in self.possible_agents}
 
     @property
     def system(self) -> System:
@@ -52,7 +52,6 @@ class UsersEnv(ParallelEnv):
 
     def state(self) -> Array:
         """The single-agent env's observation, for a central critic."""
-        self._simulator.require_reset()
         return self._simulator.observe()[0]
 
     def _split(self, observation: Array) -> dict[str, Array]:
@@ -83,11 +82,9 @@ class UsersEnv(ParallelEnv):
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         observation, reward, terminated, truncated, info = self._env.step(self._joined(actions))
         agents, observations = self.agents, self._split(observation)
-        own = (
-            [reward] * len(agents)
-            if self._team_reward
-            else self._simulator.own_rewards()[0].tolist()
-        )
+        own, simulator = [reward] * len(agents), self._simulator
+        if not self._team_reward:
+            own = simulator.problem.own_rewards(simulator.state, simulator.played)[0].tolist()
         infos = {
             agent: {key: v.item(k) if isinstance(v, np.ndarray) else v for key, v in info.items()}
             for k, agent in enumerate(agents)

@@ -1,30 +1,46 @@
-"""The env ids, and the simulator behind each."""
+"""The env ids, and the problem behind each."""
 
+import functools
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from .._checks import suggestion
-from .deferred import DeferredTasks
-from .independent import IndependentSlots
+from ..problems.problem import Problem
 from .simulator import Simulator
 
 
-class Entry(NamedTuple):
-    kind: str
-    defaults: dict[str, Any]
+class Listed(NamedTuple):
+    problem: type[Problem]
     about: str
+    defaults: dict[str, Any]
 
 
-ENVS = {
-    "MECO-TDMA-v0": Entry("Tdma", {}, "TDMA, unlimited cloud (P2)"),
-    "MECO-TDMA-Capped-v0": Entry("Tdma", {"cloud_cycles": 8e9}, "TDMA, capped cloud (P1)"),
-    "MECO-TDMA-Timed-v0": Entry("Tdma", {"cloud_speed": 5e11}, "TDMA, cloud takes time (P3)"),
-    "MECO-OFDMA-v0": Entry("Ofdma", {}, "OFDMA, unlimited cloud (P4)"),
-    "MECO-OFDMA-Capped-v0": Entry("Ofdma", {"cloud_cycles": 2.2e9}, "OFDMA, capped cloud"),
-    "MECO-Deferred-v0": Entry("Deferred", {}, "TDMA, tasks may wait"),
-}
-EPISODE_SLOTS = 100
+ENVS: dict[str, Listed] = {}
+
+
+def register(*problems: type[Problem]) -> None:
+    """Make the problems' ids known to Gymnasium, and to `compare` and the command line."""
+    for problem in problems:
+        for env_id, entry in problem.ids.items():
+            ENVS[env_id] = Listed(problem, *entry)
+            if env_id not in gym.registry:
+                gym.register(
+                    env_id,
+                    entry_point=f"meco_env.envs.single:{problem.__name__}Env",
+                    vector_entry_point=f"meco_env.envs.vector:{problem.__name__}VectorEnv",
+                    max_episode_steps=problem.episode_steps,
+                    kwargs=entry.defaults,
+                )
+
+
+@functools.cache
+def entry_point(face: type, name: str) -> type:
+    """The subclass of `face` that a spec or a pickle names: a problem's name, then its own."""
+    for listed in ENVS.values():
+        if name == listed.problem.__name__ + face.__name__.removeprefix("Meco"):
+            return type(name, (face,), {"listed": listed, "__module__": face.__module__})
+    raise AttributeError(f"module {face.__module__!r} has no attribute {name!r}")
 
 
 def known_id(env_id: str) -> str:
@@ -35,36 +51,17 @@ def known_id(env_id: str) -> str:
     return name
 
 
-def build(kind: str, options: dict[str, Any]) -> Simulator:
-    """The simulator of a kind of env."""
-    if kind == "Deferred":
-        return DeferredTasks(options)
-    return IndependentSlots(options, ofdma=kind == "Ofdma")
+def build(listed: Listed, options: dict[str, Any]) -> Simulator:
+    """A simulator. Refuses an option that is misspelt, or belongs to another problem."""
+    problem: Any = listed.problem
+    for name in (name for name in options if name not in problem.options):
+        if any(name in other.problem.options for other in ENVS.values()):
+            raise TypeError(f"option {name!r} does not apply to the {problem.name} env")
+        raise TypeError(f"unknown option {name!r}; {suggestion(name, problem.options)}")
+    return Simulator(problem(options))
 
 
 def simulator_for(env_id: str, options: dict[str, Any]) -> Simulator:
     """The simulator that `gym.make(env_id, **options)` would wrap."""
-    entry = ENVS[known_id(env_id)]
-    return build(entry.kind, entry.defaults | options)
-
-
-def problem_id(simulator: Simulator) -> str:
-    """The id whose problem a simulator poses. A cloud limit given as an option counts."""
-    if simulator.kind == "Deferred":
-        return "MECO-Deferred-v0"
-    system = simulator.scenario.system
-    cloud = "-Capped" if system.cloud_cycles else "-Timed" if system.cloud_speed else ""
-    return f"MECO-{simulator.kind.upper()}{cloud}-v0"
-
-
-def register() -> None:
-    """Make the ids known to Gymnasium."""
-    for env_id, (kind, defaults, _) in ENVS.items():
-        if env_id not in gym.registry:
-            gym.register(
-                env_id,
-                entry_point=f"meco_env.envs.single:{kind}Env",
-                vector_entry_point=f"meco_env.envs.vector:{kind}VectorEnv",
-                max_episode_steps=None if kind == "Deferred" else EPISODE_SLOTS,
-                kwargs=defaults,
-            )
+    listed = ENVS[known_id(env_id)]
+    return build(listed, listed.defaults | options)

@@ -6,20 +6,20 @@ import gymnasium as gym
 
 from .._checks import Array
 from ..model import Slot, System
+from ..problems.problem import Info, info_of
 from .display import RENDER_METADATA, Display
-from .registry import build
-from .simulator import Info, info_of
+from .registry import Listed, build, entry_point
 
 
 class MecoEnv(gym.Env[Array, Array]):
     """See docs/envs.md for observations, actions, rewards and options."""
 
     metadata = RENDER_METADATA
-    kind: str
+    listed: Listed
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
         self._display, self.render_mode = Display(render_mode), render_mode
-        self.simulator = build(self.kind, options)
+        self.simulator = build(self.listed, options)
         self.observation_space = self.simulator.observation_space
         self.action_space = self.simulator.action_space
 
@@ -57,13 +57,5 @@ class MecoEnv(gym.Env[Array, Array]):
         self._display.close()
 
 
-class TdmaEnv(MecoEnv):
-    kind = "Tdma"
-
-
-class OfdmaEnv(MecoEnv):
-    kind = "Ofdma"
-
-
-class DeferredEnv(MecoEnv):
-    kind = "Deferred"
+def __getattr__(name: str) -> type:
+    return entry_point(MecoEnv, name)

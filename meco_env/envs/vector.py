@@ -12,9 +12,9 @@ from gymnasium.vector.utils import batch_space
 from .._checks import Array, count, one_of
 from ..model import Slot, System
 from ..model.slot import check_size
+from ..problems.problem import Info
 from .display import RENDER_METADATA, Display
-from .registry import build
-from .simulator import Info
+from .registry import Listed, build, entry_point
 
 MAX_ENVS = 32_768
 _MODES = (AutoresetMode.NEXT_STEP.value, AutoresetMode.SAME_STEP.value)
@@ -27,7 +27,7 @@ class MecoVectorEnv(VectorEnv):
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    kind: str
+    listed: Listed
 
     def __init__(
         self,
@@ -44,9 +44,9 @@ class MecoVectorEnv(VectorEnv):
         self.autoreset_mode = AutoresetMode(mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._display, self.render_mode = Display(render_mode), render_mode
-        self.simulator = build(self.kind, options)
+        self.simulator = build(self.listed, options)
         scenario = self.simulator.scenario
-        check_size(scenario.users, scenario.subchannels if scenario.ofdma else None, self.num_envs)
+        check_size(scenario.users, scenario.subchannels if scenario.wide else None, self.num_envs)
         self.single_observation_space = self.simulator.observation_space
         self.single_action_space = self.simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -118,13 +118,5 @@ class MecoVectorEnv(VectorEnv):
             self._display.close()
 
 
-class TdmaVectorEnv(MecoVectorEnv):
-    kind = "Tdma"
-
-
-class OfdmaVectorEnv(MecoVectorEnv):
-    kind = "Ofdma"
-
-
-class DeferredVectorEnv(MecoVectorEnv):
-    kind = "Deferred"
+def __getattr__(name: str) -> type:
+    return entry_point(MecoVectorEnv, name)

@@ -5,13 +5,3 @@ from .feasibility import InfeasibleError
 from .outcome import Outcome, evaluate
 from .slot import Slot
 from .system import System
-
-__all__ = [
-    "Allocation",
-    "InfeasibleError",
-    "OfdmaAllocation",
-    "Outcome",
-    "Slot",
-    "System",
-    "evaluate",
-]

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, amounts, as_numbers
+from .costs import Costs, shared_time_costs, subchannel_costs
 from .record import Record
+from .slot import Slots
+from .system import Constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,9 @@ class Allocation(Record):
                 "offloaded_bits and airtime must both have shape (..., users), got "
                 f"{self.offloaded_bits.shape} and {self.airtime.shape}"
             )
+
+    def _costs(self, system: Constants, slots: Slots) -> Costs:
+        return shared_time_costs(system, *slots, _rows(self.offloaded_bits), _rows(self.airtime))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,14 @@ class OfdmaAllocation(Record):
             )
         self._freeze("offloaded_bits", bits.copy())
         self._freeze("owner", owners.astype(np.int64))
+
+    def _costs(self, system: Constants, slots: Slots) -> Costs:
+        carried = _rows(self.offloaded_bits.sum(axis=-2))
+        return subchannel_costs(system, *slots, carried, _rows(self.owner))
+
+
+def _rows(array: Array) -> Array:
+    return array.reshape(-1, array.shape[-1]).copy()
 
 
 def ownership(owner: Array, users: int) -> Array:

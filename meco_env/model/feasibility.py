@@ -6,8 +6,8 @@ from .._checks import Array
 from .._jit import kernel
 from .matching import cover
 from .physics import forced_bits
-from .slot import CYCLES, Slot, is_ofdma, pack
-from .system import CLOUD_CYCLES, CLOUD_SPEED, DURATION, Constants, System, constants
+from .slot import Slot, has_subchannels, pack
+from .system import Constants, System, constants
 
 
 class InfeasibleError(ValueError):
@@ -17,30 +17,28 @@ class InfeasibleError(ValueError):
 @kernel
 def forced(system: Constants, tasks: Array) -> Array:
     """m⁺ of every user, shaped (slots, users)."""
-    slots, _, users = tasks.shape
-    bits = np.empty((slots, users))
-    for s in range(slots):
-        task = tasks[s]
-        for k in range(users):
-            bits[s, k] = forced_bits(system, task, k)
+    bits = np.empty(tasks.shape)
+    for s in range(tasks.shape[0]):
+        for k in range(tasks.shape[1]):
+            bits[s, k] = forced_bits(system, tasks[s, k])
     return bits
 
 
 def forced_cycles(tasks: Array, least: Array) -> Array:
     """Σ C m⁺, the cloud's least load in each slot."""
-    return np.einsum("sk,sk->s", tasks[:, CYCLES], least)
+    return np.einsum("sk,sk->s", tasks["cycles_per_bit"], least)
 
 
 def _cloud_suffices(system: Constants, cycles: Array) -> Array:
     # The allowance is for rounding: a cap computed as the forced load must count as enough.
-    within_cap = cycles <= system[CLOUD_CYCLES] * (1 + 1e-12)
-    return within_cap & (cycles < system[CLOUD_SPEED] * system[DURATION])
+    within_cap = cycles <= system.cloud_cycles * (1 + 1e-12)
+    return within_cap & (cycles < system.cloud_speed * system.slot_duration)
 
 
 def solvable(system: Constants, tasks: Array, gain: Array | None, subchannels: int | None) -> Array:
     """Whether each slot has a feasible allocation.
 
-    `gain` may be None if it is never 0. `subchannels` is None for TDMA.
+    `gain` may be None if it is never 0. `subchannels` is None where users share one channel.
     """
     least = forced(system, tasks)
     possible = _cloud_suffices(system, forced_cycles(tasks, least))
@@ -61,11 +59,11 @@ def obstacle(system: Constants, task: Array, gain: Array) -> str:
     cycles, must = forced_cycles(task[None], least), least[0] > 0
     if not _cloud_suffices(system, cycles)[0]:
         load = f"the tasks force {cycles[0]:.4g} cycles on the cloud"
-        if system[CLOUD_CYCLES] < np.inf:
-            return f"{load}, but cloud_cycles is {system[CLOUD_CYCLES]:.4g}"
+        if system.cloud_cycles < np.inf:
+            return f"{load}, but cloud_cycles is {system.cloud_cycles:.4g}"
         return (
-            f"{load}, which take {cycles[0] / system[CLOUD_SPEED]:.4g} s at cloud_speed "
-            f"{system[CLOUD_SPEED]:.4g}, but slot_duration is {system[DURATION]:.4g} s"
+            f"{load}, which take {cycles[0] / system.cloud_speed:.4g} s at cloud_speed "
+            f"{system.cloud_speed:.4g}, but slot_duration is {system.slot_duration:.4g} s"
         )
     cut_off = np.flatnonzero(must & ~gain.any(axis=1))
     if cut_off.size:
@@ -77,9 +75,9 @@ def obstacle(system: Constants, task: Array, gain: Array) -> str:
 
 def require_solvable(system: System, slot: Slot) -> None:
     """Raise InfeasibleError for the first slot that has no feasible allocation."""
-    ofdma = is_ofdma(slot)
-    limits, (tasks, gain) = constants(system, ofdma=ofdma), pack(slot)
-    possible = solvable(limits, tasks, gain, gain.shape[2] if ofdma else None)
+    wide = has_subchannels(slot)
+    limits, (tasks, gain) = constants(system, subchannels=wide), pack(slot)
+    possible = solvable(limits, tasks, gain, gain.shape[2] if wide else None)
     if not possible.all():
         s, batch = int(possible.argmin()), slot.bits.shape[:-1]
         index = tuple(map(int, np.unravel_index(s, batch))) if len(batch) > 1 else s

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import (
-    MAX_OFDMA_USERS,
+    MAX_SUBCHANNEL_USERS,
     MAX_SUBCHANNELS,
     MAX_USERS,
     MAX_VALUES,
@@ -19,15 +19,20 @@ from .._checks import (
 )
 from .record import Record
 
-# Kernels take a batch as two arrays: `tasks` (slots, 5, users), with these rows, and `gain`
-# (slots, users, subchannels). TDMA has one sub-channel there.
 TASK_FIELDS = ("bits", "cycles_per_bit", "energy_per_cycle", "cpu_speed", "weight")
-BITS, CYCLES, ENERGY, SPEED, WEIGHT = range(5)
+TASK = np.dtype([(name, np.float64) for name in TASK_FIELDS])
+
+
+class Slots(NamedTuple):
+    """A batch as kernels take it: TASK records (slots, users), and (slots, users, subchannels)."""
+
+    tasks: Array
+    gain: Array
 
 
 def check_size(users: int, subchannels: int | None, slots: int = 1) -> None:
     """Refuse a problem past the size limits."""
-    count("num_users", users, MAX_USERS if subchannels is None else MAX_OFDMA_USERS)
+    count("num_users", users, MAX_USERS if subchannels is None else MAX_SUBCHANNEL_USERS)
     if subchannels is not None:
         count("num_subchannels", subchannels, MAX_SUBCHANNELS)
     values = slots * users * (len(TASK_FIELDS) + (subchannels or 1))
@@ -61,7 +66,7 @@ class Slot(Record):
     if TYPE_CHECKING:
 
         @property
-        def _packed(self) -> tuple[Array, Array]: ...
+        def _packed(self) -> Slots: ...
 
     def __init__(
         self,
@@ -78,13 +83,13 @@ class Slot(Record):
         subchannels = gain_shape[-1] if len(gain_shape) == len(shape) + 1 else None
         slots, users = math.prod(shape[:-1]), shape[-1]
         check_size(users, subchannels, slots)
-        tasks = np.empty((slots, len(TASK_FIELDS), users))
+        tasks = np.empty((slots, users), TASK)
         gains = np.empty((slots, users, subchannels or 1))
         values = (bits, cycles_per_bit, energy_per_cycle, cpu_speed, weight)
-        for row, (name, value) in enumerate(zip(TASK_FIELDS, values, strict=True)):
-            self._fill(name, value, tasks[:, row].reshape(shape))
+        for name, value in zip(TASK_FIELDS, values, strict=True):
+            self._fill(name, value, tasks.reshape(shape)[name])
         self._fill("gain", gain, gains.reshape((*shape, subchannels) if subchannels else shape))
-        object.__setattr__(self, "_packed", (tasks, gains))
+        object.__setattr__(self, "_packed", Slots(tasks, gains))
 
     def _fill(self, name: str, value: ArrayLike, target: Array) -> None:
         array = amounts(name, value, positive=name == "weight")
@@ -98,19 +103,19 @@ class Slot(Record):
         self._freeze(name, target)
 
 
-def is_ofdma(slot: Slot) -> bool:
+def has_subchannels(slot: Slot) -> bool:
     """Whether the slot has a gain for each sub-channel."""
     if not isinstance(slot, Slot):
         raise TypeError(f"slot must be a Slot, got {type(slot).__name__}")
     return slot.gain.ndim > slot.bits.ndim
 
 
-def pack(slot: Slot) -> tuple[Array, Array]:
+def pack(slot: Slot) -> Slots:
     """The slot's own `tasks` and `gain`, as kernels take them. Do not write to them."""
     return slot._packed
 
 
-def unpack(tasks: Array, gain: Array, *, ofdma: bool) -> Slot:
+def unpack(tasks: Array, gain: Array, *, subchannels: bool) -> Slot:
     """A Slot from kernel arrays, with or without their first axis."""
-    rows = {name: tasks[..., row, :] for row, name in enumerate(TASK_FIELDS)}
-    return Slot(gain=gain if ofdma else gain[..., 0], **rows)
+    fields = {name: tasks[name] for name in TASK_FIELDS}
+    return Slot(gain=gain if subchannels else gain[..., 0], **fields)

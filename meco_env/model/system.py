@@ -2,12 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._checks import amount
-
-# System's fields in order, as kernels take them. A cloud limit that is absent is infinite.
-Constants = tuple[float, float, float, float, float]
-DURATION, BANDWIDTH, NOISE, CLOUD_CYCLES, CLOUD_SPEED = range(5)
 
 
 @dataclass(frozen=True)
@@ -40,19 +37,23 @@ class System:
             )
 
 
-def constants(system: System, *, ofdma: bool = False) -> Constants:
-    """The system as kernels take it."""
+class Constants(NamedTuple):
+    """A System as kernels take it. A limit that is absent is infinite."""
+
+    slot_duration: float
+    bandwidth: float
+    noise_power: float
+    cloud_cycles: float
+    cloud_speed: float
+
+
+def constants(system: System, *, subchannels: bool = False) -> Constants:
+    """The system as kernels take it, for slots with or without `subchannels`."""
     if not isinstance(system, System):
         raise TypeError(f"system must be a System, got {type(system).__name__}")
-    if ofdma and system.cloud_speed is not None:
+    if subchannels and system.cloud_speed is not None:
         raise ValueError(
             f"cloud_speed={system.cloud_speed:g} applies to TDMA only; "
             "limit an OFDMA cloud with cloud_cycles"
         )
-    return (
-        system.slot_duration,
-        system.bandwidth,
-        system.noise_power,
-        system.cloud_cycles or math.inf,
-        system.cloud_speed or math.inf,
-    )
+    return Constants(*(getattr(system, name) or math.inf for name in Constants._fields))

@@ -1,1 +1,1 @@
-"""Where slots come from: task draws, channel models and files."""
+"""Where slots come from: task draws and channel models."""

@@ -1,6 +1,6 @@
 """The feasible slots of a batch of episodes, drawn in blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from .._checks import Array
 from ..model import InfeasibleError
 from ..model.feasibility import forced, obstacle
-from ..model.slot import BITS, TASK_FIELDS
+from ..model.slot import TASK, TASK_FIELDS, Slots
 from .scenario import Scenario
 
 # These sizes decide which slots a seed gives: changing one needs new env ids.
 _BLOCK_VALUES, _BLOCK_SLOTS, _REDRAW_VALUES, _ROUNDS = 10_000, 51, 100_000, 400
+_AHEAD_VALUES = 2000
 
 
 class _Episode:
@@ -45,11 +46,11 @@ class _Episode:
             for tries_left in range(100, -1, -1):
                 stuck = cut_off & (forced(scenario.limits, tasks) > 0)
                 if not tries_left or not stuck.any():
-                    tasks[:, BITS][stuck] = 0.0
+                    tasks["bits"][stuck] = 0.0
                     break
                 rows = stuck.any(axis=1)
                 fresh = scenario.draw_tasks(rng, int(rows.sum()), self._devices)
-                tasks[rows] = np.where(stuck[rows, None], fresh, tasks[rows])
+                tasks[rows] = np.where(stuck[rows], fresh, tasks[rows])
         return tasks
 
     def block(self, slots: int) -> tuple[Array, Array]:
@@ -61,7 +62,7 @@ class _Episode:
         outage = not gain.all()
         if not (outage or scenario.limited):
             return self._draw_tasks(slots, None), gain
-        tasks, pending = np.empty((slots, len(TASK_FIELDS), scenario.users)), np.arange(slots)
+        tasks, pending = np.empty((slots, scenario.users), TASK), np.arange(slots)
         room = _REDRAW_VALUES // (gain[0].size if outage else scenario.users)
         for attempt in range(_ROUNDS):
             tries = max(1, min(4**attempt, room // pending.size))
@@ -84,19 +85,36 @@ class Feed:
         self._users, self._subchannels = scenario.users, scenario.subchannels
         values = scenario.users * (len(TASK_FIELDS) + scenario.subchannels)
         self._slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
-        self._cursor = self._slots
+        self._cursor, self._served = self._slots, 0
+        self._known: dict[str, tuple[int, Any]] = {}
 
     def _refill(self) -> None:
         batch = (self._slots, len(self._episodes))
-        tasks = np.empty((*batch, len(TASK_FIELDS), self._users))
+        tasks = np.empty((*batch, self._users), TASK)
         gain = np.empty((*batch, self._users, self._subchannels))
         for index, episode in enumerate(self._episodes):
             tasks[:, index], gain[:, index] = episode.block(self._slots)
         self._tasks, self._gain, self._cursor = tasks, gain, 0
 
-    def next(self) -> tuple[Array, Array]:
-        """`tasks` and `gain` for kernels, with a row for each episode."""
+    def next(self) -> Slots:
+        """The next slot of each episode."""
         if self._cursor == self._slots:
             self._refill()
         self._cursor += 1
-        return self._tasks[self._cursor - 1], self._gain[self._cursor - 1]
+        self._served += 1
+        return Slots(self._tasks[self._cursor - 1], self._gain[self._cursor - 1])
+
+    def ahead(self, function: Callable[[Slots], Array]) -> Array:
+        """`function` of the slots last served. Small batches share one call with the next few.
+
+        A call never covers more slots than were served before it, so short episodes waste little.
+        """
+        first, known = self._known.get(function.__name__, (0, ()))
+        if self._served - first >= len(known):
+            most = max(min(self._served, _AHEAD_VALUES // self._gain[0].size), 1)
+            rows = slice(self._cursor - 1, self._cursor - 1 + most)
+            tasks, gain = self._tasks[rows], self._gain[rows]
+            values = function(Slots(*(part.reshape(-1, *part.shape[2:]) for part in (tasks, gain))))
+            first, known = self._served, values.reshape(len(tasks), -1, *values.shape[1:])
+            self._known[function.__name__] = first, known
+        return known[self._served - first]

@@ -1,23 +1,14 @@
 """The distribution of slots that an env plays."""
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import (
-    MAX_OFDMA_USERS,
-    MAX_SUBCHANNELS,
-    MAX_USERS,
-    Array,
-    amount,
-    amounts,
-    count,
-    per_user,
-)
+from .._checks import MAX_USERS, Array, amount, amounts, count, per_user
 from ..model import InfeasibleError, System
 from ..model.feasibility import forced, forced_cycles, obstacle, solvable
-from ..model.slot import TASK_FIELDS, WEIGHT
+from ..model.slot import TASK
 from ..model.system import constants
 from .channels import Channel, RayleighChannel
 from .distributions import Choice, Distribution
@@ -32,7 +23,7 @@ SYSTEM_OPTIONS = tuple(field.name for field in fields(System))
 SCENARIO_OPTIONS = (
     *SYSTEM_OPTIONS,
     *PAPER_TASKS,
-    *("num_users", "num_subchannels", "weights", "mean_gain", "channel", "fixed_devices"),
+    *("num_users", "weights", "mean_gain", "channel", "fixed_devices"),
 )
 _RAREST = 0.0025  # a scenario with a smaller share of feasible draws is refused
 
@@ -43,21 +34,29 @@ class RareScenarioError(InfeasibleError):
     share: float
 
 
-def _size(channel: Channel, options: dict[str, Any], ofdma: bool) -> tuple[int, ...]:
-    """(users,) or (users, subchannels), from the options, the channel or the defaults."""
-    names = ("num_users", "num_subchannels")[: 1 + ofdma]
+class Axis(NamedTuple):
+    """An axis of a slot's gains: the option that sets its length, the default and the limit."""
+
+    option: str
+    default: int
+    most: int
+
+
+USERS = Axis("num_users", 30, MAX_USERS)
+
+
+def _size(channel: Channel, options: dict[str, Any], axes: tuple[Axis, ...], name: str) -> Any:
+    """The length of each axis, from the options, the channel or the defaults."""
     fixed = getattr(channel, "shape", None)
-    if fixed is not None and len(fixed) != len(names):
-        needs = "OFDMA needs (slots, users, subchannels)" if ofdma else "TDMA needs (slots, users)"
-        raise ValueError(f"channel is {channel!r}, but {needs}")
-    usual = fixed or ((8, 64) if ofdma else (30,))
-    limits = (MAX_OFDMA_USERS, MAX_SUBCHANNELS) if ofdma else (MAX_USERS,)
-    size = []
-    for name, default, most in zip(names, usual, limits, strict=True):
-        size.append(count(name, default if options.get(name) is None else options[name], most))
-        if fixed is not None and size[-1] != default:
-            raise ValueError(f"{name} is {size[-1]}, but the channel has {default}")
-    return tuple(size)
+    if fixed is not None and len(fixed) != len(axes):
+        needs = ", ".join(axis.option.removeprefix("num_") for axis in axes)
+        raise ValueError(f"channel is {channel!r}, but {name} needs (slots, {needs})")
+    for axis, usual in zip(axes, fixed or [axis.default for axis in axes], strict=True):
+        given = options.get(axis.option)
+        size = count(axis.option, usual if given is None else given, axis.most)
+        if fixed is not None and size != usual:
+            raise ValueError(f"{axis.option} is {size}, but the channel has {usual}")
+        yield size
 
 
 class Scenario:
@@ -65,17 +64,19 @@ class Scenario:
 
     Attributes:
         limits: the system as kernels take it.
-        shape: (users,) or (users, subchannels).
+        shape: (users,), or (users, subchannels) if it is `wide`.
         gain_scale: what the channel's gains are multiplied by, shaped (users or 1, 1).
         typical_gain: the gain by which observations are scaled.
         feasible_share: the share of task draws that some allocation can finish, from a fixed
             sample of up to 4,000.
     """
 
-    def __init__(self, options: dict[str, Any], *, ofdma: bool) -> None:
-        given = {name: options[name] for name in SYSTEM_OPTIONS if name in options}
-        self.system, self.ofdma = System(**given), ofdma
-        self.limits = constants(self.system, ofdma=ofdma)
+    def __init__(
+        self, options: dict[str, Any], name: str, axes: tuple[Axis, ...] = (USERS,)
+    ) -> None:
+        given = {key: options[key] for key in SYSTEM_OPTIONS if key in options}
+        self.system, self.wide = System(**given), len(axes) > 1
+        self.limits = constants(self.system, subchannels=self.wide)
         channel = options.get("channel")
         self.channel: Channel = RayleighChannel() if channel is None else channel
         if isinstance(channel, type) or not callable(getattr(self.channel, "draw", None)):
@@ -83,16 +84,16 @@ class Scenario:
                 "channel must be a channel model such as RayleighChannel() or "
                 f"ReplayChannel(gains), got {type(channel).__name__}"
             )
-        self.shape = _size(self.channel, options, ofdma)
+        self.shape = tuple(_size(self.channel, options, axes, name))
         self.users, self.subchannels = (*self.shape, 1)[:2]
-        self.fields = [Distribution(n, options.get(n, usual)) for n, usual in PAPER_TASKS.items()]
+        self.fields = {n: Distribution(n, options.get(n, v)) for n, v in PAPER_TASKS.items()}
         weights = options.get("weights")
         self.weights = per_user("weights", 1.0 if weights is None else weights, self.users)
         self.fixed_devices = options.get("fixed_devices", False)
         if not isinstance(self.fixed_devices, bool | np.bool_):
             raise ValueError(f"fixed_devices must be True or False, got {self.fixed_devices!r}")
         self.gain_scale, self.typical_gain = self._gain_levels(options.get("mean_gain"))
-        crowded = ofdma and self.users > self.subchannels
+        crowded = self.wide and self.users > self.subchannels
         self.limited = bool(crowded or self.system.cloud_cycles or self.system.cloud_speed)
         self.feasible_share = self._try_out() if self.limited else 1.0
 
@@ -127,18 +128,18 @@ class Scenario:
 
     def solvable(self, tasks: Array, gain: Array | None = None) -> Array:
         """Whether each slot is feasible; without `gain`, on channels that are never 0."""
-        return solvable(self.limits, tasks, gain, self.subchannels if self.ofdma else None)
+        return solvable(self.limits, tasks, gain, self.subchannels if self.wide else None)
 
     def draw_tasks(
         self, rng: np.random.Generator, slots: int, devices: Array | None = None
     ) -> Array:
         """`tasks` for kernels, feasible or not. With `devices`, one slot's, only bits are drawn."""
-        tasks = np.empty((slots, len(TASK_FIELDS), self.users))
+        tasks = np.empty((slots, self.users), TASK)
         if devices is not None:
             tasks[:] = devices
-        for row, field in enumerate(self.fields if devices is None else self.fields[:1]):
-            tasks[:, row] = field.draw(rng, (slots, self.users))
-        tasks[:, WEIGHT] = self.weights
+        for name in self.fields if devices is None else ["bits"]:
+            tasks[name] = self.fields[name].draw(rng, tasks.shape)
+        tasks["weight"] = self.weights
         return tasks
 
     def draw_gains(self, rng: np.random.Generator, slots: int, state: Any) -> tuple[Array, Any]:

@@ -1,14 +1,14 @@
 """The paper's algorithms and the bounds: pure functions of (system, slot)."""
 
-from .ofdma import (
+from ..problems.ofdma.solvers import (
     ofdma_best_channel,
     ofdma_greedy,
     ofdma_refined,
     ofdma_relax_round,
     ofdma_suboptimal,
 )
-from .solution import Solution
-from .tdma import tdma_equal, tdma_optimal, tdma_suboptimal
+from ..problems.solution import Solution
+from ..problems.tdma.solvers import tdma_equal, tdma_optimal, tdma_suboptimal
 
 __all__ = [
     "Solution",

@@ -13,13 +13,13 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from meco_env import Choice, ReplayChannel
 from tests.draws import draw, take
-from tests.ids import DEFERRED, IDS, OFDMA_IDS, actions, every_id, every_variant
+from tests.ids import DEFERRED, OFDMA_IDS, OUR_IDS, actions, every_id, every_variant
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_the_six_ids_are_registered():
-    assert len(IDS) == 6
+    assert len(OUR_IDS) == 6
     assert gym.make("meco_env:MECO-TDMA-v0").observation_space.shape == (180,)
 
 
@@ -151,7 +151,7 @@ def test_unusual_scenarios_are_ordinary_input(env_id, options):
         assert not info["feasible"] or info.get("energy_ratio", 1) >= 1 - 1e-9
 
 
-@pytest.mark.parametrize("env_id", [name for name in IDS if name != DEFERRED])
+@pytest.mark.parametrize("env_id", [name for name in OUR_IDS if name != DEFERRED])
 def test_a_user_without_a_channel_is_never_forced_to_offload(env_id):
     gains = np.full((5, 3, 4) if env_id in OFDMA_IDS else (5, 3), 1e-6)
     gains[:, 1] = 0

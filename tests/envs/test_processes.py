@@ -7,13 +7,14 @@ import sys
 from pathlib import Path
 
 import meco_env
+from tests.ids import IDS
 
 WORKERS = """
-import functools, gymnasium as gym, numpy as np
-from tests.ids import IDS, actions
+import functools, sys, gymnasium as gym, numpy as np
+from tests.ids import actions
 
 def compare(make_workers):
-    for name in IDS:
+    for name in sys.argv[2:]:
         workers = make_workers([functools.partial(gym.make, "meco_env:" + name)] * 2)
         yield workers, gym.make_vec(name, 2)
         workers.close()
@@ -24,7 +25,7 @@ if __name__ == "__main__":
         action = actions(native, 1)[0]
         theirs = workers.reset(seed=0)[0], workers.step(action)[1]
         np.testing.assert_equal(theirs, (native.reset(seed=0)[0], native.step(action)[1]))
-    for workers, native in compare(functools.partial(SubprocVecEnv, start_method="spawn")):
+    for workers, native in compare(functools.partial(SubprocVecEnv, start_method=sys.argv[1])):
         action, _ = actions(native, 1)[0], workers.seed(0)
         theirs = workers.reset(), workers.step(action)[1]
         np.testing.assert_equal(theirs, (native.reset(seed=0)[0], native.step(action)[1]))
@@ -39,12 +40,20 @@ def python(*arguments, cwd=None, **variables):
     return ended.stdout.strip()
 
 
-def test_spawned_workers_start_from_an_empty_compile_cache(tmp_path):
-    (tmp_path / "workers.py").write_text(WORKERS)
+def workers(folder, *arguments, **variables):
+    (folder / "workers.py").write_text(WORKERS)
     root = str(Path(__file__).parents[2])
+    return python(folder / "workers.py", *arguments, PYTHONPATH=root, **variables)
+
+
+def test_spawned_workers_start_from_an_empty_compile_cache(tmp_path):
     cache = tmp_path / "cache"
-    assert python(tmp_path / "workers.py", PYTHONPATH=root, NUMBA_CACHE_DIR=str(cache)) == "alike"
+    assert workers(tmp_path, "spawn", IDS[0], NUMBA_CACHE_DIR=str(cache)) == "alike"
     assert list(cache.rglob("*.nbi"))
+
+
+def test_every_id_plays_alike_in_spawned_and_forked_workers(tmp_path):
+    assert workers(tmp_path, "fork", *IDS) == "alike"
 
 
 def test_it_works_where_no_cache_can_be_written(tmp_path):

@@ -1,0 +1,42 @@
+"""The reference agents. A problem with no file here gets its policies as they are."""
+
+from typing import Any
+
+import numpy as np
+
+from meco_env.inner import ENVS, Array, Problem, Simulator
+
+from ..base import Agent
+from . import deferred, ofdma, tdma
+from .kinds import Reference, Tuning
+
+_FILES = {"TDMA": tdma, "OFDMA": ofdma, "deferred": deferred}
+
+
+def references(problem: Problem | type[Problem]) -> dict[str, Reference]:
+    """A problem's reference agents and bounds, by name."""
+    plain = dict.fromkeys([*problem.policies, "random"], Reference())
+    return plain | getattr(_FILES.get(problem.name), "REFERENCES", {})
+
+
+def playable(problem: Problem | type[Problem]) -> list[str]:
+    return [name for name, reference in references(problem).items() if not reference.bound]
+
+
+def tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
+    """The defaults for PPO with the set policy."""
+    file = _FILES.get(ENVS[env_id].problem.name)
+    return file.tuning(env_id, settings) if file else Tuning()
+
+
+class ReferenceAgent(Agent):
+    """One of the problem's policies, or "random": uniform actions from a fixed seed."""
+
+    def __init__(self, simulator: Simulator, name: str) -> None:
+        super().__init__(simulator)
+        self.name, self._rng = name, np.random.default_rng(0)
+
+    def _act(self, blocks: Array) -> Array:
+        if self.name == "random":
+            return self._rng.uniform(-1.0, 1.0, (len(blocks), self.action_space.low.size))
+        return self._problem.policies[self.name](self._problem, blocks)

@@ -1,0 +1,19 @@
+"""All that meco_agents, or a problem of your own, uses beyond the public names.
+
+docs/architecture.md describes it. Unlike the public names, it may change between releases.
+"""
+
+from . import _checks as checks
+from . import _style as style
+from ._checks import Array
+from .envs.registry import ENVS, known_id, register, simulator_for
+from .envs.simulator import Simulator
+from .files.slot_file import read_users
+from .files.tables import read_text
+from .model.costs import shared_time_costs
+from .model.feasibility import forced
+from .model.outcome import costs_of
+from .problems.independent import REWARD_OPTIONS, IndependentSlots
+from .problems.layout import Feature, Layout, by_name, stated_layout
+from .problems.problem import Entry, Problem
+from .scenarios.scenario import PAPER_TASKS, SCENARIO_OPTIONS, Scenario

@@ -1,0 +1,118 @@
+"""What decisions cost, and whether they meet the deadline: `evaluate` for kernel arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import formula, kernel
+from .physics import TOLERANCE, forced_bits, local_energy, transmit_energy
+from .system import Constants
+
+
+class Costs(NamedTuple):
+    """Outcome's fields for a batch, and more. The first four are a slot's, the rest a user's."""
+
+    energy: Array
+    feasible: Array
+    overload: Array  # the relative excess
+    late_users: Array
+    user_energy: Array
+    latency: Array
+    late_share: Array
+    transmit_power: Array
+
+
+def new_costs(slots: int, users: int) -> Costs:
+    """For a kernel to fill in."""
+    totals, each = np.empty((2, slots)), np.zeros((4, slots, users))
+    feasible, late_users = np.empty(slots, np.bool_), np.empty(slots, np.int64)
+    return Costs(totals[0], feasible, totals[1], late_users, each[0], each[1], each[2], each[3])
+
+
+@formula
+def _settle(
+    system: Constants, task: Array, sent: Array, uplink: float, costs: Costs, s: int
+) -> None:
+    """Complete slot `s`, whose transmit energies are in `costs`, with computing and deadlines."""
+    cycles = 0.0
+    for k in range(sent.size):
+        cycles += task[k]["cycles_per_bit"] * sent[k]
+    finish = uplink + cycles / system.cloud_speed
+    overrun = finish / system.slot_duration - 1.0
+    overload = max(cycles / system.cloud_cycles - 1.0, overrun)
+    energy, late_users, within_tasks = 0.0, 0, True
+    for k in range(sent.size):
+        bits = task[k]["bits"]
+        kept = max(bits - sent[k], 0.0)
+        costs.user_energy[s, k] += local_energy(task[k], kept)
+        energy += task[k]["weight"] * costs.user_energy[s, k]
+        work = kept * task[k]["cycles_per_bit"]
+        local_time = work / task[k]["cpu_speed"] if work > 0.0 else 0.0
+        costs.latency[s, k] = max(local_time, finish if sent[k] > 0.0 else 0.0)
+        late_bits = forced_bits(system, task[k]) - (sent[k] if overrun <= TOLERANCE else 0.0)
+        if overrun > TOLERANCE:
+            late_bits = max(late_bits, min(sent[k], bits))
+        if late_bits > TOLERANCE * bits:
+            costs.late_share[s, k] = late_bits / bits
+            late_users += 1
+        within_tasks &= sent[k] <= bits * (1.0 + TOLERANCE)
+    costs.energy[s] = energy
+    costs.overload[s] = overload if overload > TOLERANCE else 0.0
+    costs.late_users[s] = late_users
+    costs.feasible[s] = late_users == 0 and overload <= TOLERANCE and within_tasks
+
+
+@kernel
+def _share_time(
+    system: Constants, tasks: Array, gain: Array, bits: Array, airtime: Array, costs: Costs
+) -> None:
+    slots, users = bits.shape
+    sent = np.empty(users)
+    for s in range(slots):
+        uplink = 0.0
+        for k in range(users):
+            uplink += airtime[s, k]
+            sent[k] = 0.0
+            if bits[s, k] > 0.0 and airtime[s, k] > 0.0 and gain[s, k, 0] > 0.0:
+                sent[k] = bits[s, k]
+                costs.user_energy[s, k] = transmit_energy(
+                    system, bits[s, k], airtime[s, k], gain[s, k, 0]
+                )
+                costs.transmit_power[s, k] = costs.user_energy[s, k] / airtime[s, k]
+        _settle(system, tasks[s], sent, uplink, costs, s)
+
+
+@kernel
+def _share_subchannels(
+    system: Constants, tasks: Array, gain: Array, carried: Array, owner: Array, costs: Costs
+) -> None:
+    slots, users, subchannels = gain.shape
+    sent = np.empty(users)
+    for s in range(slots):
+        sent[:] = 0.0
+        for n in range(subchannels):
+            k = owner[s, n]
+            if k >= 0 and carried[s, n] > 0.0 and gain[s, k, n] > 0.0:
+                sent[k] += carried[s, n]
+                costs.user_energy[s, k] += transmit_energy(
+                    system, carried[s, n], system.slot_duration, gain[s, k, n]
+                )
+                costs.transmit_power[s, k] = costs.user_energy[s, k] / system.slot_duration
+        _settle(system, tasks[s], sent, system.slot_duration, costs, s)
+
+
+def shared_time_costs(
+    system: Constants, tasks: Array, gain: Array, bits: Array, airtime: Array
+) -> Costs:
+    """The costs of `bits` and `airtime`, both (slots, users), on one shared channel."""
+    _share_time(system, tasks, gain, bits, airtime, costs := new_costs(*tasks.shape))
+    return costs
+
+
+def subchannel_costs(
+    system: Constants, tasks: Array, gain: Array, carried: Array, owner: Array
+) -> Costs:
+    """The costs of the bits `carried` for the `owner`, both (slots, subchannels)."""
+    _share_subchannels(system, tasks, gain, carried, owner, costs := new_costs(*tasks.shape))
+    return costs

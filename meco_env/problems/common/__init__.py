@@ -1,0 +1,1 @@
+"""The numerics that several problems solve with."""

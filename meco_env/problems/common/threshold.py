@@ -1,0 +1,153 @@
+"""The search for the threshold λ, the price of airtime. It solves P1, P2 and P3 alike.
+
+At a given λ every user's rate is known, and so is its cost of an offloaded bit. The best offloads
+are then all or least, in order of saving a cycle if the cloud is capped. Their airtime falls as λ
+grows, and jumps wherever the choice changes. So the optimum is either a λ at which one choice fills
+the slot, or a jump, where a blend of the choices on both sides fills it.
+
+The search keeps a bracket on ln λ and the choice at each end. It steps to where the current choice
+would fill the slot, unless the other end's choice becomes the cheaper one before that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ..._jit import allocating, formula
+from .knapsack import fill_cloud
+from .prices import Terms
+from .rates import log_q, pace_at_price, step_to_fill
+
+
+class Search(NamedTuple):
+    """What the search keeps of each user. The first three are its results.
+
+    They are the optimal bits, 1 / rate, and the bits that minimise the Lagrangian at the final λ.
+    """
+
+    best: Array
+    pace: Array
+    choice: Array
+    fall: Array  # of the pace, with ln λ
+    merit: Array
+    crowded: Array  # the choice at the bracket's low end
+    roomy: Array  # and at its high end
+    queue: Array
+
+
+@allocating
+def new_search(users: int) -> Search:
+    rows = np.zeros((7, users))
+    queue = np.empty(users, np.int64)
+    return Search(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], queue)
+
+
+@formula
+def _usage(terms: Terms, work: Search, bits: Array) -> tuple[float, float, float]:
+    """The airtime of `bits`, how fast it falls with ln λ, and their cycles."""
+    airtime, fall, cycles = 0.0, 0.0, 0.0
+    for k in range(bits.size):
+        airtime += bits[k] * work.pace[k]
+        fall += bits[k] * work.fall[k]
+        cycles += bits[k] * terms.load[k]
+    return airtime, fall, cycles
+
+
+@formula
+def _set_merits(
+    terms: Terms, log_base: Array, log_price: float, cycle_price: float, work: Search
+) -> None:
+    """Each user's pace at this price, and the energy that it saves by an offloaded cycle."""
+    for k in range(log_base.size):
+        work.pace[k], work.fall[k], work.merit[k] = 0.0, 0.0, 0.0
+        if terms.most[k] > 0.0:
+            work.pace[k], work.fall[k] = pace_at_price(log_price - log_base[k])
+    for k in range(log_base.size):
+        if terms.most[k] > terms.least[k]:
+            saving = terms.local[k] - math.exp(log_base[k] + 1.0 / work.pace[k])
+            work.merit[k] = saving / terms.load[k] - cycle_price
+
+
+@formula
+def _first_guess(log_base: Array, bits: Array, room: float) -> float:
+    """The log price at which a typical user sends all `bits` in time; -inf if there are none."""
+    total, typical = 0.0, 0.0
+    for k in range(bits.size):
+        if bits[k] > 0.0:
+            total += bits[k]
+            typical += bits[k] * log_base[k]
+    return typical / total + log_q(total / room) if total > 0.0 else -math.inf
+
+
+@formula
+def find_threshold(
+    terms: Terms, log_base: Array, room: float, spare: float, cycle_airtime: float, work: Search
+) -> tuple[float, float]:
+    """Share `room` units of airtime and `spare` cycles; return ln λ (a unit) and μ."""
+    users = log_base.size
+    merit, choice = work.merit, work.choice
+    for k in range(users):
+        merit[k] = (terms.local[k] - math.exp(log_base[k])) / terms.load[k]
+        work.roomy[k], work.pace[k] = terms.least[k], 0.0
+    cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
+    for k in range(users):
+        work.crowded[k] = work.best[k] = choice[k]
+    log_price = _first_guess(log_base, choice, room)
+    if log_price == -math.inf:
+        return log_price, cloud_price
+
+    low, high, reach, blend = -math.inf, math.inf, 1.0, 0.0
+    for iteration in range(400):
+        price = math.exp(log_price)
+        cycle_price = price * cycle_airtime if cycle_airtime > 0.0 else 0.0
+        _set_merits(terms, log_base, log_price, cycle_price, work)
+        cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
+        airtime, fall, cycles = _usage(terms, work, choice)
+        excess = airtime + cycles * cycle_airtime - room
+        if excess > 0.0:
+            low, sign, own, other = log_price, 1.0, work.crowded, work.roomy
+        else:
+            high, sign, own, other = log_price, -1.0, work.roomy, work.crowded
+        step = sign * step_to_fill(airtime, fall, room - cycles * cycle_airtime, 0.5)
+
+        regret = 0.0  # how much the other end's choice costs above this one, at this price
+        for k in range(users):
+            own[k] = choice[k]
+            if choice[k] != other[k]:
+                regret += (choice[k] - other[k]) * terms.load[k] * (merit[k] - cloud_price)
+        airtime, fall, other_cycles = _usage(terms, work, other)
+        regret += cloud_price * (cycles - other_cycles)
+        other_excess = airtime + other_cycles * cycle_airtime - room
+        jump = excess - other_excess
+        # The crowded choice's share. Counted from the roomy one, a tiny share keeps its digits.
+        blend = own_blend = 1.0 if excess > 0.0 else 0.0
+        if sign * jump > 0.0:
+            change = max(regret, 0.0) / (price * jump)
+            to_tie = sign * math.log1p(change) if change > -1.0 else math.inf
+            to_fill = sign * step_to_fill(airtime, fall, room - other_cycles * cycle_airtime, 0.5)
+            if max(to_tie, to_fill) < step:
+                step = max(to_tie, to_fill)
+            blend = min(max(-min(excess, other_excess) / abs(jump), 0.0), 1.0)
+
+        precision = 2e-13 * max(1.0, 0.01 * abs(log_price))
+        if abs(excess) <= 1e-13 * room and step < 1e-10:
+            blend = own_blend
+            break
+        if step <= precision or high - low <= precision or iteration == 399:
+            break
+        target = log_price + sign * step
+        if high - low == math.inf:
+            if not step < math.inf:
+                target = log_price + sign * reach
+                reach *= 2.0
+        elif not low < target < high or (iteration > 20 and iteration % 2 == 0):
+            target = 0.5 * (low + high)
+        log_price = target
+
+    for k in range(users):
+        bits = blend * work.crowded[k] + (1.0 - blend) * work.roomy[k]
+        bits = choice[k] if work.crowded[k] == work.roomy[k] else bits
+        work.best[k] = min(max(bits, terms.least[k]), terms.most[k])
+    return log_price, cloud_price

@@ -1,0 +1,1 @@
+"""A task may wait a few slots for a better channel."""

@@ -1,0 +1,43 @@
+"""An episode with all channels and arrivals known, as a convex problem's data and its dual."""
+
+import math
+
+import numpy as np
+
+from ..._checks import Array
+from ...model.physics import local_capacity
+from ...model.slot import Slots
+from ...model.system import Constants
+from ..common.prices import airtime_worth, new_terms, price_slot, slot_airtime
+
+
+class Foresight:
+    """Bits are counted in what a slot carries at 1 nat/s/Hz, and prices in a typical one.
+
+    Attributes:
+        arrivals: bits, shaped (horizon, users).
+        base: the price of a first bit sent, shaped (slots, users).
+        local, capacity: the price of a bit on each processor, and the bits that it does a slot.
+        joules: in a unit of energy.
+    """
+
+    def __init__(self, system: Constants, episode: Slots, horizon: int) -> None:
+        devices, room = episode.tasks[0], slot_airtime(system)
+        terms, log_base = new_terms(len(devices)), np.empty(episode.tasks.shape)
+        price_slot(system, devices, np.ascontiguousarray(episode.gain[..., 0].T), terms, log_base)
+        self.arrivals = episode.tasks["bits"][:horizon] / room
+        log_unit = np.median(log_base) + min(self.arrivals.sum() / len(log_base), 20.0) / 2
+        self.base, self.local = np.exp(log_base - log_unit), terms.local / math.exp(log_unit)
+        capacity = np.array([local_capacity(system, device) for device in devices]) / room
+        self.capacity = np.minimum(capacity, self.arrivals.sum(axis=0))
+        self.joules = room * math.exp(log_unit)
+
+    def dual_value(self, prices: Array) -> float:
+        """A lower bound from any `prices` (horizon, users) of the tasks' bits, by weak duality."""
+        horizon, best = len(self.arrivals), np.zeros(self.base.shape)
+        for wait in range(len(best) - horizon + 1):
+            best[wait : wait + horizon] = np.maximum(best[wait : wait + horizon], prices)
+        rate = np.log(np.maximum(best / self.base, 1.0))
+        airtime = np.vectorize(airtime_worth, otypes=[float])(best, self.base, rate).max(axis=1)
+        processors = self.capacity * np.maximum(best - self.local, 0.0)
+        return float((prices * self.arrivals).sum() - airtime.sum() - processors.sum())

@@ -1,0 +1,1 @@
+"""Each sub-channel goes to one user: the paper's P4."""

@@ -1,0 +1,71 @@
+"""The problem, its ids and its reference policies."""
+
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._checks import MAX_SUBCHANNEL_USERS, MAX_SUBCHANNELS, Array
+from ...model.costs import Costs, subchannel_costs
+from ...model.slot import Slots
+from ...scenarios.scenario import SCENARIO_OPTIONS, Axis, Scenario
+from ..common.waterfill import water_fill
+from ..independent import REWARD_OPTIONS, IndependentSlots, solving
+from ..offloading import fixed_offload
+from ..problem import Entry
+from . import phases
+from .controls import Assignment, Controls
+from .picture import OfdmaScene
+from .relaxation import lower_bound
+from .solvers import refined, relax_round
+
+_CONTROLS = tuple(asdict(Controls()))
+_AXES = Axis("num_users", 8, MAX_SUBCHANNEL_USERS), Axis("num_subchannels", 64, MAX_SUBCHANNELS)
+
+
+def _fixed(problem: "Ofdma", blocks: Array, everything: bool) -> Array:
+    """All bits or the forced ones, with each sub-channel going by gain."""
+    tasks, enforce = problem.read(blocks).tasks, problem.controls.constraints == "enforce"
+    action = np.zeros((*tasks.shape, problem.layout.width))
+    action[..., 0] = fixed_offload(problem.scenario.limits, tasks, everything, enforce)
+    return action
+
+
+class Ofdma(IndependentSlots):
+    name = "OFDMA"
+    ids = {
+        "MECO-OFDMA-v0": Entry("OFDMA, unlimited cloud (P4)", {}),
+        "MECO-OFDMA-Capped-v0": Entry("OFDMA, capped cloud", {"cloud_cycles": 2.2e9}),
+    }
+    options = (*SCENARIO_OPTIONS, "num_subchannels", *_CONTROLS, *REWARD_OPTIONS)
+    policies = {
+        "refined": solving(refined),
+        "relax_round": solving(relax_round),
+        "best_channel": solving(phases.best_channel),
+        "suboptimal": solving(phases.suboptimal),
+        "greedy": solving(phases.greedy),
+        "offload_all": partial(_fixed, everything=True),
+        "offload_min": partial(_fixed, everything=False),
+    }
+    yardstick = "the lower bound"
+    scene_class = OfdmaScene
+    tight = False
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.controls = Controls(**{name: options[name] for name in _CONTROLS if name in options})
+        scenario = Scenario({"bandwidth": 1e6} | options, self.name, _AXES)
+        super().__init__(options, scenario, self.controls.actions(scenario.subchannels))
+        self.action_options = asdict(self.controls)
+
+    def decide(self, slots: Slots, action: Array) -> tuple[Assignment, Costs]:
+        assignment = self.controls.decide(self.scenario.limits, *slots, action)
+        return assignment, subchannel_costs(self.scenario.limits, *slots, *assignment)
+
+    def bound(self, slots: Slots) -> Array:
+        return lower_bound(self.scenario.limits, *slots)
+
+    def attainable(self, slots: Slots) -> Array:
+        problem = self.scenario.limits, *slots
+        owner, bits = phases.best_channel(*problem)
+        return subchannel_costs(*problem, water_fill(*problem, owner, bits), owner).energy

@@ -1,0 +1,135 @@
+"""TDMA actions as allocations, and back."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, amount, one_of
+from ..._jit import kernel
+from ...model.physics import unit_airtime
+from ...model.system import Constants
+from ..common.airtime import best_airtime, scale_to, uplink_time
+from ..common.rates import pace_at_snr, step_to_fill
+from ..layout import Feature
+from ..offloading import CONSTRAINTS, OFFLOAD, offload_values, offloaded_bits
+
+_NATS_PER_DB = math.log(10.0) / 10.0
+_LEAST_SHARE = 1e-7  # of a sender under "enforce", where a share of 0 would make it late
+
+
+@kernel
+def _airtime_by_power(
+    system: Constants, tasks: Array, gain: Array, bits: Array, action: Array, log_range: float
+) -> Array:
+    """The airtime at the common power level that fills the slot, found by Newton's method."""
+    slots, users = bits.shape
+    airtime, log_snr = np.zeros((slots, users)), np.zeros(users)
+    for s in range(slots):
+        seconds, total, typical = uplink_time(system, tasks[s], bits[s]), 0.0, 0.0
+        for k in range(users):
+            if bits[s, k] > 0.0:
+                log_snr[k] = action[s, k, 1] * log_range + math.log(gain[s, k, 0])
+                total += bits[s, k]
+                typical += bits[s, k] * log_snr[k]
+        if total == 0.0:
+            continue
+        room, low, high = seconds / unit_airtime(system), -math.inf, math.inf
+        level = total / room + math.log(-math.expm1(-total / room)) - typical / total
+        for _ in range(200):
+            used, fall = 0.0, 0.0
+            for k in range(users):
+                if bits[s, k] > 0.0:
+                    pace, slope = pace_at_snr(level + log_snr[k])
+                    airtime[s, k] = bits[s, k] * pace
+                    used += airtime[s, k]
+                    fall += bits[s, k] * slope
+            step = step_to_fill(used, fall, room, 1.0)
+            if not abs(step) > 1e-10 * max(1.0, abs(level)):
+                break
+            low, high = (level, high) if step > 0.0 else (low, level)
+            level = level + step if low < level + step < high else 0.5 * (low + high)
+        scale_to(airtime[s], seconds)
+    return airtime
+
+
+@kernel
+def _airtime_by_share(
+    system: Constants, tasks: Array, bits: Array, action: Array, least: float
+) -> Array:
+    airtime = np.empty(bits.shape)
+    for s in range(bits.shape[0]):
+        for k in range(bits.shape[1]):
+            airtime[s, k] = max(0.5 * (action[s, k, 1] + 1.0), least if bits[s, k] > 0.0 else 0.0)
+        scale_to(airtime[s], uplink_time(system, tasks[s], bits[s]))
+    return airtime
+
+
+class Shares(NamedTuple):
+    """A decision: both are (slots, users)."""
+
+    bits: Array
+    airtime: Array
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What an action means."""
+
+    constraints: str = "penalize"
+    airtime: str = "power"
+    power_range_db: float = 15.0
+
+    def __post_init__(self) -> None:
+        one_of("constraints", self.constraints, CONSTRAINTS)
+        one_of("airtime", self.airtime, ("power", "share", "optimal"))
+        if amount("power_range_db", self.power_range_db, positive=True) > 200:
+            raise ValueError(f"power_range_db must be at most 200, got {self.power_range_db}")
+
+    @property
+    def actions(self) -> tuple[Feature, ...]:
+        """A user's block of an action."""
+        return (OFFLOAD,) if self.airtime == "optimal" else (OFFLOAD, Feature(self.airtime, -1, 1))
+
+    def decide(self, system: Constants, tasks: Array, gain: Array, action: Array) -> Shares:
+        """The decision for `action` (slots, users, width)."""
+        enforce = self.constraints == "enforce"
+        bits = offloaded_bits(system, tasks, action, gain[..., 0], enforce)
+        if self.airtime == "power":
+            log_range = self.power_range_db * _NATS_PER_DB
+            airtime = _airtime_by_power(system, tasks, gain, bits, action, log_range)
+        elif self.airtime == "share":
+            airtime = _airtime_by_share(system, tasks, bits, action, _LEAST_SHARE * enforce)
+        else:
+            airtime = best_airtime(system, tasks, gain, bits)
+        return Shares(bits, airtime)
+
+    def express(
+        self, system: Constants, tasks: Array, gain: Array, bits: Array, airtime: Array
+    ) -> Array:
+        """The float32 action that plays a decision. Warns if it has to be clipped."""
+        values = [offload_values(system, tasks, bits, self.constraints == "enforce")]
+        if self.airtime == "power":
+            values.append(self._powers(system, gain[..., 0], bits, airtime))
+        elif self.airtime == "share":
+            # Half a float32 step rounds up: a short turn that became 0 would lose its bits.
+            share = airtime / np.maximum(airtime.max(axis=1, keepdims=True), 1e-300)
+            values.append(np.minimum(2.0 * share - 1.0 + 2.0**-25 * (share > 0), 1.0))
+        return np.stack(values, axis=-1).astype(np.float32)
+
+    def _powers(self, system: Constants, gain: Array, bits: Array, airtime: Array) -> Array:
+        sends = (bits > 0) & (airtime > 0)
+        rate = bits[sends] * unit_airtime(system) / airtime[sends]
+        level = np.zeros(bits.shape)
+        level[sends] = (rate + np.log(-np.expm1(-rate)) - np.log(gain[sends])) / _NATS_PER_DB
+        high = level.max(axis=1, keepdims=True, where=sends, initial=-1e300)
+        low = level.min(axis=1, keepdims=True, where=sends, initial=1e300)
+        if (high - low).max() > 2 * self.power_range_db:
+            warnings.warn(
+                f"the agent's transmit powers were clipped to ±{self.power_range_db:g} dB; "
+                'raise power_range_db, or use airtime="share"',
+                stacklevel=2,
+            )
+        return np.clip((level - (high + low) / 2) * sends / self.power_range_db, -1.0, 1.0)

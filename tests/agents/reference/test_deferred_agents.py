@@ -1,0 +1,76 @@
+import cvxpy
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from meco_agents import compare, make_agent
+from meco_agents.comparison.table import make_trial, play_all
+from meco_env import CellChannel, ReplayChannel, Slot, System, solvers
+from tests.ids import DEFERRED
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"deadline_slots": 6, "correlation": 0.9, "num_users": 5},
+        {"channel": CellChannel(), "weights": np.linspace(0.5, 2, 8), "num_users": 8},
+    ],
+)
+def test_no_agent_beats_the_clairvoyant_bound_on_any_episode(options):
+    trial = make_trial(DEFERRED, options | {"horizon": 12}, 60, 0)
+    names = ["clairvoyant", "pretrained", "lookahead", "myopic", "random"]
+    bound, *agents = (played.energy for _, played, _ in play_all(trial, names))
+    assert bound.shape == (5, 1) and (bound > 0).all()
+    assert all((bound <= energy).all() for energy in agents)
+
+
+def test_with_a_deadline_of_one_slot_nobody_gains():
+    options = {"deadline_slots": 1, "horizon": 5}
+    table = compare(DEFERRED, ["clairvoyant", "lookahead", "pretrained"], 10, env_kwargs=options)
+    np.testing.assert_allclose(table.energy_ratio, 1, atol=1e-3)
+    assert table.playable.tolist() == [False, True, True]
+    assert "over myopic's" in table.attrs["heading"]
+
+
+def test_the_bound_is_what_a_search_over_whole_episodes_reaches():
+    options = {"num_users": 3, "horizon": 3, "bandwidth": 1e6}
+    trial = make_trial(DEFERRED, options, 3, 0)
+    env, _ = next(trial._batches({}, 1))
+    slots = []
+    for _ in range(5):
+        slots.append(env.slot)
+        env.step(np.ones((1, 3)))
+    arrived = np.cumsum([slot.bits[0] for slot in slots], axis=0)
+    due = np.vstack([np.zeros((2, 3)), arrived[:3]])
+    devices = slots[0].cycles_per_bit, slots[0].energy_per_cycle, slots[0].cpu_speed
+
+    def log_energy(shares):
+        served = [np.zeros(3)]
+        for share, least, most in zip(shares.reshape(5, 3), due, arrived, strict=True):
+            floor = np.maximum(least, served[-1])
+            served.append(floor + share * (most - floor))
+        slot = Slot(np.diff(served, axis=0).clip(0), *devices, [slot.gain[0] for slot in slots])
+        return np.log(solvers.tdma_optimal(System(bandwidth=1e6), slot).energy.sum())
+
+    found = np.exp(minimize(log_energy, np.full(15, 0.5), bounds=[(0, 1)] * 15).fun)
+    assert found * 0.995 <= next(play_all(trial, "clairvoyant"))[1].energy.item() <= found
+
+
+def test_a_solver_failure_is_reported(monkeypatch):
+    def fail(*_, **__):
+        raise cvxpy.SolverError
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", fail)
+    with pytest.warns(UserWarning, match="failed on 2 of 2 episodes"):
+        row = compare(DEFERRED, "clairvoyant", 4, env_kwargs={"horizon": 2}).iloc[0]
+    assert row.feasible == 0 and np.isnan(row.energy_ratio)
+
+
+def test_lookahead_saves_energy_and_waits_out_a_deep_fade():
+    table = compare(DEFERRED, ["myopic", "lookahead"], 1000)
+    assert table.energy_ratio["myopic"] == 1 and table.ratio_high["lookahead"] < 0.7
+    env = gym.make(DEFERRED, channel=ReplayChannel([[1e-10, 1e-6, 1e-6, 1e-4]]), cpu_speed=0)
+    action = make_agent("lookahead", env).predict(env.reset(seed=0)[0])[0]
+    assert action[0] == -1 and action[3] == pytest.approx(1)
