@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
 PINS := pyproject.toml constraints.txt
 
-.PHONY: demo test bench notebooks check-wheel check-install test-ray
+.PHONY: demo test bench learning notebooks check-wheel check-install test-ray test-libraries
 
 demo: .venv/train.stamp
 	$(BIN)/meco train --minutes 1 --set constraints=enforce
@@ -17,6 +17,9 @@ test: .venv/dev.stamp
 bench: .venv/dev.stamp
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
 
+learning: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.learning
+
 notebooks: .venv/dev.stamp
 	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -q --nbmake --overwrite notebooks
 
@@ -28,6 +31,9 @@ check-install: check-wheel
 
 test-ray: .venv-ray/ray.stamp
 	.venv-ray/bin/pytest -q tests/with_ray/test_ray.py
+
+test-libraries: .venv-libraries/libraries.stamp
+	.venv-libraries/bin/pytest -q tests/with_libraries/test_libraries.py
 
 # torch comes first, so that no other package chooses its version.
 .venv/train.stamp: $(PINS)
@@ -46,4 +52,12 @@ test-ray: .venv-ray/ray.stamp
 	grep -v '^gymnasium==' constraints.txt > .venv-ray/constraints.txt
 	.venv-ray/bin/$(INSTALL) -c .venv-ray/constraints.txt torch==2.13.0
 	.venv-ray/bin/$(INSTALL) -c .venv-ray/constraints.txt -e ".[train,ray]" pytest hypothesis psutil
+	touch $@
+
+# Tianshou pins an older pandas, so these get one too.
+.venv-libraries/libraries.stamp: $(PINS)
+	$(PYTHON) -m venv .venv-libraries
+	.venv-libraries/bin/$(INSTALL) torch==2.13.0
+	.venv-libraries/bin/$(INSTALL) torch==2.13.0 -e . pytest hypothesis \
+		tianshou==2.1.0 torchrl==0.15.0 "minari[create,hdf5]==0.5.4"
 	touch $@

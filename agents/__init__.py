@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from meco_env.inner import checks as _checks
 
+from .comparison.entrants import Player
+from .comparison.explaining import explain
 from .comparison.table import compare
 from .factory import make_agent
 
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 # These are public too. They need the "train" extra, so they are imported when first used.
 _NEED_TORCH = {"SetPolicy": "policies", "make_sb3_vec_env": "vec_env"}
 
-__all__ = ["compare", "make_agent"]
+__all__ = ["Player", "compare", "explain", "make_agent"]
 
 
 def __getattr__(name: str) -> Any:

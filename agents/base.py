@@ -18,12 +18,14 @@ class Agent(ABC):
 
     Attributes:
         options: the env options that its actions assume.
+        in_turns: whether a step is one user's.
     """
 
     def __init__(self, simulator: Simulator) -> None:
         self.observation_space = simulator.observation_space
         self.action_space = simulator.action_space
-        self.options, self._problem = simulator.problem.action_options, simulator.problem
+        self.options, self.in_turns = simulator.action_options, simulator.in_turns
+        self.problem, self._layout = simulator.problem, simulator.layout
 
     def predict(
         self,
@@ -33,10 +35,8 @@ class Agent(ABC):
         deterministic: bool = True,
     ) -> tuple[Array, None]:
         """The action for one observation or for a batch, in Stable-Baselines3's signature."""
-        values, size = (
-            checks.as_numbers("observation", observation),
-            self.observation_space.low.size,
-        )
+        values = checks.as_numbers("observation", observation)
+        size = self.observation_space.low.size
         if values.ndim not in (1, 2) or values.shape[-1] != size or not values.size:
             raise ValueError(
                 f"observation must have shape ({size},) or (batch, {size}), got {values.shape}"
@@ -45,12 +45,15 @@ class Agent(ABC):
             index = np.argwhere(~np.isfinite(values))[0].tolist()
             raise ValueError(f"observation must be finite, got {values[tuple(index)]} at {index}")
         values = values.clip(self.observation_space.low, self.observation_space.high)
-        blocks = values.astype(np.float32).reshape(
-            values.size // size, self._problem.layout.users, -1
-        )
-        action = np.clip(self._act(blocks), -1.0, 1.0).astype(np.float32)
-        return action.reshape(*values.shape[:-1], -1), None
+        blocks = values.astype(np.float32).reshape(-1, self._layout.users, self._layout.depth)
+        kind, space = self._layout.actions[0], self.action_space
+        action = np.clip(self._act(blocks), kind.low, kind.high).astype(space.dtype)
+        return action.reshape((*values.shape[:-1], *(space.shape or ()))), None
 
     @abstractmethod
     def _act(self, blocks: Array) -> Array:
         """A batch of actions for observations shaped (batch, users, features)."""
+
+    @abstractmethod
+    def for_env(self, simulator: Simulator) -> "Agent":
+        """The same policy for another scenario of its problem, under the same `options`."""

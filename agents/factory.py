@@ -1,13 +1,17 @@
 """Agents by name or by path."""
 
+import contextlib
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from meco_env.inner import Problem, Simulator, checks
+from meco_env.inner import Problem, Simulator, checks, facing, simulator_for
 
 from .base import Agent, as_keywords
 from .learning.saved import Policy, PolicyAgent, check_problem, load_policy, pretrained_for
+from .planner import Planner
 from .reference import ReferenceAgent, references
 
 PRETRAINED = "pretrained"
@@ -21,16 +25,15 @@ def agent_names(problem: Problem | type[Problem], bounds: bool = True) -> list[s
     return [PRETRAINED] * shipped + names
 
 
-def _simulator_of(env: Any) -> Simulator:
+def _simulators_of(env: Any) -> list[Simulator]:
     simulator = getattr(getattr(env, "unwrapped", None), "simulator", None)
+    simulators = [simulator]
     if simulator is None and hasattr(env, "get_attr"):  # someone else's vector env
-        try:
-            simulator = env.get_attr("simulator")[0]
-        except AttributeError:
-            simulator = None
-    if not isinstance(simulator, Simulator):
+        with contextlib.suppress(AttributeError):
+            simulators = list(dict.fromkeys(env.get_attr("simulator")))
+    if not isinstance(simulators[0], Simulator):
         raise ValueError(f"env must be a MECO env, as gym.make returns it, got {env!r}")
-    return simulator
+    return simulators  # type: ignore[return-value]
 
 
 def saved_policy(name: Name, simulator: Simulator) -> Policy:
@@ -39,21 +42,49 @@ def saved_policy(name: Name, simulator: Simulator) -> Policy:
         raise ValueError(f"an agent must be a name, a path or have predict(), got {name!r}")
     if not (name and Path(name).exists()):
         hint = checks.suggestion(str(name), agent_names(simulator.problem))
-        raise ValueError(
-            f"{simulator.problem.id} has no agent {str(name)!r}, nor is that a file; {hint}"
-        )
-    policy = load_policy(Path(name))
-    check_problem(policy, simulator)
-    return policy
+        raise ValueError(f"{simulator.id} has no agent {str(name)!r}, nor is that a file; {hint}")
+    return load_policy(Path(name))
 
 
 def nearest_pretrained(simulator: Simulator) -> Policy:
-    """The shipped policy that shares the most options with a simulator."""
+    """The shipped policy that shares the most options with a simulator's problem."""
     options, shipped = (
         simulator.problem.action_options.items(),
         pretrained_for(simulator.problem.id),
     )
     return max(shipped, key=lambda policy: len(policy.options.items() & options))
+
+
+def agent_for(name: Name, simulators: Callable[[], list[Simulator]]) -> Agent:
+    """`make_agent`, given what finds the env's simulators."""
+    simulator = simulators()[0]
+    options, problem = simulator.action_options, simulator.problem
+    if isinstance(name, str) and (reference := references(problem).get(name)):
+        if reference.bound:
+            raise ValueError(f"{name!r} is a bound, not a playable policy; compare() reports it")
+        if not reference.needs.items() <= options.items():
+            joint = f"as {problem.id} " * simulator.in_turns
+            raise ValueError(
+                f"{name!r} cannot be expressed with {as_keywords(options)}; make the env {joint}"
+                f"with {as_keywords(reference.needs)}"
+            )
+        if simulator.in_turns and name != "random":
+            return Planner(ReferenceAgent(Simulator(problem), name), simulators)
+        return ReferenceAgent(simulator, name)
+    if name != PRETRAINED or name not in agent_names(problem):
+        policy = saved_policy(name, simulator)
+        check_problem(policy, simulator)
+        return PolicyAgent(simulator, policy)
+    policy = nearest_pretrained(simulator)
+    if simulator.in_turns:
+        joint_env = simulator_for(*facing(problem, False, policy.options))
+        return Planner(PolicyAgent(joint_env, policy), simulators)
+    if policy.options != options:
+        exist = " or ".join(as_keywords(other.options) for other in pretrained_for(problem.id))
+        raise ValueError(
+            f"no pretrained policy fits {as_keywords(options)}; {policy.env} has one for {exist}"
+        )
+    return PolicyAgent(simulator, policy)
 
 
 def make_agent(name: Name, env: Any) -> Agent:
@@ -65,23 +96,4 @@ def make_agent(name: Name, env: Any) -> Agent:
     Raises:
         ValueError: if the env's action options cannot express the agent; it names some that can.
     """
-    simulator = _simulator_of(env)
-    options, problem = simulator.problem.action_options, simulator.problem
-    if isinstance(name, str) and (reference := references(problem).get(name)):
-        if reference.bound:
-            raise ValueError(f"{name!r} is a bound, not a playable policy; compare() reports it")
-        if not reference.needs.items() <= options.items():
-            raise ValueError(
-                f"{name!r} cannot be expressed with {as_keywords(options)}; make the env with "
-                f"{as_keywords(reference.needs)}"
-            )
-        return ReferenceAgent(simulator, name)
-    if name != PRETRAINED or name not in agent_names(problem):
-        return PolicyAgent(simulator, saved_policy(name, simulator))
-    policy = nearest_pretrained(simulator)
-    if policy.options != options:
-        exist = " or ".join(as_keywords(other.options) for other in pretrained_for(problem.id))
-        raise ValueError(
-            f"no pretrained policy fits {as_keywords(options)}; {policy.env} has one for {exist}"
-        )
-    return PolicyAgent(simulator, policy)
+    return agent_for(name, partial(_simulators_of, env))

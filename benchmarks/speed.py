@@ -68,6 +68,8 @@ def _against_env(name: str, ours: Work, other: str, theirs: Work, most: int | No
 def env_rows() -> Iterator[Row]:
     single, pendulum = stepping("MECO-TDMA-v0", 5000), stepping("Pendulum-v1", 10_000)
     yield _against_env("MECO-TDMA-v0 step", single, "Pendulum-v1", pendulum, 4)
+    turns = stepping("MECO-TDMA-Turns-v0", 6000)
+    yield _against_env("MECO-TDMA-Turns-v0 step", turns, "Pendulum-v1", pendulum, 3)
     vector = stepping("MECO-TDMA-v0", 100, 1024)
     yield _against_env("vector step of 1,024, an env", vector, "Pendulum-v1", pendulum, 1)
     if importlib.util.find_spec("mobile_env"):

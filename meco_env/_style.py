@@ -25,3 +25,8 @@ def as_ratio(value: float) -> str:
     if math.isnan(value):
         return "-"
     return f"{value:.4f}" if value < 10 else f"{value:.1f}" if value < 1e4 else f"{value:.2g}"
+
+
+def as_percent(share: float) -> str:
+    """Rounded down, so that 100.0 % means all."""
+    return "-" if math.isnan(share) else f"{math.floor(1000 * share + 1e-9) / 10:.1f} %"

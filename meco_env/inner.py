@@ -6,7 +6,7 @@ docs/architecture.md describes it. Unlike the public names, it may change betwee
 from . import _checks as checks
 from . import _style as style
 from ._checks import Array
-from .envs.registry import ENVS, known_id, register, simulator_for
+from .envs.registry import ENVS, facing, known_id, register, simulator_for
 from .envs.simulator import Simulator
 from .files.slot_file import read_users
 from .files.tables import read_text
@@ -15,5 +15,5 @@ from .model.feasibility import forced
 from .model.outcome import costs_of
 from .problems.independent import REWARD_OPTIONS, IndependentSlots
 from .problems.layout import Feature, Layout, by_name, stated_layout
-from .problems.problem import Entry, Problem
+from .problems.problem import Entry, Played, Problem
 from .scenarios.scenario import PAPER_TASKS, SCENARIO_OPTIONS, Scenario

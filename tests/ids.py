@@ -9,9 +9,11 @@ import pytest
 from tests import toy
 
 IDS = [name for name in gym.registry if name.startswith("MECO-")]
-TDMA_IDS = [name for name in IDS if "TDMA" in name]
+TURNS_IDS = [name for name in IDS if "Turns" in name]
+JOINT_IDS = [name for name in IDS if name not in TURNS_IDS]
+TDMA_IDS = [name for name in JOINT_IDS if "TDMA" in name]
 OFDMA_IDS = [name for name in IDS if "OFDMA" in name]
-DEFERRED = "MECO-Deferred-v0"
+DEFERRED, TURNS = "MECO-Deferred-v0", "MECO-TDMA-Turns-v0"
 (TOY,) = toy.EqualTurns.ids
 OUR_IDS = [name for name in IDS if name != TOY]
 
@@ -19,8 +21,10 @@ OUR_IDS = [name for name in IDS if name != TOY]
 def _options(env_id):
     if env_id == DEFERRED:
         return [{}, {"deadline_slots": 1}, {"deadline_slots": 5, "horizon": 7}]
-    if env_id == TOY:
-        return [{}, {"reward": "energy"}]
+    if env_id == TURNS:
+        return [{}, {"offload_levels": 5}, {"offload_levels": None}]
+    if env_id not in TDMA_IDS + OFDMA_IDS:
+        return [{}] + [{"reward": "energy"}] * (env_id in JOINT_IDS)
     axes = {"constraints": ["penalize", "enforce"], "reward": ["log_ratio", "energy"]}
     if env_id in TDMA_IDS:
         axes["airtime"] = ["power", "share", "optimal"]
@@ -30,6 +34,7 @@ def _options(env_id):
 
 
 every_id = pytest.mark.parametrize("env_id", IDS)
+every_joint_id = pytest.mark.parametrize("env_id", JOINT_IDS)
 every_variant = pytest.mark.parametrize(
     ("env_id", "options"),
     [
@@ -40,5 +45,12 @@ every_variant = pytest.mark.parametrize(
 )
 
 
+def choices(space):
+    """How many there are for each value of an action; None in a Box."""
+    return getattr(space, "nvec", getattr(space, "n", None))
+
+
 def actions(env, steps, seed=0):
-    return np.random.default_rng(seed).uniform(-1, 1, (steps, *env.action_space.shape))
+    rng, shape = np.random.default_rng(seed), (steps, *env.action_space.shape)
+    most = choices(env.action_space)
+    return rng.uniform(-1, 1, shape) if most is None else rng.integers(most, size=shape)

@@ -8,7 +8,7 @@ import pytest
 import typer
 
 from meco_agents.cli import app
-from meco_env.problems import PROBLEMS
+from meco_env.inner import ENVS
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -34,8 +34,9 @@ def test_links_lead_to_files(page):
 
 
 def test_every_env_option_is_documented():
-    options = {name for problem in PROBLEMS for name in problem.options}
-    assert [name for name in options if f"`{name}`" not in PAGES["docs/envs.md"]] == []
+    manual = "".join(PAGES[f"docs/{page}.md"] for page in ("envs", "turns"))
+    options = {name for listed in ENVS.values() for name in listed.options}
+    assert [name for name in options if f"`{name}`" not in manual] == []
 
 
 def test_the_documented_flags_are_the_real_ones():

@@ -8,7 +8,8 @@ from meco_env import inner
 class EqualTurns(inner.IndependentSlots):
     name = "toy"
     ids = {"MECO-Toy-v0": inner.Entry("a fixed, equal turn for every user", {})}
-    options = (*(n for n in inner.SCENARIO_OPTIONS if "cloud" not in n), *inner.REWARD_OPTIONS)
+    scenario_options = tuple(name for name in inner.SCENARIO_OPTIONS if "cloud" not in name)
+    options = inner.REWARD_OPTIONS
     policies = {"best": lambda self, blocks: self.best_action(self.read(blocks))}
 
     def __init__(self, options):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import typer
 
 from . import compare, experiments, solve, train
-from .options import TAKES_TRACES
+from .options import with_scenario
 from .output import say
 
 app = typer.Typer(
@@ -16,11 +16,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+# A shell turns `--trace logs/*.csv` into one value and further arguments.
+_TRACES = {"allow_extra_args": True}
 app.command("list")(compare.list_envs)
-app.command("compare", context_settings=TAKES_TRACES)(compare.compare_agents)
-app.command("train", context_settings=TAKES_TRACES)(train.train_agent)
+app.command("compare", context_settings=_TRACES)(with_scenario(compare.compare_agents))
+app.command("explain", context_settings=_TRACES)(with_scenario(compare.explain_agent))
+app.command("train", context_settings=_TRACES)(with_scenario(train.train_agent))
 app.command("solve")(solve.solve_slot)
-app.command("sweep", context_settings=TAKES_TRACES)(experiments.sweep)
+app.command("sweep", context_settings=_TRACES)(with_scenario(experiments.sweep))
 app.command("reproduce")(experiments.reproduce)
 
 

@@ -13,17 +13,18 @@ from ..experiments.sweep import Sweep, parse_vary, run_sweeps
 from ..factory import agent_names
 from ..files import check_writable, write_table
 from . import options as flags
-from .output import as_percent, print_json, print_table, progress_bar, say
+from .agents import agents_of
+from .output import print_json, print_table, progress_bar, say
 
 
 def _print_sweep(table: Any, key: str) -> None:
     rows = []
     for row in table.to_dict("records"):
         value = f"{row[key]:g}" if isinstance(row[key], float) else str(row[key])
-        first = [value, as_percent(row["feasible_draws"])]
+        first = [value, style.as_percent(row["feasible_draws"])]
         if row["status"] == "ok":
             figures = style.with_unit(row["energy"], "J"), style.as_ratio(row["energy_ratio"])
-            rows.append([*first, row["agent"], *figures, as_percent(row["feasible"])])
+            rows.append([*first, row["agent"], *figures, style.as_percent(row["feasible"])])
         elif row["agent"] == table.agent.iloc[0]:
             rows.append([*first, "(infeasible)", "-", "-", "-"])
     ratio = (
@@ -36,7 +37,8 @@ def _print_sweep(table: Any, key: str) -> None:
 def _run(sweeps: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -> None:
     import pandas as pd
 
-    from ..comparison.plots import save, sweep_figure
+    from ..comparison.figures import save
+    from ..comparison.plots import sweep_figure
 
     check_writable(out, folder=True)
     with progress_bar() as update:
@@ -57,15 +59,11 @@ def _run(sweeps: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -
 
 
 def sweep(
-    context: typer.Context,
+    scenario: flags.Scenario,
     vary: Annotated[str, typer.Option(metavar="KEY=V1,V2", help="The option to vary.")],
     env: flags.Env = flags.DEFAULT_ENV,
     agents: flags.Agents = None,
-    assignments: flags.Set = None,
-    config: flags.Config = None,
-    trace: flags.Trace = None,
-    trace_column: flags.TraceColumn = None,
-    trace_unit: flags.TraceUnit = None,
+    trust_pickle: flags.TrustPickle = False,
     slots: flags.Slots = 1000,
     seed: flags.Seed = 0,
     out: flags.OutFolder = Path("results/sweep"),
@@ -75,10 +73,9 @@ def sweep(
     as_json: flags.Json = False,
 ) -> None:
     """Compare agents at each value of one option. Finished points are not run again."""
-    settings = flags.gather(assignments, config, trace, trace_column, trace_unit, context.args)
-    env, names = known_id(env), flags.agent_list(agents)
-    names = agent_names(ENVS[env].problem, bounds=False) if names is None else names
-    plan = Sweep(env, *parse_vary(vary), names, settings, slots, seed)
+    env, names = known_id(env), agents_of(agents, trust_pickle)
+    chosen = agent_names(ENVS[env].problem, bounds=False) if names is None else names
+    plan = Sweep(env, *parse_vary(vary), chosen, scenario.settings, slots, seed)
     _run({"sweep": plan}, out, Backend(backend, jobs, address), as_json)
 
 

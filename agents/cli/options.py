@@ -1,17 +1,18 @@
 """The flags that commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-from typer import Option
+from typer import Context, Option
 
 from meco_env.inner import ENVS
 
 from ..settings import Settings, flattened, parse_value, read_config, split_assignment, trace_files
 
 DEFAULT_ENV = next(iter(ENVS))
-# A shell turns `--trace logs/*.csv` into one value and further arguments.
-TAKES_TRACES = {"allow_extra_args": True}
 
 Env = Annotated[str, Option("--env", metavar="ID", help="The env; see meco list.")]
 Set = Annotated[
@@ -26,7 +27,14 @@ Trace = Annotated[
 TraceColumn = Annotated[str | None, Option(metavar="NAME", help="The trace's column or array.")]
 TraceUnit = Annotated[str | None, Option(metavar="UNIT", help="linear, amplitude, db or loss_db.")]
 Agents = Annotated[
-    str | None, Option(metavar="A,B", help="Names or saved policies; by default the env's own.")
+    str | None,
+    Option(metavar="A,B", help="Names, saved policies or module:name; by default the env's own."),
+]
+TrustPickle = Annotated[
+    bool, Option("--trust-pickle", help="Load Stable-Baselines3 .zip files, which runs their code.")
+]
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", help="Also draw a picture: .png, .pdf or .svg.")
 ]
 Slots = Annotated[int, Option(metavar="N", help="The slots that each agent plays.")]
 Seed = Annotated[int, Option(metavar="N", help="Decides the slots.")]
@@ -40,27 +48,55 @@ Address = Annotated[
 ]
 
 
-def gather(
-    assignments: list[str] | None,
-    config: Path | None,
-    trace: list[str] | None = None,
-    column: str | None = None,
-    unit: str | None = None,
-    extra: list[str] | None = None,
-) -> Settings:
-    """The settings from all flags. Trace files get their full paths, so that a run can resume."""
-    if extra and not trace:
-        raise ValueError(f"unexpected argument {extra[0]!r}; each option needs its own --set")
+def gather(assignments: Set = None, config: Config = None) -> Settings:
+    """The settings in --config and --set."""
     settings: dict[str, Any] = read_config(config) if config else {}
     for key, value in (split_assignment(text, "--set") for text in assignments or ()):
         settings |= flattened({key: value if key.startswith("trace") else parse_value(value)})
-    flags = {"trace": trace and trace + (extra or []), "trace_column": column, "trace_unit": unit}
-    settings |= {key: value for key, value in flags.items() if value}
-    if "trace" in settings:
-        settings["trace"] = [str(path.absolute()) for path in trace_files(settings)]
     return settings
 
 
-def agent_list(text: str | None) -> list[str] | None:
-    """The names in --agents."""
-    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+class Scenario(NamedTuple):
+    """What the flags say of the scenario, and the files that they name."""
+
+    settings: Settings
+    files: list[Path]
+
+
+def _scenario(
+    context: Context,
+    assignments: Set = None,
+    config: Config = None,
+    trace: Trace = None,
+    trace_column: TraceColumn = None,
+    trace_unit: TraceUnit = None,
+) -> Scenario:
+    """Files get their full paths, so that a run can resume."""
+    if context.args and not trace:
+        raise ValueError(
+            f"unexpected argument {context.args[0]!r}; each option needs its own --set"
+        )
+    flags = {
+        "trace": trace and trace + context.args,
+        "trace_column": trace_column,
+        "trace_unit": trace_unit,
+    }
+    settings = gather(assignments, config) | {key: value for key, value in flags.items() if value}
+    if "trace" in settings:
+        settings["trace"] = [str(path.absolute()) for path in trace_files(settings)]
+    return Scenario(settings, [*filter(None, [config]), *trace_files(settings)])
+
+
+def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `_scenario` in the place of its first argument."""
+    shared = inspect.signature(_scenario).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def run(**flags: Any) -> None:
+        command(_scenario(**{name: flags.pop(name) for name in shared}), **flags)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

@@ -56,11 +56,6 @@ def print_json(table: Any) -> None:
     print(json.dumps(records, indent=2))
 
 
-def as_percent(share: float) -> str:
-    """Rounded down, so that 100.0 % means all."""
-    return "-" if math.isnan(share) else f"{math.floor(1000 * share + 1e-9) / 10:.1f} %"
-
-
 def print_comparison(table: Any, as_json: bool) -> None:
     """`compare`'s table."""
     if as_json:
@@ -70,7 +65,7 @@ def print_comparison(table: Any, as_json: bool) -> None:
         ends = f"{style.as_ratio(row.ratio_low)} to {style.as_ratio(row.ratio_high)}"
         ratio = [style.as_ratio(row.energy_ratio), "-" if math.isnan(row.ratio_low) else ends]
         costs = style.with_unit(row.median_energy, "J"), style.with_unit(row.decision_time, "s")
-        rows.append([str(label), *ratio, as_percent(row.feasible), *costs])
+        rows.append([str(label), *ratio, style.as_percent(row.feasible), *costs])
         if not row.get("playable", True):
             notes.append(f"{label} knows the future: it is a bound, not a playable policy.")
         if asked == "penalize" and '"enforce"' in row.get("options", ""):

@@ -10,14 +10,17 @@ from typer import Option
 
 from meco_env.inner import ENVS, checks, known_id, style
 
-from ..comparison.table import compare, entrant, labelled, make_trial
+from ..comparison.entrants import entrant
+from ..comparison.playing import make_trial
+from ..comparison.table import compare, labelled
 from ..experiments.backends import Backend
 from ..learning import run_folder
 from ..learning.run_folder import Run
 from ..reference import playable
 from ..settings import env_kwargs
 from . import options as flags
-from .output import as_percent, print_comparison, progress_bar, say
+from .agents import agents_of
+from .output import print_comparison, progress_bar, say
 
 
 def _sizes(text: str | None) -> list[int] | None:
@@ -50,9 +53,8 @@ def _train(training: Any, runs: dict[Path, Run], options: dict[str, Any], backen
             for index, (folder, run) in enumerate(runs.items()):
 
                 def report(share: float, row: dict[str, float], index: int = index) -> None:
-                    results = (
-                        f"{style.as_ratio(row['energy_ratio'])}, {as_percent(row['feasible'])}"
-                    )
+                    share_met = style.as_percent(row["feasible"])
+                    results = f"{style.as_ratio(row['energy_ratio'])}, {share_met}"
                     update((index + share) / len(runs), f"validation ratio {results} feasible")
 
                 training.train(folder, run, options, report)
@@ -66,17 +68,14 @@ def _train(training: Any, runs: dict[Path, Run], options: dict[str, Any], backen
 
 
 def train_agent(
-    context: typer.Context,
+    scenario: flags.Scenario,
     env: Annotated[str | None, Option(metavar="ID", help=f"Default: {flags.DEFAULT_ENV}.")] = None,
-    assignments: flags.Set = None,
-    config: flags.Config = None,
-    trace: flags.Trace = None,
-    trace_column: flags.TraceColumn = None,
-    trace_unit: flags.TraceUnit = None,
     algo: Annotated[
-        str | None, Option(metavar="NAME", help="ppo (default), sac, td3, a2c.")
+        str | None, Option(metavar="NAME", help="ppo (default), a2c, sac, td3, dqn.")
     ] = None,
-    policy: Annotated[str | None, Option(metavar="NAME", help="set (default) or mlp.")] = None,
+    policy: Annotated[
+        str | None, Option(metavar="NAME", help="set, or mlp; by default the env's own.")
+    ] = None,
     steps: Annotated[int | None, Option(metavar="N", help="Train for this many steps.")] = None,
     minutes: Annotated[float | None, Option(metavar="M", help="Or for this long.")] = None,
     sizes: Annotated[str | None, Option(metavar="K1,K2", help="Mix numbers of users.")] = None,
@@ -86,6 +85,7 @@ def train_agent(
     resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
     agents: flags.Agents = None,
+    trust_pickle: flags.TrustPickle = False,
     slots: flags.Slots = 1000,
     jobs: flags.Jobs = None,
     backend: flags.BackendName = "local",
@@ -93,8 +93,12 @@ def train_agent(
     as_json: flags.Json = False,
 ) -> None:
     """Train an agent with Stable-Baselines3, then compare it on test slots."""
-    settings = flags.gather(assignments, config, trace, trace_column, trace_unit, context.args)
-    given = {"env": env and known_id(env), "settings": settings, "algo": algo, "policy": policy}
+    given = {
+        "env": env and known_id(env),
+        "settings": scenario.settings,
+        "algo": algo,
+        "policy": policy,
+    }
     asked = given | {"steps": steps, "minutes": minutes, "sizes": _sizes(sizes), "seed": seed}
     asked = {name: value for name, value in asked.items() if value is not None}
     if resume and (overwrite or out is None):
@@ -111,9 +115,9 @@ def train_agent(
 
     # Whatever can be refused is refused before a file is written or removed.
     options = env_kwargs(run.settings)
-    rivals = flags.agent_list(agents) or playable(ENVS[run.env].problem)
+    rivals = agents_of(agents, trust_pickle) or labelled(playable(ENVS[run.env].problem))
     trial = make_trial(run.env, options, slots, 0)
-    for rival in rivals:
+    for rival in rivals.values():
         entrant(rival, trial)
     checks.import_extra("tensorboard", "train")
     training = checks.import_extra("meco_agents.learning.training", "train")
@@ -131,4 +135,4 @@ def train_agent(
         say(f"interrupted; go on from the last checkpoint with: meco train --resume --out {out}")
         raise typer.Exit(130) from None
     learned = {"learned" if len(runs) == 1 else f"learned {folder.name}": folder for folder in runs}
-    print_comparison(compare(run.env, learned | labelled(rivals), slots, 0, options), as_json)
+    print_comparison(compare(run.env, learned | rivals, slots, 0, options), as_json)

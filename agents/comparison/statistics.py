@@ -6,7 +6,7 @@ import numpy as np
 
 from meco_env.inner import Array
 
-from .playing import Played
+from .playing import Results
 
 
 def _log_sums(values: Array, feasible: Array) -> tuple[Array, Array]:
@@ -49,11 +49,11 @@ def interval(values: Array, feasible: Array) -> tuple[float, float]:
     return math.exp(ends.low), math.exp(ends.high)
 
 
-def feasible_share(played: Played) -> float:
+def feasible_share(played: Results) -> float:
     return float(played.feasible.sum() / played.counted.sum())
 
 
-def summary(played: Played) -> dict[str, float]:
+def summary(played: Results) -> dict[str, float]:
     """A row of `compare`'s table."""
     low, high = interval(played.ratio, played.feasible)
     energies = played.energy[played.feasible]

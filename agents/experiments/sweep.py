@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import re
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -13,8 +14,10 @@ from typing import Any
 from meco_env import InfeasibleError
 from meco_env.inner import ENVS
 
+from ..comparison.entrants import Player, entrant
+from ..comparison.playing import make_trial
 from ..comparison.statistics import geometric_mean, interval, summary
-from ..comparison.table import entrant, labelled, make_trial, play_all
+from ..comparison.table import labelled, play_all
 from ..factory import agent_names
 from ..files import check_format, write_json
 from ..learning.saved import Policy, load_policy
@@ -70,6 +73,8 @@ def _content(value: Any) -> Any:
         return [value.options, value.squash, value.network, value.weights]
     if hasattr(value, "tobytes"):
         return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+    if isinstance(value, Player) or hasattr(value, "predict") or callable(value):
+        return uuid.uuid4().hex  # a user's code may have changed, so its points are never reused
     return getattr(value, "gains", repr(value))
 
 
@@ -80,7 +85,7 @@ class Sweep:
     env_id: str
     key: str
     values: list[Any]
-    agents: list[str]
+    agents: Any
     settings: Settings
     slots: int
     seed: int
@@ -89,7 +94,9 @@ class Sweep:
         """The arguments of `measure` for each point, checked, with every file already read."""
         names = agent_names(ENVS[self.env_id].problem)
         agents = {
-            label: name if name in names or not Path(name).exists() else load_policy(Path(name))
+            label: load_policy(Path(name))
+            if isinstance(name, str) and name not in names and Path(name).exists()
+            else name
             for label, name in labelled(self.agents).items()
         }
         calls = []

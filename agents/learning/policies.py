@@ -13,7 +13,7 @@ from meco_env.inner import Layout
 
 from .inputs import input_size, user_inputs
 from .network import as_action, pool, set_forward, set_shapes
-from .unstated import layout_of
+from .unstated import NEEDS_SPACES, layout_of, may_be_stacked
 
 
 class SetNetwork(nn.Module):
@@ -77,6 +77,7 @@ class SetPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Any) -> None:
         self.layout = layout_of(self.observation_space, self.action_space)
+        self._doubtful = may_be_stacked(self.observation_space, self.layout)
         self.actor = SetActor(self.layout, self.hidden, squash=False)
         self.critic = SetNetwork(self.layout, max(self.hidden // 2, 1), 1)
         # Noise on every score scrambles an assignment, so scores start with less of it.
@@ -85,7 +86,13 @@ class SetPolicy(ActorCriticPolicy):
         settings = self.optimizer_kwargs | {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
+    def load_state_dict(self, *args: Any, **kwargs: Any) -> Any:
+        self._doubtful = False  # stored weights are played as they were
+        return super().load_state_dict(*args, **kwargs)
+
     def _distribution(self, obs: Tensor, prepared: Any = None) -> Distribution:
+        if getattr(self, "_doubtful", False):
+            raise ValueError(f"{NEEDS_SPACES}: these may be stacked frames; remove the wrappers")
         second = self.shared_log_std[1:].repeat(self.layout.width - 1)
         log_std = torch.cat([self.shared_log_std[:1], second]).repeat(self.layout.users)
         return self.action_dist.proba_distribution(self.actor(obs, prepared), log_std)

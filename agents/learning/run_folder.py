@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from meco_env.inner import checks, known_id
+from meco_env.inner import ENVS, checks, known_id
 
 from ..files import check_format, check_writable, write_json, write_whole
 from ..settings import Settings
@@ -28,7 +28,7 @@ class Run:
     env: str
     settings: Settings
     algo: str = "ppo"
-    policy: str = "set"
+    policy: str | None = None
     steps: int | None = None
     minutes: float | None = None
     sizes: list[int] | None = None
@@ -36,7 +36,10 @@ class Run:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "env", known_id(self.env))
-        checks.one_of("--algo", self.algo, ("ppo", "sac", "td3", "a2c"))
+        in_turns = bool(ENVS[self.env].turns)
+        if self.policy is None:
+            object.__setattr__(self, "policy", "mlp" if in_turns else "set")
+        checks.one_of("--algo", self.algo, ("ppo", "sac", "td3", "a2c", "dqn"))
         checks.one_of("--policy", self.policy, ("set", "mlp"))
         checks.count("--seed", self.seed, 2**32 - 1, least=0)
         if self.steps is not None and self.minutes is not None:
@@ -45,7 +48,9 @@ class Run:
             checks.count("--steps", self.steps, 10**12)
         if self.minutes is not None:
             checks.amount("--minutes", self.minutes, positive=True)
-        if self.sizes and self.policy != "set":
+        if in_turns and self.policy == "set":
+            raise ValueError(f"--policy set decides for all users at once; {self.env} takes mlp")
+        if self.sizes and self.policy != "set" and not in_turns:
             raise ValueError("--sizes needs --policy set; an mlp has one size")
 
 

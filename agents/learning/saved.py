@@ -27,7 +27,8 @@ class Policy:
         env: the id of the problem that it was trained on.
         options: the env options that give its actions their meaning.
         network: "set", "mlp-tanh" or "mlp-relu".
-        squash: whether its outputs pass through tanh; otherwise they are clipped.
+        squash: whether its outputs pass through tanh; otherwise they are clipped, or where
+            actions are whole numbers, the greatest is chosen.
         training: the run's settings, the scenario among them, for the record.
     """
 
@@ -61,7 +62,7 @@ def load_policy(path: Path) -> Policy:
     wrong = [name for name, kind in kinds.items() if not isinstance(about.get(name), kind)]
     if not wrong:
         wrong += ["network"] * (about["network"] not in _NETWORKS)
-        known = {name for listed in ENVS.values() for name in listed.problem.options}
+        known = {name for listed in ENVS.values() for name in listed.options}
         wrong += [name for name in about["options"] if name not in known]
     for name, array in weights.items():
         wrong += [name] * (
@@ -81,8 +82,8 @@ def pretrained_for(env_id: str) -> list[Policy]:
 
 def check_problem(policy: Policy, simulator: Simulator) -> None:
     """Refuse a policy that was trained on another problem."""
-    if policy.env != simulator.problem.id:
-        raise ValueError(f"the policy is for {policy.env}, not for {simulator.problem.id}")
+    if policy.env != simulator.id:
+        raise ValueError(f"the policy is for {policy.env}, not for {simulator.id}")
 
 
 def _relu(values: Array) -> Array:
@@ -94,13 +95,12 @@ class PolicyAgent(Agent):
 
     def __init__(self, simulator: Simulator, policy: Policy) -> None:
         super().__init__(simulator)
-        check_problem(policy, simulator)
         if policy.options != self.options:
             raise ValueError(
                 f"the policy was trained with {as_keywords(policy.options)}, but the env has "
                 f"{as_keywords(self.options)}"
             )
-        self._policy, self._layout = policy, simulator.problem.layout
+        self._policy = policy
         shapes = {name: array.shape for name, array in policy.weights.items()}
         if shapes != self._shapes():
             raise ValueError(
@@ -108,6 +108,9 @@ class PolicyAgent(Agent):
                 "another size. A set policy runs at any size, except between 1 sub-channel and "
                 "more; an mlp policy only at its own"
             )
+
+    def for_env(self, simulator: Simulator) -> Agent:
+        return PolicyAgent(simulator, self._policy)
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
         """The shapes that the weights need, given the widths of their hidden layers."""
@@ -117,7 +120,7 @@ class PolicyAgent(Agent):
             return set_shapes(input_size(layout), hidden, min(layout.width, 2))
         names = [f"layer{layer}" for layer in range(max(len(weights) // 2, 1))]
         sizes = [np.size(weights.get(f"{name}_bias", ())) for name in names[:-1]]
-        sizes = [layout.users * layout.depth, *sizes, layout.users * layout.width]
+        sizes = [layout.users * layout.depth, *sizes, layout.users * layout.outputs]
         shapes: dict[str, tuple[int, ...]] = {}
         for name, before, after in zip(names, sizes, sizes[1:], strict=False):
             shapes |= {name: (before, after), f"{name}_bias": (after,)}
@@ -131,4 +134,6 @@ class PolicyAgent(Agent):
         else:
             activation = np.tanh if policy.network == "mlp-tanh" else _relu
             action = mlp_forward(policy.weights, blocks.reshape(len(blocks), -1), activation)
+        if self._layout.actions[0].whole:
+            return action.reshape(*blocks.shape[:2], -1).argmax(axis=2)
         return np.tanh(action) if policy.squash else action

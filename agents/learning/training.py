@@ -14,16 +14,17 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from ..comparison.playing import VALIDATION, Trial
-from ..comparison.plots import curve_figure, save
+from ..comparison.entrants import entrant
+from ..comparison.figures import save
+from ..comparison.playing import VALIDATION, Trial, make_trial
+from ..comparison.plots import curve_figure
 from ..comparison.statistics import feasible_share, geometric_mean
-from ..comparison.table import entrant, make_trial
 from ..files import read_archive, write_archive, write_table
 from ..reference import playable
 from . import run_folder
 from .run_folder import CHECKPOINT_FILE, CURVE_PICTURE, CURVE_TABLE, LOGS, RUN_FORMAT, Run
 from .saved import POLICY_FILE
-from .tuning import build_model, tuning_for
+from .tuning import build_model, check_algo, tuning_for
 from .weights import export_policy, export_state, restore_state
 
 _VALIDATIONS = 20  # in a run, at the least
@@ -32,7 +33,7 @@ Report = Callable[[float, dict[str, float]], None]
 
 
 def _result(agent: Any, trial: Trial) -> tuple[float, float]:
-    played = trial.play(*entrant(agent, trial))
+    played = entrant(agent, trial).play()
     return geometric_mean(played.ratio, played.feasible), feasible_share(played)
 
 
@@ -40,6 +41,7 @@ def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
     """Validation slots at the env's own size, then at the run's other sizes."""
     slots = tuning_for(run).validation_slots
     own = make_trial(run.env, options, slots, 0, VALIDATION)
+    check_algo(run, own.simulator)
     sizes = [size for size in run.sizes or () if size != own.simulator.scenario.users]
     return [own] + [
         make_trial(run.env, options | {"num_users": k}, slots, 0, VALIDATION) for k in sizes

@@ -62,13 +62,14 @@ class TrainingEnv(VecEnvWrapper):
 
     def step_async(self, actions: Array) -> None:
         for part in self.parts:
-            part.step_async(actions[: part.num_envs, : part.simulator.action_space.low.size])
+            shape = part.num_envs, *(part.action_space.shape or ())
+            part.step_async(actions[tuple(map(slice, shape))])
             actions = actions[part.num_envs :]
 
     def step_wait(self) -> Step:
         observations, rewards, dones, infos = zip(*(p.step_wait() for p in self.parts), strict=True)
         joined = [info for part in infos for info in part]
-        for info in joined if dones[0][0] else ():
+        for info in (info for info in joined if "terminal_observation" in info):
             info["terminal_observation"] = self._padded(info["terminal_observation"])
         scaled = [scale(part) for scale, part in zip(self._scalers, rewards, strict=True)]
         padded = np.concatenate([self._padded(part) for part in observations])

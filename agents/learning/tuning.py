@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from stable_baselines3 import A2C, PPO, SAC, TD3
+from gymnasium.spaces import Box, Discrete
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
+
+from meco_env.inner import ENVS, Simulator
 
 from .. import reference
 from .policies import SetPolicy, SetSacPolicy, SetTd3Policy
@@ -19,13 +22,24 @@ _WARM_UP = 0.05  # of the run; the learning rate then falls linearly to 0
 def tuning_for(run: Run) -> reference.Tuning:
     """The defaults, which were tuned for PPO with the set policy and are adapted for the rest."""
     tuning = reference.tuning(run.env, run.settings)
-    if run.algo in ("sac", "td3"):
+    if run.algo in ("sac", "td3", "dqn"):
         tuning = tuning._replace(
             steps=100_000, envs=32, learning_rate=2e-3, checkpoint_steps=10_000
         )
-    if run.policy == "mlp":
+    if run.policy == "mlp" and not ENVS[run.env].turns:
         tuning = tuning._replace(learning_rate=tuning.learning_rate / 4)
     return tuning
+
+
+def check_algo(run: Run, simulator: Simulator) -> None:
+    """Refuse an algorithm that cannot give the env's kind of action."""
+    space, turns = simulator.action_space, simulator.problem.turns
+    own = ["sac", "td3"] * isinstance(space, Box) + ["dqn"] * isinstance(space, Discrete)
+    if run.algo not in (fitting := ["ppo", "a2c", *own]):
+        fix = f"; dqn needs --env {turns.id}" if turns and run.algo == "dqn" else ""
+        raise ValueError(
+            f"--algo must be one of {', '.join(fitting)} for {type(space).__name__} actions{fix}"
+        )
 
 
 def build_model(run: Run, options: dict[str, Any], share_done: Callable[[], float]) -> Any:
@@ -58,6 +72,12 @@ def build_model(run: Run, options: dict[str, Any], share_done: Callable[[], floa
         "learning_starts": 1000,
         "batch_size": 128,
     }
+    if run.algo == "dqn":
+        model = DQN(
+            "MlpPolicy", env, train_freq=1, gradient_steps=2, target_update_interval=1000, **shared
+        )
+        model.exploration_schedule = lambda _: max(1.0 - 5.0 * share_done(), 0.1)
+        return model
     if run.algo == "sac":
         policy = SetSacPolicy if run.policy == "set" else "MlpPolicy"
         return SAC(policy, env, ent_coef="auto_0.01", **shared)

@@ -6,6 +6,7 @@ from gymnasium.spaces import Box
 
 from meco_env.inner import Feature, Layout, stated_layout
 
+NEEDS_SPACES = "the set policy needs the spaces of a MECO env as they are"
 _OWN = ("size", "load", "local_energy", "weight", "forced_share")
 
 
@@ -32,6 +33,12 @@ def layout_of(observation_space: Any, action_space: Any) -> Any:
                 continue
             if (low.reshape(users, depth) == low[:depth]).all():
                 return StoredLayout(users, depth, actions // users, low[-1] == 0)
-    raise ValueError(
-        f"the set policy needs the spaces of a MECO env as they are, got {observation_space}"
-    )
+    raise ValueError(f"{NEEDS_SPACES}, got {observation_space}")
+
+
+def may_be_stacked(observation_space: Any, layout: Layout) -> bool:
+    """Whether bare Boxes could as well be flattened frames of fewer users, with more to decide."""
+    if stated_layout(observation_space) or layout.size_of("backlog"):
+        return False
+    frames = (divmod(width, layout.width) for width in (2, 1 + layout.size_of("gain")))
+    return any(count > 1 and not rest and not layout.users % count for count, rest in frames)

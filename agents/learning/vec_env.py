@@ -30,6 +30,7 @@ class Sb3VecEnv(VecEnv):
         self.env = cast(Any, env)
         self.simulator = self.env.simulator
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
+        self.metadata = self.metadata | {"render_fps": self.env.metadata["render_fps"]}
         self._returns, self._length, self._start = np.zeros(num_envs), 0, time.time()
 
     def reset(self) -> Array:
@@ -54,7 +55,7 @@ class Sb3VecEnv(VecEnv):
             seconds = round(time.time() - self._start, 6)
             for info, last, total in zip(infos, batch["final_obs"], self._returns, strict=True):
                 info["terminal_observation"] = last
-                info["episode"] = {"r": float(total), "l": self._length, "t": seconds}
+                info["episode"] = {"r": round(float(total), 6), "l": self._length, "t": seconds}
             self._returns[:], self._length = 0.0, 0
         return observations, rewards.astype(np.float32), terminated | truncated, infos
 
@@ -65,9 +66,7 @@ class Sb3VecEnv(VecEnv):
         return self.env.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        if attr_name == "slot":
-            return [self.simulator.slot(index) for index in self._get_indices(indices)]
-        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+        return self._of(self.env.get_attr(attr_name), indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         if len(set(self._get_indices(indices))) < self.num_envs:
@@ -75,12 +74,10 @@ class Sb3VecEnv(VecEnv):
         setattr(self.env, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        if method_name == "get_wrapper_attr":
-            return self.get_attr(args[0], indices)
-        raise NotImplementedError(
-            f"the sub-environments are one batch, so {method_name!r} cannot be called on each; "
-            "call it on this VecEnv's .env"
-        )
+        return self._of(self.env.call(method_name, *args, **kwargs), indices)
+
+    def _of(self, values: Sequence[Any], indices: Any) -> list[Any]:
+        return [values[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

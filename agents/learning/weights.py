@@ -25,16 +25,16 @@ def export_policy(model: Any, run: Run, simulator: Simulator) -> Policy:
         actor = next(part for part in policy.actor.modules() if isinstance(part, SetActor))
         network, weights = "set", {name: _array(value) for name, value in actor.weights.items()}
     else:
-        parts = [policy.actor] if squash else [policy.mlp_extractor.policy_net, policy.action_net]
-        layers = [
-            layer for part in parts for layer in part.modules() if isinstance(layer, nn.Linear)
-        ]
-        network, weights = "mlp-relu" if squash else "mlp-tanh", {}
+        if run.algo in ("ppo", "a2c"):
+            network, parts = "mlp-tanh", [policy.mlp_extractor.policy_net, policy.action_net]
+        else:
+            network, parts = "mlp-relu", [policy.q_net if run.algo == "dqn" else policy.actor]
+        modules, weights = (module for part in parts for module in part.modules()), {}
+        layers = [module for module in modules if isinstance(module, nn.Linear)]
         for index, layer in enumerate(layers[:-1] if run.algo == "sac" else layers):  # no log_std
             weights[f"layer{index}"] = _array(layer.weight.T)
             weights[f"layer{index}_bias"] = _array(layer.bias)
-    problem = simulator.problem
-    return Policy(problem.id, problem.action_options, network, squash, asdict(run), weights)
+    return Policy(simulator.id, simulator.action_options, network, squash, asdict(run), weights)
 
 
 def export_state(model: Any) -> dict[str, Array]:

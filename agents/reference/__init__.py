@@ -37,6 +37,12 @@ class ReferenceAgent(Agent):
         self.name, self._rng = name, np.random.default_rng(0)
 
     def _act(self, blocks: Array) -> Array:
-        if self.name == "random":
-            return self._rng.uniform(-1.0, 1.0, (len(blocks), self.action_space.low.size))
-        return self._problem.policies[self.name](self._problem, blocks)
+        if self.name != "random":
+            return self.problem.policies[self.name](self.problem, blocks)
+        kind, shape = self._layout.actions[0], (*blocks.shape[:2], self._layout.width)
+        if kind.whole:
+            return self._rng.integers(int(kind.high) + 1, size=shape)
+        return self._rng.uniform(-1.0, 1.0, shape)
+
+    def for_env(self, simulator: Simulator) -> Agent:
+        return ReferenceAgent(simulator, self.name)

@@ -15,6 +15,8 @@ REFERENCES = {
 
 
 def tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
+    if env_id == "MECO-TDMA-Turns-v0":
+        return Tuning(600_000, epochs=2, learning_rate=2e-3, gamma=0.97, entropy=0.003)
     if env_id != "MECO-TDMA-v0":
         return Tuning(800_000)
     # Under "enforce" no limit is near, so noise costs little, and keeps testing decided offloads.

@@ -23,8 +23,7 @@ class Display:
         """Text for "ansi", an image for "rgb_array", and None otherwise."""
         if self.mode is None:
             return None
-        simulator.require_reset()
-        scene = simulator.problem.scene(simulator.state, simulator.played, index)
+        scene = simulator.scene(index)
         if self.mode == "ansi":
             return "\n".join(scene.lines()) + "\n"
         if self._canvas is None:

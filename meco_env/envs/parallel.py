@@ -9,9 +9,9 @@ from pettingzoo import ParallelEnv
 
 from .._checks import Array, as_numbers
 from ..model import Slot, System
-from ..problems.layout import box_of
+from ..problems.layout import action_space, box_of
 from .display import RENDER_METADATA
-from .registry import known_id
+from .registry import ENVS, known_id
 
 
 class UsersEnv(ParallelEnv):
@@ -24,6 +24,9 @@ class UsersEnv(ParallelEnv):
             raise ValueError(
                 "reward sets the team's reward, and does not apply with team_reward=False"
             )
+        if (listed := ENVS[known_id(env_id)]).turns:
+            joint = next(iter(listed.problem.ids))
+            raise ValueError(f"in {env_id} users act one by one; for all at once, use {joint}")
         self._env = cast(Any, gym.make(known_id(env_id), disable_env_checker=True, **options))
         self._simulator, self._team_reward = self._env.unwrapped.simulator, team_reward
         self.metadata = RENDER_METADATA | {"name": known_id(env_id), "is_parallelizable": True}
@@ -32,7 +35,7 @@ class UsersEnv(ParallelEnv):
         self.agents: list[str] = []
         layout = self._simulator.problem.layout
         self.observation_spaces = {agent: box_of(layout.features) for agent in self.possible_agents}
-        self.action_spaces = {agent: box_of(layout.actions) for agent in self.possible_agents}
+        self.action_spaces = {agent: action_space(layout.actions) for agent in self.possible_agents}
 
     @property
     def system(self) -> System:
@@ -47,7 +50,7 @@ class UsersEnv(ParallelEnv):
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> gym.Space:
         return self.action_spaces[agent]
 
     def state(self) -> Array:
@@ -77,7 +80,7 @@ class UsersEnv(ParallelEnv):
                 raise ValueError(
                     f"{agent}'s action must have shape {shape} and no NaN, got {block}"
                 )
-        return np.concatenate(blocks)
+        return np.hstack(blocks)
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         observation, reward, terminated, truncated, info = self._env.step(self._joined(actions))

@@ -7,13 +7,33 @@ import gymnasium as gym
 
 from .._checks import suggestion
 from ..problems.problem import Problem
+from ..problems.turns import Turns
 from .simulator import Simulator
+from .turns import TurnSimulator
 
 
 class Listed(NamedTuple):
+    """An id's problem, and its `turns` if a step is one user's."""
+
     problem: type[Problem]
     about: str
     defaults: dict[str, Any]
+    turns: type[Turns] | None = None
+
+    @property
+    def kind(self) -> str:
+        return (self.turns or self.problem).__name__
+
+    @property
+    def episode_steps(self) -> int | None:
+        return None if self.turns else self.problem.episode_steps
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The arguments that the id takes."""
+        if self.turns:
+            return *self.problem.scenario_options, *self.turns.options
+        return *self.problem.scenario_options, *self.problem.options
 
 
 ENVS: dict[str, Listed] = {}
@@ -22,23 +42,25 @@ ENVS: dict[str, Listed] = {}
 def register(*problems: type[Problem]) -> None:
     """Make the problems' ids known to Gymnasium, and to `compare` and the command line."""
     for problem in problems:
-        for env_id, entry in problem.ids.items():
-            ENVS[env_id] = Listed(problem, *entry)
-            if env_id not in gym.registry:
-                gym.register(
-                    env_id,
-                    entry_point=f"meco_env.envs.single:{problem.__name__}Env",
-                    vector_entry_point=f"meco_env.envs.vector:{problem.__name__}VectorEnv",
-                    max_episode_steps=problem.episode_steps,
-                    kwargs=entry.defaults,
-                )
+        ENVS.update({name: Listed(problem, *entry) for name, entry in problem.ids.items()})
+        if problem.turns:
+            ENVS[problem.turns.id] = Listed(problem, problem.turns.about, {}, problem.turns)
+    for env_id, listed in ENVS.items():
+        if env_id not in gym.registry:
+            gym.register(
+                env_id,
+                entry_point=f"meco_env.envs.single:{listed.kind}Env",
+                vector_entry_point=f"meco_env.envs.vector:{listed.kind}VectorEnv",
+                max_episode_steps=listed.episode_steps,
+                kwargs=listed.defaults,
+            )
 
 
 @functools.cache
 def entry_point(face: type, name: str) -> type:
-    """The subclass of `face` that a spec or a pickle names: a problem's name, then its own."""
+    """The subclass of `face` that a spec or a pickle names: a kind's name, then its own."""
     for listed in ENVS.values():
-        if name == listed.problem.__name__ + face.__name__.removeprefix("Meco"):
+        if name == listed.kind + face.__name__.removeprefix("Meco"):
             return type(name, (face,), {"listed": listed, "__module__": face.__module__})
     raise AttributeError(f"module {face.__module__!r} has no attribute {name!r}")
 
@@ -54,11 +76,23 @@ def known_id(env_id: str) -> str:
 def build(listed: Listed, options: dict[str, Any]) -> Simulator:
     """A simulator. Refuses an option that is misspelt, or belongs to another problem."""
     problem: Any = listed.problem
-    for name in (name for name in options if name not in problem.options):
-        if any(name in other.problem.options for other in ENVS.values()):
-            raise TypeError(f"option {name!r} does not apply to the {problem.name} env")
-        raise TypeError(f"unknown option {name!r}; {suggestion(name, problem.options)}")
+    for name in (name for name in options if name not in listed.options):
+        if any(name in other.options for other in ENVS.values()):
+            label = problem.name + " Turns" * bool(listed.turns)
+            raise TypeError(f"option {name!r} does not apply to the {label} env")
+        # TorchRL tries arguments out, and knows a refusal by Python's own words.
+        hint = suggestion(name, listed.options)
+        raise TypeError(f"__init__() got an unexpected keyword argument {name!r}; {hint}")
+    if listed.turns:
+        return TurnSimulator(listed.turns(problem(options | listed.turns.joint), options))
     return Simulator(problem(options))
+
+
+def facing(problem: Problem, in_turns: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The id and the arguments of the same scenario, jointly or in turns, under these options."""
+    env_id = problem.turns.id if in_turns and problem.turns else next(iter(problem.ids))
+    kept = {name: value for name, value in problem.given.items() if name in ENVS[env_id].options}
+    return env_id, kept | options
 
 
 def simulator_for(env_id: str, options: dict[str, Any]) -> Simulator:

@@ -1,6 +1,5 @@
 """What the single, vector and multi-agent envs all wrap: a batch of episodes in lockstep."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -8,35 +7,47 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from .._checks import Array, as_numbers
+from .._checks import Array
 from ..model import Slot
 from ..model.feasibility import require_solvable
 from ..model.slot import Slots, has_subchannels, pack, unpack
 from ..problems.features import LIMIT, squeeze
-from ..problems.layout import box_of
+from ..problems.layout import action_space
 from ..problems.problem import Info, Played, Problem
+from ..problems.scene import Scene
 from ..scenarios.feed import Feed
+from .actions import clipped, within
 
-_LEAST, _MOST = np.array(-1.0), np.array(1.0)  # NumPy takes these faster than floats
+
+class NoSlotYet(ResetNeeded, AttributeError):
+    """With this, `hasattr(env, "slot")` is False before the first reset."""
 
 
 class Simulator:
     """Episodes of a problem that start together and advance together. Arrays have a row for each.
 
     Attributes:
+        id: of the env that poses its problem in this way.
         state: the problem's, from the first reset on.
         played: the last step, or None after a reset.
+        record: if it is a list, each finished slot is added to it.
     """
 
     state: Any
+    in_turns = False
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.scenario, layout = problem, problem.scenario, problem.layout
-        self.observation_space = layout.observation_space()
-        self.action_space = box_of(layout.actions, layout.users)
+        self.problem, self.scenario = problem, problem.scenario
+        self.id, self.layout, self.action_options = (
+            problem.id,
+            problem.layout,
+            problem.action_options,
+        )
+        self.observation_space = self.layout.observation_space()
+        self.action_space = action_space(self.layout.actions, self.layout.users)
         self.played: Played | None = None
+        self.record: list[Played] | None = None
         self._feed: Feed | None = None
-        self._size = layout.users * layout.width
 
     def require_reset(self) -> Feed:
         """The episodes' slots, which exist from the first reset on."""
@@ -46,7 +57,8 @@ class Simulator:
 
     def slot(self, index: int | slice) -> Slot:
         """The slot, or the batch of slots, about to be played."""
-        self.require_reset()
+        if self._feed is None:
+            raise NoSlotYet("there is no slot yet; call reset() first")
         return unpack(
             self.state.tasks[index], self.state.gain[index], subchannels=self.scenario.wide
         )
@@ -76,22 +88,19 @@ class Simulator:
 
     def reset(self, rngs: Sequence[np.random.Generator], first: Slots | None = None) -> Array:
         """Start an episode for each generator, from the slot `first` if given; observe."""
-        self._feed, self.played = Feed(self.scenario, rngs), None
-        slots = self._feed.next()
-        if first is not None:
-            slots.tasks[:], slots.gain[:] = first
-        self.state = self.problem.begin(slots)
+        self._feed = Feed(self.scenario, rngs)
+        self._begin(first)
         return self.observe()
 
-    def blocks(self, action: Any, batch: tuple[int, ...] = ()) -> Array:
-        """`action`, checked and clipped, as (episodes, users, width)."""
-        values = as_numbers("action", action)
-        shape = (*batch, self._size)
-        if values.shape != shape:
-            raise ValueError(f"action must have shape {shape}, got {values.shape}")
-        values = np.minimum(np.maximum(values.astype(np.float64, "C"), _LEAST), _MOST)
-        if math.isnan(np.vdot(values, values)):
-            raise ValueError(f"action is NaN at {np.argwhere(np.isnan(values))[0].tolist()}")
+    def _begin(self, first: Slots | None) -> None:
+        self.state, self.played = self.problem.begin(self.require_reset().next(first)), None
+
+    def checked(self, action: Any, batch: tuple[int, ...] = ()) -> Array:
+        """`action` as `step` takes it: (episodes, users, width). A Box's values are clipped."""
+        if self.layout.actions[0].whole:
+            values = within(action, self.action_space, batch, self.layout.actions[0])
+        else:
+            values = clipped(action, self.action_space, batch)
         return values.reshape(*batch or (1,), self.scenario.users, -1)
 
     def observe(self) -> Array:
@@ -101,8 +110,24 @@ class Simulator:
         return blocks.reshape(len(blocks), -1)
 
     def step(self, action: Array) -> tuple[Array, bool, Info]:
-        """Play `blocks(action)`; return the rewards, whether the episodes are over, and info."""
+        """Play `checked(action)`; return the rewards, whether the episodes are over, and info."""
         feed = self.require_reset()
         played = self.problem.play(self.state, action, feed)
         self.state, self.played = self.problem.advance(self.state, played, feed.next()), played
+        if self.record is not None:
+            self.record.append(played)
         return played.reward, played.terminated, played.info
+
+    def blank_info(self, episodes: int) -> Info:
+        """A step's keys with no values in them, for recorders that need them from the reset on."""
+        return {
+            key: np.full(
+                (episodes, *like.shape[1:]), np.nan if like.dtype == float else 0, like.dtype
+            )
+            for key, like in self.problem.sample_info().items()
+        }
+
+    def scene(self, index: int) -> Scene:
+        """What there is to show of one episode."""
+        self.require_reset()
+        return self.problem.scene_class(self.problem, self.state, self.played, index)

@@ -29,6 +29,11 @@ class MecoEnv(gym.Env[Array, Array]):
         return self.simulator.scenario.system
 
     @property
+    def played_as(self) -> tuple[str, dict[str, Any]]:
+        """The id and the action options that say how an agent sees and acts here."""
+        return self.simulator.id, self.simulator.action_options
+
+    @property
     def slot(self) -> Slot:
         """The slot about to be played."""
         return self.simulator.slot(0)
@@ -41,11 +46,12 @@ class MecoEnv(gym.Env[Array, Array]):
         observation = self.simulator.reset([self.np_random], first)[0]
         if self.render_mode == "human":
             self.render()
-        return observation, {}
+        # Automatic resets have no seed. They give no info, so that nothing is counted for them.
+        return observation, {} if seed is None else info_of(self.simulator.blank_info(1), 0)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
         simulator = self.simulator
-        reward, terminated, info = simulator.step(simulator.blocks(action))
+        reward, terminated, info = simulator.step(simulator.checked(action))
         if self.render_mode == "human":
             self.render()
         return simulator.observe()[0], reward.item(), terminated, False, info_of(info, 0)

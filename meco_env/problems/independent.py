@@ -40,7 +40,7 @@ class IndependentSlots(Problem):
     def __init__(
         self, options: dict[str, Any], scenario: Scenario, actions: tuple[Feature, ...]
     ) -> None:
-        super().__init__(scenario, actions)
+        super().__init__(options, scenario, actions)
         self.reward = options.get("reward", "log_ratio")
         if not callable(self.reward):
             one_of("reward", self.reward, ("log_ratio", "energy"))
@@ -59,9 +59,12 @@ class IndependentSlots(Problem):
         return self.bound(slots)
 
     def play(self, state: Slots, action: Array, feed: Feed) -> Played:
-        decision, costs = self.decide(state, action)
+        return self.score(state, *self.decide(state, action), feed)
+
+    def score(self, state: Slots, decision: Any, costs: Costs, feed: Feed) -> Played:
+        """A decision with its reward and info."""
         relative = self.reward != "energy"
-        attainable = bound = feed.ahead(self.bound) if relative else np.zeros(len(action))
+        attainable = bound = feed.ahead(self.bound) if relative else np.zeros(len(state.gain))
         if self.penalty and not (self.tight and relative) and not costs.feasible.all():
             attainable, late = bound.copy(), ~costs.feasible
             attainable[late] = self.attainable(Slots(state.tasks[late], state.gain[late]))
@@ -77,6 +80,10 @@ class IndependentSlots(Problem):
                 )
         reward = self._custom_rewards(info) if callable(self.reward) else reward
         return Played(state, decision, costs, reward, info)
+
+    def sample_info(self) -> Info:
+        keys = ("lower_bound", "energy_ratio") * (self.reward != "energy")
+        return super().sample_info() | dict.fromkeys(keys, np.empty(1))
 
     def _custom_rewards(self, info: Info) -> Array:
         values = [self.reward(info_of(info, index)) for index in range(len(info["energy"]))]

@@ -3,16 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 
 class Feature(NamedTuple):
-    """`size` adjacent values of a user's block, and their range."""
+    """`size` adjacent values of a user's block, and their range; `whole` numbers or any."""
 
     name: str
     low: float
     high: float
     size: int = 1
+    whole: bool = False
 
 
 def by_name(features: tuple[Feature, ...], blocks: Any) -> dict[str, Any]:
@@ -31,6 +32,14 @@ def box_of(features: tuple[Feature, ...], blocks: int = 1) -> Box:
     return Box(*np.tile(ends.T.repeat(sizes, axis=1), blocks))
 
 
+def action_space(actions: tuple[Feature, ...], blocks: int | None = None) -> Space:
+    """The space of that many blocks, or of one user's."""
+    if not actions[0].whole:
+        return box_of(actions, blocks or 1)
+    choices = int(actions[0].high) + 1
+    return Discrete(choices) if blocks is None else MultiDiscrete([choices] * blocks)
+
+
 class Layout(NamedTuple):
     """An observation and an action each hold a block for every user, one after the other."""
 
@@ -47,6 +56,11 @@ class Layout(NamedTuple):
     def width(self) -> int:
         """The values in a block of an action."""
         return sum(feature.size for feature in self.actions)
+
+    @property
+    def outputs(self) -> int:
+        """The values that a network gives a user: one for each choice, if it chooses."""
+        return int(self.actions[0].high) + 1 if self.actions[0].whole else self.width
 
     def size_of(self, name: str) -> int:
         """The values of an observed feature; 0 if there is none of that name."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from .._jit import kernel
+from .._jit import formula, kernel
 from ..model.feasibility import forced
 from ..model.physics import forced_bits
 from ..model.system import Constants
@@ -13,6 +13,13 @@ OFFLOAD = Feature("offload", -1, 1)
 CONSTRAINTS = ("penalize", "enforce")
 # Under `cloud_speed`, "enforce" keeps this share of the free time for uploads.
 _UPLOAD_SHARE = 1e-3
+
+
+@formula
+def spare_cycles(system: Constants, needed: float) -> float:
+    """The cycles that the cloud can take on top of those `needed` for the forced bits."""
+    in_time = (system.cloud_speed * system.slot_duration - needed) * (1.0 - _UPLOAD_SHARE)
+    return max(min(system.cloud_cycles - needed, in_time), 0.0)
 
 
 @kernel
@@ -31,8 +38,7 @@ def offloaded_bits(
             needed += task[k]["cycles_per_bit"] * least[k]
             wanted += task[k]["cycles_per_bit"] * bits[s, k]
         if enforce:
-            in_time = (system.cloud_speed * system.slot_duration - needed) * (1.0 - _UPLOAD_SHARE)
-            spare = max(min(system.cloud_cycles - needed, in_time), 0.0)
+            spare = spare_cycles(system, needed)
             cut = spare / wanted if wanted > spare else 1.0
             for k in range(users):
                 bits[s, k] = least[k] + cut * bits[s, k]

@@ -7,13 +7,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._checks import Array
-from ..model.costs import Costs
+from ..model.costs import Costs, new_costs
 from ..model.slot import Slots
 from ..scenarios.feed import Feed
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import SCENARIO_OPTIONS, Scenario
 from .features import observe, read, scales_of, slot_features
 from .layout import Feature, Layout, by_name
 from .scene import Scene
+from .turns import Turns
 
 Info = dict[str, Any]
 
@@ -64,7 +65,8 @@ class Problem(ABC):
 
     Attributes:
         name: as messages give it.
-        options: those that its envs take; the constructor gets a dict of some of them.
+        scenario_options, options: the arguments of its envs that decide the slots, and the others.
+            The constructor gets a dict of some of them.
         policies: the reference policies, from (problem, observed blocks) to actions.
         yardstick: what `compare` divides energies by, in words.
         episode_steps: where Gymnasium truncates an episode.
@@ -72,12 +74,15 @@ class Problem(ABC):
             episodes of `horizon` tasks and `length` steps are compared with this policy's.
         scoring: the options under which `info` has what `compare` needs.
         threshold_solver: the public solver, if the optimum is the paper's threshold policy.
+        turns: how its users decide one a step, if they can.
+        given: the arguments that it was made with.
         action_options: the options that decide what an action means, with their values.
     """
 
     name: ClassVar[str]
     ids: ClassVar[dict[str, Entry]]
-    options: ClassVar[tuple[str, ...]]
+    scenario_options: ClassVar[tuple[str, ...]] = SCENARIO_OPTIONS
+    options: ClassVar[tuple[str, ...]] = ()
     policies: ClassVar[Mapping[str, Callable[[Any, Array], Array]]] = {}
     yardstick: ClassVar[str] = "the optimum"
     episode_steps: ClassVar[int | None] = 100
@@ -85,14 +90,19 @@ class Problem(ABC):
     scoring: ClassVar[dict[str, Any]] = {}
     scene_class: ClassVar[type[Scene]] = Scene
     threshold_solver: ClassVar[Any] = None
+    turns: ClassVar[type[Turns] | None] = None
     horizon: int
     length: int
 
     def __init__(
-        self, scenario: Scenario, actions: tuple[Feature, ...], more: tuple[Feature, ...] = ()
+        self,
+        options: dict[str, Any],
+        scenario: Scenario,
+        actions: tuple[Feature, ...],
+        more: tuple[Feature, ...] = (),
     ) -> None:
         """`actions` is a user's block of an action. It observes its slot, and then `more`."""
-        self.scenario, self.scales = scenario, scales_of(scenario)
+        self.given, self.scenario, self.scales = options, scenario, scales_of(scenario)
         self.layout = Layout(scenario.users, slot_features(scenario.subchannels) + more, actions)
         self.action_options: dict[str, Any] = {}
         self._depth = self.layout.depth
@@ -129,10 +139,14 @@ class Problem(ABC):
     def play(self, state: Any, action: Array, feed: Feed) -> Played:
         """Decide and score `action` (episodes, users, width), and leave `state` as it is."""
 
+    def sample_info(self) -> Info:
+        """Arrays of the shapes and types in one episode's info."""
+        return costs_info(new_costs(1, self.scenario.users), np.empty(1))
+
+    def dissect(self, played: Played) -> dict[str, Array]:
+        """With a `threshold_solver`: a step's decision beside that policy's, for `explain`."""
+        raise NotImplementedError
+
     @abstractmethod
     def own_rewards(self, state: Any, played: Played) -> Array:
         """Each user's own reward, shaped (episodes, users)."""
-
-    def scene(self, state: Any, played: Played | None, index: int) -> Scene:
-        """What there is to show of one episode."""
-        return self.scene_class(self, state, played, index)

@@ -1,13 +1,14 @@
 """Channel models."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, amount, amounts, per_user
+from .encoding import as_text, from_text
 
 
 class Channel(Protocol):
@@ -15,7 +16,8 @@ class Channel(Protocol):
 
     Gains are multiplied by the env's `mean_gain`, unless the model has a `typical_gain` attribute:
     then they are used as they are, and observations are scaled by that value. A model with a
-    `shape` attribute, (users,) or (users, subchannels), sets the env's size.
+    `shape` attribute, (users,) or (users, subchannels), sets the env's size. One that draws
+    something for a whole episode says `episodic = True`, and then starts anew in the Turns ids too.
     """
 
     def draw(
@@ -85,6 +87,7 @@ class CellChannel:
     of deviation `shadowing_db` that lasts the episode. Rician fading comes on top.
     """
 
+    episodic: ClassVar[bool] = True
     radius: float = 25.0
     min_distance: float = 2.0
     exponent: float = 2.5
@@ -122,6 +125,7 @@ class CellChannel:
         return level * fading, (level, scatter)
 
 
+@dataclass(init=False, repr=False, eq=False)
 class ReplayChannel:
     """Recorded power gains, played in order from a seeded offset and wrapping at the end.
 
@@ -130,6 +134,9 @@ class ReplayChannel:
         mean_gain: one value scales the whole trace to that mean, and keeps the differences between
             users. One value a user scales each user to its own mean.
     """
+
+    # Gymnasium writes a dataclass into a spec's JSON as its fields.
+    trace: str = cast(str, property(lambda self: as_text(self.gains)))
 
     def __init__(self, gains: ArrayLike, mean_gain: ArrayLike | None = None) -> None:
         trace = amounts("gains", gains).copy()
@@ -163,3 +170,17 @@ class ReplayChannel:
     ) -> tuple[Array, Any]:
         start = int(rng.integers(len(self.gains))) if state is None else state
         return self.gains[(start + np.arange(shape[0])) % len(self.gains)], start + shape[0]
+
+
+def channel_of(given: Any) -> Channel:
+    """The `channel` option: a model, or a shipped one as an EnvSpec's JSON holds it."""
+    if isinstance(given, dict):
+        for model in (RicianChannel, CellChannel, ReplayChannel):
+            if set(given) == {field.name for field in fields(model)}:
+                return model(from_text(given["trace"])) if "trace" in given else model(**given)  # type: ignore[arg-type]
+    if isinstance(given, type) or not (given is None or callable(getattr(given, "draw", None))):
+        raise ValueError(
+            "channel must be a channel model such as RayleighChannel() or "
+            f"ReplayChannel(gains), got {type(given).__name__}"
+        )
+    return RayleighChannel() if given is None else given

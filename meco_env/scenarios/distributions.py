@@ -24,13 +24,15 @@ class Choice:
 
 
 class Distribution:
-    """A field given as a number, a `(low, high)` tuple for a uniform draw, or a Choice."""
+    """A field given as a number, `(low, high)` for a uniform draw, or a Choice."""
 
     def __init__(self, name: str, given: Any) -> None:
+        if isinstance(given, dict) and list(given) == ["values"]:  # from an EnvSpec's JSON
+            given = Choice(**given)
         self._values = np.array(given.values) if isinstance(given, Choice) else None
         if self._values is not None:
             self.low, self.high = float(self._values.min()), float(self._values.max())
-        elif isinstance(given, tuple) and len(given) == 2:
+        elif isinstance(given, tuple | list) and len(given) == 2:
             self.low, self.high = (amount(name, end) for end in given)
             if self.low > self.high:
                 raise ValueError(f"{name} must be (low, high) with low <= high, got {given}")

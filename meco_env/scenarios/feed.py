@@ -85,7 +85,7 @@ class Feed:
         self._users, self._subchannels = scenario.users, scenario.subchannels
         values = scenario.users * (len(TASK_FIELDS) + scenario.subchannels)
         self._slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
-        self._cursor, self._served = self._slots, 0
+        self._cursor, self.served = self._slots, 0
         self._known: dict[str, tuple[int, Any]] = {}
 
     def _refill(self) -> None:
@@ -96,12 +96,15 @@ class Feed:
             tasks[:, index], gain[:, index] = episode.block(self._slots)
         self._tasks, self._gain, self._cursor = tasks, gain, 0
 
-    def next(self) -> Slots:
-        """The next slot of each episode."""
+    def next(self, given: Slots | None = None) -> Slots:
+        """The next slot of each episode, or the one `given` in its place."""
         if self._cursor == self._slots:
             self._refill()
         self._cursor += 1
-        self._served += 1
+        self.served += 1
+        if given is not None:
+            self._tasks[self._cursor - 1], self._gain[self._cursor - 1] = given
+            self._known.clear()
         return Slots(self._tasks[self._cursor - 1], self._gain[self._cursor - 1])
 
     def ahead(self, function: Callable[[Slots], Array]) -> Array:
@@ -110,11 +113,11 @@ class Feed:
         A call never covers more slots than were served before it, so short episodes waste little.
         """
         first, known = self._known.get(function.__name__, (0, ()))
-        if self._served - first >= len(known):
-            most = max(min(self._served, _AHEAD_VALUES // self._gain[0].size), 1)
+        if self.served - first >= len(known):
+            most = max(min(self.served, _AHEAD_VALUES // self._gain[0].size), 1)
             rows = slice(self._cursor - 1, self._cursor - 1 + most)
             tasks, gain = self._tasks[rows], self._gain[rows]
             values = function(Slots(*(part.reshape(-1, *part.shape[2:]) for part in (tasks, gain))))
-            first, known = self._served, values.reshape(len(tasks), -1, *values.shape[1:])
+            first, known = self.served, values.reshape(len(tasks), -1, *values.shape[1:])
             self._known[function.__name__] = first, known
-        return known[self._served - first]
+        return known[self.served - first]

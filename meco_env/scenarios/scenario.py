@@ -10,7 +10,7 @@ from ..model import InfeasibleError, System
 from ..model.feasibility import forced, forced_cycles, obstacle, solvable
 from ..model.slot import TASK
 from ..model.system import constants
-from .channels import Channel, RayleighChannel
+from .channels import Channel, channel_of
 from .distributions import Choice, Distribution
 
 PAPER_TASKS = {
@@ -67,6 +67,7 @@ class Scenario:
         shape: (users,), or (users, subchannels) if it is `wide`.
         gain_scale: what the channel's gains are multiplied by, shaped (users or 1, 1).
         typical_gain: the gain by which observations are scaled.
+        episodic: whether devices or places are drawn once an episode.
         feasible_share: the share of task draws that some allocation can finish, from a fixed
             sample of up to 4,000.
     """
@@ -77,13 +78,7 @@ class Scenario:
         given = {key: options[key] for key in SYSTEM_OPTIONS if key in options}
         self.system, self.wide = System(**given), len(axes) > 1
         self.limits = constants(self.system, subchannels=self.wide)
-        channel = options.get("channel")
-        self.channel: Channel = RayleighChannel() if channel is None else channel
-        if isinstance(channel, type) or not callable(getattr(self.channel, "draw", None)):
-            raise ValueError(
-                "channel must be a channel model such as RayleighChannel() or "
-                f"ReplayChannel(gains), got {type(channel).__name__}"
-            )
+        self.channel = channel_of(options.get("channel"))
         self.shape = tuple(_size(self.channel, options, axes, name))
         self.users, self.subchannels = (*self.shape, 1)[:2]
         self.fields = {n: Distribution(n, options.get(n, v)) for n, v in PAPER_TASKS.items()}
@@ -92,6 +87,7 @@ class Scenario:
         self.fixed_devices = options.get("fixed_devices", False)
         if not isinstance(self.fixed_devices, bool | np.bool_):
             raise ValueError(f"fixed_devices must be True or False, got {self.fixed_devices!r}")
+        self.episodic = self.fixed_devices or getattr(self.channel, "episodic", False)
         self.gain_scale, self.typical_gain = self._gain_levels(options.get("mean_gain"))
         crowded = self.wide and self.users > self.subchannels
         self.limited = bool(crowded or self.system.cloud_cycles or self.system.cloud_speed)

@@ -11,15 +11,25 @@ from gymnasium.utils.env_checker import check_env
 from numpy.testing import assert_equal
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
-from meco_env import Choice, ReplayChannel
+from meco_env import CellChannel, Choice, RayleighChannel, ReplayChannel, RicianChannel
 from tests.draws import draw, take
-from tests.ids import DEFERRED, OFDMA_IDS, OUR_IDS, actions, every_id, every_variant
+from tests.ids import (
+    DEFERRED,
+    OFDMA_IDS,
+    OUR_IDS,
+    TDMA_IDS,
+    TURNS_IDS,
+    actions,
+    choices,
+    every_id,
+    every_variant,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def test_the_six_ids_are_registered():
-    assert len(OUR_IDS) == 6
+def test_the_ids_are_registered():
+    assert len(OUR_IDS) == 7
     assert gym.make("meco_env:MECO-TDMA-v0").observation_space.shape == (180,)
 
 
@@ -40,14 +50,22 @@ def small(env_id):
 def test_every_corner_of_the_action_box_gives_a_finite_reward(env_id, options):
     for size in (small(env_id), {}):
         env = gym.make(env_id, **options, **size)
-        width = env.action_space.shape[0]
+        width, most = actions(env, 1).size, choices(env.action_space)
         corners = list(itertools.product((-1, 1), repeat=width)) if size else []
-        corners += [*np.sign(actions(env, 30)), -np.ones(width), np.ones(width)]
+        corners += [
+            *np.random.default_rng(0).choice((-1, 1), (30, width)),
+            -np.ones(width),
+            np.ones(width),
+        ]
         env.reset(seed=0)
         for corner in corners:
-            observation, reward, terminated, truncated, info = env.step(np.float32(corner))
+            action = np.float32(corner).reshape(env.action_space.shape)
+            action = action if most is None else (action > 0) * (most - 1)
+            observation, reward, terminated, truncated, info = env.step(action)
             assert observation in env.observation_space
-            assert np.isfinite(np.float32(reward)) and reward <= 0
+            assert np.isfinite(np.float32(reward)) and (reward <= 0 or env_id in TURNS_IDS)
+            if env_id in TURNS_IDS and not terminated:
+                continue
             assert not any(np.isnan(value).any() for value in info.values())
             assert info["feasible"] == (info["cost"] == 0)
             assert info["feasible"] or options["constraints"] == "penalize"
@@ -96,11 +114,12 @@ def test_a_copy_made_mid_episode_goes_on_alike(env_id, options):
 
 
 @every_id
-def test_an_episode_has_100_slots(env_id):
-    env, steps = gym.make(env_id), 102 if env_id == DEFERRED else 100
+def test_an_episode_has_100_slots_or_a_turn_for_each_user(env_id):
+    env, steps = gym.make(env_id), 102 if env_id == DEFERRED else 30 if env_id in TURNS_IDS else 100
+    ending = env_id == DEFERRED or env_id in TURNS_IDS
     env.reset(seed=0)
     ends = [env.step(action)[2:4] for action in actions(env, steps)]
-    assert ends == [(False, False)] * (steps - 1) + [(env_id == DEFERRED, env_id != DEFERRED)]
+    assert ends == [(False, False)] * (steps - 1) + [(ending, not ending)]
 
 
 @every_id
@@ -108,9 +127,18 @@ def test_a_bad_action_is_refused_and_harms_nothing(env_id):
     env, twin = gym.make(env_id, disable_env_checker=True), gym.make(env_id)
     action = actions(env, 1)[0]
     env.reset(seed=0), twin.reset(seed=0)
-    for bad, message in ((action * np.nan, "NaN"), (action[1:], "shape"), ("up", "real numbers")):
+    for bad, message in (
+        (action * np.nan, "(NaN|nan)"),
+        (np.ravel(action)[1:], "shape"),
+        ("up", "real numbers"),
+    ):
         with pytest.raises(ValueError, match=f"action.*{message}"):
             env.step(bad)
+    if choices(env.action_space) is not None:
+        for bad in (action * 0 - 1, action * 0 + choices(env.action_space), action + 0.5):
+            with pytest.raises(ValueError, match="action must be a whole number from 0 to"):
+                env.step(bad)
+        return assert_equal(env.step(action), twin.step(action))
     wild = np.where(action > 0.9, np.inf, 3 * action)
     assert_equal(env.step(wild), twin.step(wild.clip(-1, 1)))
 
@@ -144,14 +172,16 @@ ORDINARY = [
 def test_unusual_scenarios_are_ordinary_input(env_id, options):
     env = gym.make(env_id, **options)
     env.reset(seed=0)
-    for action in actions(env, 8):
-        observation, reward, *_, info = env.step(action)
+    for action in actions(env, 60 if env_id in TURNS_IDS else 8):
+        observation, reward, terminated, _, info = env.step(action)
+        if terminated:
+            env.reset()
         assert observation in env.observation_space and np.isfinite(reward)
         assert not any(np.isnan(value).any() for value in info.values())
-        assert not info["feasible"] or info.get("energy_ratio", 1) >= 1 - 1e-9
+        assert not info.get("feasible") or info.get("energy_ratio", 1) >= 1 - 1e-9
 
 
-@pytest.mark.parametrize("env_id", [name for name in OUR_IDS if name != DEFERRED])
+@pytest.mark.parametrize("env_id", TDMA_IDS + OFDMA_IDS)
 def test_a_user_without_a_channel_is_never_forced_to_offload(env_id):
     gains = np.full((5, 3, 4) if env_id in OFDMA_IDS else (5, 3), 1e-6)
     gains[:, 1] = 0
@@ -184,3 +214,35 @@ def test_a_user_without_a_channel_is_never_forced_to_offload(env_id):
 def test_a_bad_option_is_named(env_id, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         gym.make(env_id, **options)
+
+
+@every_id
+def test_a_seeded_reset_has_the_keys_of_the_first_step_and_no_values(env_id):
+    env = gym.make(env_id)
+    assert not env.has_wrapper_attr("slot")
+    with pytest.raises(gym.error.ResetNeeded):
+        _ = env.unwrapped.slot
+    blank, info = env.reset(seed=0)[1], env.step(actions(env, 1)[0])[4]
+    kinds = [{key: (type(v), np.shape(v)) for key, v in each.items()} for each in (blank, info)]
+    assert kinds[0] == kinds[1] and np.isnan(blank.get("energy", np.nan))
+    assert env.reset()[1] == {} and env.has_wrapper_attr("slot")
+
+
+@every_id
+def test_an_unknown_option_is_refused_in_pythons_words(env_id):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gym.make(env_id, frameskip=1)
+
+
+@pytest.mark.parametrize("env_id", [*TDMA_IDS[:1], OFDMA_IDS[0], DEFERRED, TURNS_IDS[0]])
+@pytest.mark.parametrize(
+    "channel", [RayleighChannel(0.3), RicianChannel(2), CellChannel(radius=40), "trace"], ids=str
+)
+def test_a_spec_survives_json(env_id, channel):
+    if channel == "trace":
+        shape = (5, 3, 4) if env_id in OFDMA_IDS else (5, 3)
+        channel = ReplayChannel(np.random.default_rng(0).random(shape), mean_gain=1e-6)
+    env = gym.make(env_id, bits=(1e5, 2e5), cpu_speed=Choice([1e8, 2e9]), channel=channel)
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    assert_equal(again.reset(seed=0), env.reset(seed=0))
+    assert again.unwrapped.slot == env.unwrapped.slot

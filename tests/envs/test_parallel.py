@@ -4,10 +4,10 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from meco_env import parallel_env
-from tests.ids import actions, every_id
+from tests.ids import actions, every_joint_id
 
 
-@every_id
+@every_joint_id
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("team_reward", [True, False])
 def test_pettingzoos_own_tests(env_id, team_reward):
@@ -15,7 +15,7 @@ def test_pettingzoos_own_tests(env_id, team_reward):
     parallel_seed_test(lambda: parallel_env(env_id, num_users=4, team_reward=team_reward), 20)
 
 
-@every_id
+@every_joint_id
 def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
     users, single = parallel_env(env_id), gym.make(env_id)
     users.reset(seed=0), single.reset(seed=0)
@@ -53,3 +53,8 @@ def test_a_bad_joint_action_names_the_agent(joint, message):
     env.reset(seed=0)
     with pytest.raises(ValueError, match=message):
         env.step(joint)
+
+
+def test_an_id_of_turns_names_its_joint_id():
+    with pytest.raises(ValueError, match="use MECO-TDMA-v0"):
+        parallel_env("MECO-TDMA-Turns-v0")

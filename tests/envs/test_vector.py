@@ -58,7 +58,7 @@ def test_gymnasiums_vector_wrappers_work(env_id):
     [
         ({"num_envs": 0}, "num_envs"),
         ({"num_envs": 30_000, "num_users": 100_000}, "the limit"),
-        ({"num_envs": 2, "autoreset_mode": AutoresetMode.DISABLED}, "autoreset_mode"),
+        ({"num_envs": 2, "autoreset_mode": "Never"}, "autoreset_mode"),
     ],
 )
 def test_bad_options_are_refused(options, message):
@@ -73,3 +73,42 @@ def test_one_bad_action_harms_no_episode():
     with pytest.raises(ValueError, match=r"NaN at \[1, 0\]"):
         envs.step(action * [[1], [np.nan]])
     assert_equal(envs.step(action), twin.step(action))
+
+
+@every_id
+def test_without_autoreset_it_waits_for_a_reset_as_single_envs_do(env_id):
+    mode = {"autoreset_mode": AutoresetMode.DISABLED}
+    native = gym.make_vec(env_id, 2, **mode, **short(env_id))
+    single = gym.make_vec(env_id, 2, "sync", mode, **short(env_id))
+    native.reset(seed=0), single.reset(seed=0)
+    for action in actions(native, 6):
+        assert_equal(native.step(action)[:4], single.step(action)[:4])
+    with pytest.raises(gym.error.ResetNeeded, match="autoreset is disabled"):
+        native.step(action)
+    with pytest.raises(ValueError, match="reset_mask must be True for all"):
+        native.reset(options={"reset_mask": np.array([True, False])})
+    assert_equal(*(e.reset(options={"reset_mask": np.ones(2, bool)}) for e in (native, single)))
+
+
+@pytest.mark.parametrize(("limit", "truncations"), [(None, 1), (-1, 0), (50, 2)])
+def test_max_episode_steps_means_what_it_means_to_make(limit, truncations):
+    envs = gym.make_vec("MECO-TDMA-v0", 1, num_users=1, max_episode_steps=limit)
+    env = gym.make("MECO-TDMA-v0", num_users=1, max_episode_steps=limit)
+    envs.reset(), env.reset()
+    assert sum(envs.step(action)[3].item() for action in actions(envs, 110)) == truncations
+    assert [env.step(action)[3] for action in actions(env, 100)][-1] == bool(truncations)
+
+
+def test_call_and_get_attr_answer_for_each_sub_environment():
+    native, single = (
+        gym.make_vec("MECO-TDMA-v0", 2, mode, num_users=3, render_mode="ansi")
+        for mode in (None, "sync")
+    )
+    native.reset(seed=0), single.reset(seed=0)
+    for name in ("slot", "system", "action_space", "observation_space", "render_mode"):
+        assert native.get_attr(name) == single.get_attr(name)
+    assert native.call("render") == single.call("render") and len(set(native.call("render"))) == 2
+    assert native.call("get_wrapper_attr", "slot") == single.get_attr("slot")
+    assert gym.make(native.get_attr("spec")[1]).action_space == native.single_action_space
+    native.set_attr("note", "a")
+    assert native.get_attr("note") == ("a", "a")

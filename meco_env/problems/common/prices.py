@@ -7,7 +7,7 @@ Airtime is counted in units of `unit_airtime`, so that â„“ bits at rate x take â
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,15 +45,21 @@ def cycle_airtime(system: Constants) -> float:
 
 
 @formula
+def log_base_price(system: Constants, task: Any, gain: float) -> float:
+    """ln of `base`; inf for a gain of 0."""
+    noise = task["weight"] * (system.noise_power * unit_airtime(system))
+    price = noise / gain
+    return math.log(price) if price < math.inf else math.log(noise) - math.log(gain)
+
+
+@formula
 def price_slot(system: Constants, task: Array, gain: Array, terms: Terms, log_base: Array) -> float:
     """Fill `terms` and `log_base` (subchannels, users); return the cloud's spare cycles."""
-    spare, noise = system.cloud_cycles, system.noise_power * unit_airtime(system)
+    spare = system.cloud_cycles
     for k in range(gain.shape[0]):
         reachable = False
         for n in range(gain.shape[1]):
-            log_base[n, k] = math.log(task[k]["weight"] * noise / gain[k, n])
-            if log_base[n, k] == math.inf and gain[k, n] > 0.0:
-                log_base[n, k] = math.log(task[k]["weight"] * noise) - math.log(gain[k, n])
+            log_base[n, k] = log_base_price(system, task[k], gain[k, n])
             reachable |= gain[k, n] > 0.0
         terms.local[k] = task[k]["weight"] * local_energy(task[k], 1.0)
         terms.load[k] = task[k]["cycles_per_bit"]

@@ -12,13 +12,13 @@ from ...model.costs import Costs, shared_time_costs
 from ...model.physics import local_capacity
 from ...model.slot import Slots
 from ...model.system import Constants
-from ...scenarios.channels import RayleighChannel, ReplayChannel
+from ...scenarios.channels import RayleighChannel, ReplayChannel, channel_of
 from ...scenarios.feed import Feed
 from ...scenarios.scenario import SCENARIO_OPTIONS, Scenario
 from ..common.airtime import optimal
 from ..features import LIMIT, squeeze
 from ..layout import Feature
-from ..problem import Entry, Played, Problem, costs_info
+from ..problem import Entry, Info, Played, Problem, costs_info
 from ..rewards import LARGEST_ENERGY
 from .foresight import Foresight
 from .lookahead import Lookahead
@@ -93,6 +93,7 @@ def _scenario(options: dict[str, Any]) -> Scenario:
         channel = RayleighChannel(options.get("correlation", 0.5))
     elif "correlation" in options:
         raise ValueError("give correlation or channel, not both: a channel model has its own")
+    channel = channel_of(channel)
     if isinstance(channel, ReplayChannel) and not channel.gains.all():
         raise ValueError(f"{_NO_CHANNEL}; got 0 at {np.argwhere(channel.gains == 0)[0].tolist()}")
     return Scenario(options | {"channel": channel, "fixed_devices": True}, Deferred.name)
@@ -101,7 +102,7 @@ def _scenario(options: dict[str, Any]) -> Scenario:
 class Deferred(Problem):
     name = "deferred"
     ids = {"MECO-Deferred-v0": Entry("one shared channel, tasks may wait", {})}
-    options = (
+    scenario_options = (
         *(name for name in SCENARIO_OPTIONS if name not in _FOREIGN),
         *("horizon", "deadline_slots", "correlation"),
     )
@@ -120,7 +121,7 @@ class Deferred(Problem):
         self.length = self.horizon + self.deadline_slots - 1
         backlog = Feature("backlog", 0, LIMIT, self.deadline_slots)
         more = Feature("capacity", 0, LIMIT), Feature("time_left", 0, 1), backlog
-        super().__init__(_scenario(options), (Feature("serve", -1, 1),), more)
+        super().__init__(options, _scenario(options), (Feature("serve", -1, 1),), more)
 
     @cached_property
     def lookahead(self) -> Lookahead:
@@ -170,6 +171,10 @@ class Deferred(Problem):
         info |= {"myopic_energy": myopic.energy, "served_bits": served, "backlog": rest.sum(axis=2)}
         reward, last = -_in_units(costs.energy, state.unit), state.time + 1 == self.length
         return Played(slots, Served(bits, airtime, rest), costs, reward, info, last)
+
+    def sample_info(self) -> Info:
+        each = dict.fromkeys(("served_bits", "backlog"), np.empty((1, self.scenario.users)))
+        return super().sample_info() | {"myopic_energy": np.empty(1)} | each
 
     def own_rewards(self, state: State, played: Played) -> Array:
         return -_in_units(state.tasks["weight"] * played.costs.user_energy, state.unit)

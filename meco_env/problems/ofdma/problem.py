@@ -38,7 +38,8 @@ class Ofdma(IndependentSlots):
         "MECO-OFDMA-v0": Entry("OFDMA, unlimited cloud (P4)", {}),
         "MECO-OFDMA-Capped-v0": Entry("OFDMA, capped cloud", {"cloud_cycles": 2.2e9}),
     }
-    options = (*SCENARIO_OPTIONS, "num_subchannels", *_CONTROLS, *REWARD_OPTIONS)
+    scenario_options = (*SCENARIO_OPTIONS, "num_subchannels")
+    options = (*_CONTROLS, *REWARD_OPTIONS)
     policies = {
         "refined": solving(refined),
         "relax_round": solving(relax_round),

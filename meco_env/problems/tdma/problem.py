@@ -4,18 +4,23 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..._checks import Array
 from ...model.costs import Costs, shared_time_costs
+from ...model.feasibility import forced
 from ...model.slot import Slots
-from ...scenarios.scenario import SCENARIO_OPTIONS, Scenario
+from ...scenarios.scenario import Scenario
 from ..common.airtime import best_airtime, optimal
+from ..common.prices import priorities
 from ..independent import REWARD_OPTIONS, IndependentSlots, solving
 from ..offloading import fixed_offload, offloaded_bits
-from ..problem import Entry
+from ..problem import Entry, Played
 from .baselines import equal, suboptimal
 from .controls import Controls, Shares
 from .picture import TdmaScene
 from .solvers import tdma_optimal
+from .turns import TdmaTurns
 
 _CONTROLS = tuple(asdict(Controls()))
 
@@ -27,7 +32,9 @@ def _fixed(problem: "Tdma", blocks: Array, everything: bool) -> Array:
     action = fixed_offload(limits, tasks, everything, enforce)[..., None]
     bits = offloaded_bits(limits, tasks, action, gain[..., 0], enforce)
     airtime = best_airtime(limits, tasks, gain, bits)
-    return problem.controls.express(limits, tasks, gain, bits, airtime)
+    expressed = problem.controls.express(limits, tasks, gain, bits, airtime)
+    expressed[..., :1] = action  # the env cuts them back in its own way
+    return expressed
 
 
 class Tdma(IndependentSlots):
@@ -37,7 +44,7 @@ class Tdma(IndependentSlots):
         "MECO-TDMA-Capped-v0": Entry("TDMA, capped cloud (P1)", {"cloud_cycles": 8e9}),
         "MECO-TDMA-Timed-v0": Entry("TDMA, cloud takes time (P3)", {"cloud_speed": 5e11}),
     }
-    options = (*SCENARIO_OPTIONS, *_CONTROLS, *REWARD_OPTIONS)
+    options = (*_CONTROLS, *REWARD_OPTIONS)
     policies = {
         "optimal": solving(optimal),
         "suboptimal": solving(suboptimal),
@@ -45,6 +52,7 @@ class Tdma(IndependentSlots):
         "offload_all": partial(_fixed, everything=True),
         "offload_min": partial(_fixed, everything=False),
     }
+    turns = TdmaTurns
     scene_class = TdmaScene
     threshold_solver = staticmethod(tdma_optimal)
 
@@ -61,3 +69,20 @@ class Tdma(IndependentSlots):
 
     def bound(self, slots: Slots) -> Array:
         return optimal(self.scenario.limits, *slots).lower_bound
+
+    def dissect(self, played: Played) -> dict[str, Array]:
+        problem, shares = (self.scenario.limits, *played.slots), played.decision
+        best, bits = optimal(*problem), np.where(shares.airtime > 0, shares.bits, 0.0)
+        return {
+            "retimed_energy": shared_time_costs(
+                *problem, bits, best_airtime(*problem, bits)
+            ).energy,
+            "priority": priorities(*problem, best.cloud_price)[..., 0],
+            "threshold": best.threshold,
+            "bits": played.slots.tasks["bits"],
+            "forced_bits": forced(*problem[:2]),
+            "offloaded_bits": bits,
+            "optimal_bits": best.bits,
+            "airtime": shares.airtime,
+            "optimal_airtime": best.airtime,
+        }

@@ -7,6 +7,7 @@ from meco_agents.comparison.statistics import interval
 from meco_env import ReplayChannel, Slot, System, solvers
 from tests.draws import draw
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*came without an env")
 TDMA = "MECO-TDMA-v0"
 
 

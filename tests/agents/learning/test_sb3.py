@@ -7,9 +7,10 @@ from numpy.testing import assert_equal
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import VecFrameStack, VecVideoRecorder
 
 from meco_agents import SetPolicy, compare, make_sb3_vec_env
-from tests.ids import DEFERRED, actions, every_id
+from tests.ids import DEFERRED, TURNS, actions, every_id
 
 TDMA, ENFORCE = "MECO-TDMA-v0", {"constraints": "enforce"}
 
@@ -20,7 +21,7 @@ def test_the_vec_env_equals_sb3s_own_across_episode_ends(env_id):
     ours = make_sb3_vec_env(env_id, 2, seed=3, **options)
     theirs = make_vec_env(lambda: gym.make(env_id, **options), 2, seed=3)
     assert_equal(ours.reset(), theirs.reset())
-    for step, action in enumerate(actions(ours, 18).reshape(9, 2, -1), 1):
+    for step, action in enumerate(actions(ours, 18).reshape(9, 2, *ours.action_space.shape), 1):
         (*results, infos), (*expected, their_infos) = ours.step(action), theirs.step(action)
         assert_equal(results, expected)
         for info, other in zip(infos, their_infos, strict=True):
@@ -44,7 +45,8 @@ def test_learning_with_the_set_policy_gives_a_model_for_any_size(tmp_path):
     model = PPO(SetPolicy, env, 3e-3, n_steps=8, batch_size=256, n_epochs=2, gamma=0, seed=0)
     before = compare(TDMA, model, 200, env_kwargs=ENFORCE).energy_ratio.item()
     model.learn(30_000).save(tmp_path / "model")
-    after = compare(TDMA, PPO.load(tmp_path / "model"), 200, env_kwargs=ENFORCE).energy_ratio.item()
+    with pytest.warns(UserWarning, match='assumed: constraints="enforce"'):
+        after = compare(TDMA, PPO.load(tmp_path / "model"), 200, 0, ENFORCE).energy_ratio.item()
     assert after < 1.3 < 1.5 < before
     assert evaluate_policy(model, env, 64)[0] == pytest.approx(-100 * np.log(after), rel=0.2)
 
@@ -58,3 +60,29 @@ def test_learning_with_the_set_policy_gives_a_model_for_any_size(tmp_path):
 def test_the_set_policy_refuses_other_envs():
     with pytest.raises(ValueError, match="needs the spaces of a MECO env"):
         PPO(SetPolicy, gym.make("Pendulum-v1"))
+
+
+def test_the_set_policy_refuses_stacked_frames():
+    stacked = gym.wrappers.FrameStackObservation(gym.make(TDMA), 2)
+    flat = gym.wrappers.FlattenObservation(stacked)
+    for env in (stacked, flat, VecFrameStack(make_sb3_vec_env(TDMA), 2)):
+        with pytest.raises(ValueError, match="needs the spaces of a MECO env as they are"):
+            PPO(SetPolicy, env).learn(1)
+
+
+def test_untuned_ppo_learns_in_turns():
+    model = PPO("MlpPolicy", gym.make(TURNS), seed=0).learn(10_000)
+    table = compare(TURNS, [model, "offload_all"], 200)
+    assert table.energy_ratio.iloc[0] < 1.06 and table.energy_ratio.iloc[1] > 1.2
+
+
+def test_the_vec_env_answers_as_sb3s_own_and_records_at_the_envs_rate(tmp_path):
+    ours = make_sb3_vec_env(TDMA, 2, seed=0, num_users=3, render_mode="rgb_array")
+    theirs = make_vec_env(lambda: gym.make(TDMA, num_users=3), 2, seed=0)
+    ours.reset(), theirs.reset()
+    for name in ("observation_space", "action_space", "slot"):
+        assert ours.get_attr(name, 1) == theirs.get_attr(name, 1)
+    assert ours.env_method("get_wrapper_attr", "system") == theirs.get_attr("system")
+    assert ours.env_method("render", indices=0)[0].shape == (720, 960, 3)
+    assert ours.render().shape == (1440, 960, 3) and not ours.has_attr("nothing")
+    assert VecVideoRecorder(ours, str(tmp_path), lambda _: False).frames_per_sec == 2

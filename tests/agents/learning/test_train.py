@@ -17,7 +17,7 @@ from meco_agents.learning.run_folder import Run
 from meco_agents.learning.saved import PolicyAgent
 from meco_agents.learning.tuning import build_model
 from meco_agents.learning.weights import export_policy, export_state, restore_state
-from tests.ids import DEFERRED, every_id
+from tests.ids import DEFERRED, TURNS, every_id
 
 SMALL = "train --set num_users=3 --slots 20 --agents random --out run"
 LEARNERS = [(algo, policy) for algo in ("ppo", "a2c", "sac", "td3") for policy in ("set", "mlp")]
@@ -41,8 +41,11 @@ def test_training_improves_the_policy_and_fills_the_run_folder(meco):
     assert again[0]["energy_ratio"] == ratios["learned"]
 
 
-@pytest.mark.parametrize(("algo", "policy"), LEARNERS)
-@pytest.mark.parametrize("env_id", ["MECO-TDMA-v0", "MECO-OFDMA-v0", DEFERRED])
+@pytest.mark.parametrize(
+    ("env_id", "algo", "policy"),
+    [(name, *each) for name in ("MECO-TDMA-v0", "MECO-OFDMA-v0", DEFERRED) for each in LEARNERS]
+    + [(TURNS, algo, "mlp") for algo in ("ppo", "a2c", "dqn")],
+)
 def test_saved_arrays_act_as_the_model_does_and_restore_it(env_id, algo, policy):
     options = {"num_users": 3} | ({"num_subchannels": 4} if "OFDMA" in env_id else {})
     run, envs = Run(env_id, options, algo, policy), gym.make_vec(env_id, 5, **options)
@@ -51,7 +54,9 @@ def test_saved_arrays_act_as_the_model_does_and_restore_it(env_id, algo, policy)
     observations, fresh = envs.reset(seed=0)[0], build_model(run, options, lambda: 0.5)
     expected = model.predict(observations, deterministic=True)[0]
     np.testing.assert_allclose(agent.predict(observations)[0], expected, atol=1e-5)
-    assert not np.allclose(fresh.predict(observations, deterministic=True)[0], expected)
+    assert env_id == TURNS or not np.allclose(
+        fresh.predict(observations, deterministic=True)[0], expected
+    )
     restore_state(fresh, export_state(model))
     np.testing.assert_equal(export_state(fresh), export_state(model))
 
@@ -111,3 +116,13 @@ def test_a_stopped_run_resumes_from_its_checkpoint(meco, stop, code):
     after = pd.read_csv("run/curve.csv")
     assert after.head(len(before)).equals(before) and after.steps.is_monotonic_increasing
     assert before.steps.iloc[-1] < 60_000 <= after.steps.iloc[-1]
+
+
+def test_dqn_learns_in_turns_and_its_policy_plays_under_either_id(meco):
+    line = f"train --env {TURNS} --algo dqn --steps 15000 --agents offload_all --slots 200 --json"
+    learned, naive = (row["energy_ratio"] for row in json.loads(meco(f"{line} --out run")[1]))
+    assert learned < 1.1 < naive
+    again = json.loads(meco("compare --env MECO-TDMA-v0 --agents run --slots 200 --json")[1])
+    assert again[0]["energy_ratio"] == learned
+    assert "dqn needs --env MECO-TDMA-Turns-v0" in meco("train --algo dqn")[2]
+    assert "ppo, a2c, dqn for Discrete" in meco(f"train --env {TURNS} --algo sac")[2]

@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import minimize
 
 from meco_agents import compare, make_agent
-from meco_agents.comparison.table import make_trial, play_all
+from meco_agents.comparison.playing import make_trial
+from meco_agents.comparison.table import play_all
 from meco_env import CellChannel, ReplayChannel, Slot, System, solvers
 from tests.ids import DEFERRED
 
@@ -37,7 +38,8 @@ def test_with_a_deadline_of_one_slot_nobody_gains():
 def test_the_bound_is_what_a_search_over_whole_episodes_reaches():
     options = {"num_users": 3, "horizon": 3, "bandwidth": 1e6}
     trial = make_trial(DEFERRED, options, 3, 0)
-    env, _ = next(trial._batches({}, 1))
+    env = trial.vector_env(False, {}, 1)
+    env.reset(seed=next(trial.batches(1)))
     slots = []
     for _ in range(5):
         slots.append(env.slot)

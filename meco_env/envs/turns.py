@@ -1,0 +1,93 @@
+"""The face of the step in which users decide one after the other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from .._checks import Array
+from .._jit import kernel
+from ..model.slot import Slots
+from ..problems.layout import action_space
+from ..problems.problem import Info, Played
+from ..problems.turns import Turns
+from .actions import within
+from .simulator import Simulator
+
+
+@kernel
+def _savings(before: Array, after: Array) -> Array:
+    """10 ln(before / after), which stays finite for energies of 0 and inf."""
+    rewards = np.empty(before.size)
+    for s in range(before.size):
+        old, new = min(max(before[s], 1e-300), 1e300), min(max(after[s], 1e-300), 1e300)
+        rewards[s] = 10.0 * (np.log(old) - np.log(new))
+    return rewards
+
+
+class TurnSimulator(Simulator):
+    """An episode is one slot, and a step is the turn of one `user`."""
+
+    in_turns = True
+    played: Played
+
+    def __init__(self, turns: Turns) -> None:
+        super().__init__(turns.problem)
+        self.turns = turns
+        self.id, self.layout, self.action_options = turns.id, turns.layout, turns.action_options
+        self.observation_space = self.layout.observation_space()
+        self.action_space = action_space(self.layout.actions)
+        self._rngs: list[np.random.Generator] = []
+
+    def reset(self, rngs: Sequence[np.random.Generator], first: Slots | None = None) -> Array:
+        """With the same generators the stream goes on, as long as the joint env's draws last."""
+        over = (
+            self._feed
+            and self.scenario.episodic
+            and self._feed.served == self.problem.episode_steps
+        )
+        if over or self._rngs != list(rngs):
+            self._rngs = list(rngs)
+            return super().reset(rngs, first)
+        self._begin(first)
+        return self.observe()
+
+    def _begin(self, first: Slots | None) -> None:
+        super()._begin(first)
+        self.user, self._chosen = 0, self.turns.begin(self.state)
+        self._energy = self.turns.settle(self.state, self._chosen)[1].energy
+
+    def checked(self, action: Any, batch: tuple[int, ...] = ()) -> Array:
+        return within(action, self.action_space, batch, self.layout.actions[0]).ravel()
+
+    def observe(self) -> Array:
+        self.require_reset()
+        return self.turns.observe(self.state, self._chosen, self.user)
+
+    def step(self, action: Array) -> tuple[Array, bool, Info]:
+        feed = self.require_reset()
+        if self.user == self.scenario.users:
+            raise ResetNeeded("every user has had its turn; call reset() for the next slot")
+        self.turns.choose(self.state, self._chosen, self.user, action)
+        decision, costs = self.turns.settle(self.state, self._chosen)
+        reward, self._energy = _savings(self._energy, costs.energy), costs.energy
+        self.user += 1
+        if self.user < self.scenario.users:
+            self.played = Played(self.state, decision, costs, reward, {})
+            return reward, False, {}
+        self.played = self.turns.problem.score(self.state, decision, costs, feed)
+        if self.record is not None:
+            self.record.append(self.played)
+        return reward, True, self.played.info
+
+    def blank_info(self, episodes: int) -> Info:
+        return {}  # as in every step but the last
+
+    def scene(self, index: int) -> Any:
+        scene = super().scene(index)
+        if self.user < self.scenario.users:
+            scene.title = (
+                f"The turn of user {self.user}, with {self.scenario.users - self.user} to go"
+            )
+        return scene

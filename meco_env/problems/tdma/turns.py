@@ -1,0 +1,134 @@
+"""One user a step: each picks its bits, and gets the best airtime for them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array, count
+from ..._jit import formula, kernel
+from ...model.costs import Costs, shared_time_costs
+from ...model.feasibility import forced
+from ...model.physics import forced_bits, local_energy, unit_airtime
+from ...model.slot import Slots
+from ...model.system import Constants
+from ..common.airtime import best_airtime, uplink_time
+from ..common.prices import log_base_price
+from ..features import LIMIT, Scales, squeeze
+from ..layout import Feature, Layout
+from ..offloading import OFFLOAD, spare_cycles
+from ..turns import Turns
+from .controls import Shares
+
+_SIGNED = ("margin", "gain", "local_energy")
+_AMOUNTS = ("free_bits", "load", "committed", "to_come")
+_SHARES = ("users_left", "cloud_pressure", "power_pressure", "power_strain")
+_FEATURES = (
+    *(Feature(name, -LIMIT, LIMIT) for name in _SIGNED),
+    *(Feature(name, 0, LIMIT) for name in _AMOUNTS),
+    *(Feature(name, 0, 1) for name in _SHARES),
+)
+
+
+@formula
+def _free_bits(system: Constants, task: Any, gain: float) -> float:
+    return task["bits"] - forced_bits(system, task) if gain > 0.0 else 0.0
+
+
+@formula
+def _spare(system: Constants, task: Array, bits: Array) -> float:
+    """The cycles that the cloud still has."""
+    needed, taken = 0.0, 0.0
+    for k in range(bits.size):
+        least = forced_bits(system, task[k])
+        needed += task[k]["cycles_per_bit"] * least
+        taken += task[k]["cycles_per_bit"] * (bits[k] - least)
+    return max(spare_cycles(system, needed) - taken, 0.0)
+
+
+@kernel
+def _offload(
+    system: Constants, tasks: Array, gain: Array, bits: Array, user: int, share: Array
+) -> None:
+    for s in range(len(bits)):
+        task = tasks[s, user]
+        wanted = share[s] * _free_bits(system, task, gain[s, user, 0])
+        spare = _spare(system, tasks[s], bits[s])
+        fits = wanted * task["cycles_per_bit"] <= spare
+        bits[s, user] += wanted if fits else spare / task["cycles_per_bit"]
+
+
+@kernel
+def _observe(
+    system: Constants, scales: Scales, slots: Slots, bits: Array, user: int, seen: Array
+) -> None:
+    users = bits.shape[1]
+    for s in range(len(bits)):
+        task, gain = slots.tasks[s], slots.gain[s]
+        committed, to_come, cycles_to_come, everyone, typical = 0.0, 0.0, 0.0, 0.0, 0.0
+        for k in range(users):
+            free = _free_bits(system, task[k], gain[k, 0]) if k >= user else 0.0
+            committed += bits[s, k]
+            to_come += free
+            cycles_to_come += free * task[k]["cycles_per_bit"]
+            if bits[s, k] + free > 0.0:
+                everyone += bits[s, k] + free
+                typical += (bits[s, k] + free) * log_base_price(system, task[k], gain[k, 0])
+        room = uplink_time(system, task, bits[s]) / unit_airtime(system)
+        own = min(user, users - 1)
+        free = _free_bits(system, task[own], gain[own, 0]) if user < users else 0.0
+        local = math.log(task[own]["weight"] * local_energy(task[own], 1.0))
+        base = log_base_price(system, task[own], gain[own, 0])
+        spare = _spare(system, task, bits[s])
+        values = (
+            squeeze(math.asinh(local - base - committed / room)) if free > 0.0 else 0.0,
+            squeeze(0.5 * (typical / everyone - base)) if free > 0.0 else 0.0,
+            squeeze(0.5 * (local - scales.log_energy - scales.log_weight)) if free > 0.0 else 0.0,
+            squeeze(2.0 * free / scales.bits),
+            squeeze(task[own]["cycles_per_bit"] / scales.cycles_per_bit),
+            squeeze(0.5 * math.log1p(committed / room)),
+            squeeze(math.log1p(to_come / room)),
+            1.0 - user / users,
+            cycles_to_come / (cycles_to_come + spare) if cycles_to_come > 0.0 else 0.0,
+            0.0,
+            0.0,
+        )
+        for index in range(len(values)):
+            seen[s, index] = values[index]
+
+
+class TdmaTurns(Turns):
+    """What is chosen is each user's offloaded bits. docs/turns.md explains the features."""
+
+    id = "MECO-TDMA-Turns-v0"
+    about = "TDMA, one user a step"
+    options = ("offload_levels",)
+    joint = {"constraints": "enforce", "airtime": "optimal"}
+
+    def __init__(self, problem: Any, options: dict[str, Any]) -> None:
+        super().__init__(problem, options)
+        levels = options.get("offload_levels", 2)
+        self._top = None if levels is None else count("offload_levels", levels, 10**6, least=2) - 1
+        self._limits = problem.scenario.limits
+        self.action_options = {"offload_levels": self._top and self._top + 1}
+        action = Feature("level", 0, self._top, whole=True) if self._top else OFFLOAD
+        self.layout = Layout(1, _FEATURES, (action,))
+
+    def begin(self, slots: Slots) -> Array:
+        return forced(self._limits, slots.tasks)
+
+    def choose(self, slots: Slots, chosen: Array, user: int, action: Array) -> None:
+        share = action / self._top if self._top else (action + 1.0) / 2.0
+        _offload(self._limits, *slots, chosen, user, share)
+
+    def settle(self, slots: Slots, chosen: Array) -> tuple[Shares, Costs]:
+        shares = Shares(chosen, best_airtime(self._limits, *slots, chosen))
+        return shares, shared_time_costs(self._limits, *slots, *shares)
+
+    def observe(self, slots: Slots, chosen: Array, user: int) -> Array:
+        seen = np.empty((len(chosen), len(_FEATURES)), np.float32)
+        _observe(self._limits, self.problem.scales, slots, chosen, user, seen)
+        return seen
+
+    def nearest(self, joint: Array) -> Array:
+        return np.rint((joint[..., 0] + 1) / 2 * self._top) if self._top else joint[..., 0]

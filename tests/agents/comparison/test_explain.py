@@ -1,0 +1,60 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from meco_agents import compare, explain
+from tests.ids import DEFERRED, TDMA_IDS, TURNS
+
+
+@pytest.mark.parametrize("env_id", [*TDMA_IDS, TURNS])
+@pytest.mark.parametrize("agent", ["offload_all", "equal", "random", "pretrained"])
+def test_the_factors_multiply_to_the_ratio(env_id, agent):
+    options = {} if env_id == TURNS else {"constraints": "enforce"}
+    gap = explain(env_id, agent, 150, 2, options).gap
+    expected = compare(env_id, agent, 150, 2, options).energy_ratio.item()
+    assert gap["offloading"] * gap["airtime"] == pytest.approx(expected)
+    assert gap["offloading"] > 1 and gap["airtime"] > 1 - 1e-9
+    assert agent != "offload_all" or gap["airtime"] == pytest.approx(1, abs=1e-5)
+    assert agent != "equal" or gap["airtime"] > 1.5
+
+
+@pytest.mark.parametrize("env_id", TDMA_IDS)
+def test_the_optimum_is_a_step_at_its_threshold(env_id):
+    why = explain(env_id, "optimal", 101)
+    assert list(why.gap.values()) == pytest.approx([1, 1], abs=1e-5) and why.agreement > 0.999
+    users = why.users[~np.isclose(why.users.priority, why.users.threshold, 1e-6, 0)]
+    assert len(why.users) == 3030 and why.users.slot.max() == 100
+    np.testing.assert_allclose(users.offload_share, users.priority > users.threshold, atol=1e-3)
+
+
+def test_an_agent_that_is_never_feasible_is_said_to_be():
+    why = explain(TDMA_IDS[0], "random", 20)
+    assert "no slot is feasible" in str(why) and np.isnan(why.gap["airtime"])
+    assert "0.0 % of slots" in why.plot().axes[1].get_title()
+
+
+def test_another_problem_is_refused():
+    with pytest.raises(ValueError, match="these do: MECO-TDMA-v0"):
+        explain(DEFERRED, "myopic")
+
+
+def test_the_command_writes_the_rows_and_the_picture(meco):
+    out = meco("explain --agent offload_all --slots 20 --out users.csv --plot why.png")[1]
+    assert "x 1.0000 for airtime" in out and Path("why.png").read_bytes().startswith(b"\x89PNG")
+    np.testing.assert_allclose(pd.read_csv("users.csv").offload_share, 1)
+    assert json.loads(meco("explain --agent optimal --slots 5 --json")[1])[0]["agreement"] == 1
+
+
+def test_per_slot_rows_add_up_to_the_table():
+    rows = compare(TDMA_IDS[0], ["equal", "random"], 205, per_slot=True)
+    assert rows.groupby("agent").feasible.agg(["size", "sum"]).values.tolist() == [
+        [205, 205],
+        [205, 0],
+    ]
+    equal = rows[rows.agent == "equal"]
+    np.testing.assert_allclose(equal.energy / equal.lower_bound, equal.energy_ratio)
+    mean = np.exp(np.log(equal.energy_ratio).mean())
+    assert mean == pytest.approx(compare(TDMA_IDS[0], "equal", 205).energy_ratio.item())
