@@ -55,6 +55,7 @@ def nearest_pretrained(simulator: Simulator) -> Policy:
     return max(shipped, key=lambda policy: len(policy.options.items() & options))
 
 
+@checks.advised()
 def agent_for(name: Name, simulators: Callable[[], list[Simulator]]) -> Agent:
     """`make_agent`, given what finds the env's simulators."""
     simulator = simulators()[0]

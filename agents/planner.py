@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_env.inner import Array, Simulator, facing, simulator_for
+from meco_env.inner import Array, Simulator, checks, facing, simulator_for
 
 from .base import Agent
 
@@ -42,6 +42,7 @@ class Planner(Agent):
             )
         return np.concatenate([self._turn(*numbered) for numbered in enumerate(simulators)])
 
+    @checks.advised()
     def for_env(self, simulator: Simulator) -> Agent:
         joint = self.joint.for_env(
             simulator_for(*facing(simulator.problem, False, self.joint.options))

@@ -14,7 +14,9 @@ from typing import Any
 from meco_env import (
     CellChannel,
     Choice,
+    PerUser,
     RayleighChannel,
+    Replay,
     ReplayChannel,
     RicianChannel,
     load_gains,
@@ -24,16 +26,22 @@ from meco_env.inner import PAPER_TASKS, checks, read_text
 Settings = dict[str, Any]
 _MODELS = {"rayleigh": RayleighChannel, "rician": RicianChannel, "cell": CellChannel}
 _TRACE_KEYS = ("trace", "trace_column", "trace_unit")
+_FIELDS: dict[str, Any] = {
+    "choice": Choice,
+    "per_user": PerUser,
+    "replay": lambda path: Replay(load_gains(str(path), unit="linear")),
+}
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
 def parse_value(text: str) -> Any:
-    """A number, a list of numbers, Choice([...]), true, false or none; otherwise the text."""
+    """A number, a list of numbers, Choice(...) or its like, true, false or none; or else text."""
     text = text.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    if choice := re.fullmatch(r"choice\((.*)\)", text, re.IGNORECASE):
-        return {"choice": parse_value(choice[1])}
+    if call := re.fullmatch(r"(choice|per_?user|replay)\((.*)\)", text, re.IGNORECASE):
+        kind = call[1].lower().replace("peruser", "per_user")
+        return {kind: call[2].strip("'\" ") if kind == "replay" else parse_value(call[2])}
     for parse in (int, float, ast.literal_eval):
         try:
             value = parse(text)
@@ -60,15 +68,15 @@ def flattened(settings: Settings) -> Settings:
     for key, value in settings.items():
         if isinstance(value, dict):
             flat |= flattened({f"{key}.{inner}": part for inner, part in value.items()})
-        elif key.endswith(".choice"):
-            flat[key.removesuffix(".choice")] = {"choice": value}
+        elif (parts := key.rpartition("."))[0] and parts[2] in _FIELDS:
+            flat[parts[0]] = {parts[2]: value}
         else:
             flat["channel" if key == "channel.model" else key] = value
     return flat
 
 
 def read_config(path: Path) -> Settings:
-    """The settings in a TOML file. Its trace paths are relative to its own folder."""
+    """The settings in a TOML file. Its paths are relative to its own folder."""
     try:
         given = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -77,9 +85,27 @@ def read_config(path: Path) -> Settings:
     for key, value in settings.items():
         if isinstance(value, str) and key not in _TRACE_KEYS:
             settings[key] = parse_value(value)
+    return located(settings, path.parent)
+
+
+def _replays(settings: Settings) -> dict[str, str]:
+    return {
+        k: str(v["replay"]) for k, v in settings.items() if isinstance(v, dict) and "replay" in v
+    }
+
+
+def located(settings: Settings, folder: Path) -> Settings:
+    """With the paths of traces and replays taken from `folder`."""
+    moved: Settings = {
+        key: {"replay": str(folder / name)} for key, name in _replays(settings).items()
+    }
     if "trace" in settings:
-        settings["trace"] = [str(path.parent / name) for name in _names(settings["trace"])]
-    return settings
+        moved["trace"] = [str(folder / name) for name in _names(settings["trace"])]
+    return settings | moved
+
+
+def input_files(settings: Settings) -> list[Path]:
+    return [*trace_files(settings), *map(Path, _replays(settings).values())]
 
 
 def _names(trace: Any) -> list[str]:
@@ -122,7 +148,7 @@ def env_kwargs(settings: Settings) -> dict[str, Any]:
         if key.startswith("channel."):
             arguments[key.removeprefix("channel.")] = value
         elif isinstance(value, dict):
-            options[key] = Choice(value["choice"])
+            options[key] = next(_FIELDS[kind](given) for kind, given in value.items())
         elif key not in _TRACE_KEYS:
             options[key] = tuple(value) if key in PAPER_TASKS and isinstance(value, list) else value
     fading = bool(arguments or "channel" in options)

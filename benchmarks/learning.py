@@ -28,6 +28,12 @@ class Lesson(NamedTuple):
 
 _BOX = {"offload_levels": None}
 _JOINT = {"constraints": "enforce", "airtime": "optimal"}
+REALISTIC = {
+    "num_users": 10,
+    "max_power": 0.2,
+    "noise_power": 1.26e-13,
+    "channel": CellChannel(250, 35, exponent=3.76, loss_at_1m_db=15.3, shadowing_db=8),
+}
 GROUPS = {
     "learners": [
         Lesson("PPO", 50_000, seeds=(0, 1, 2), sizes=(20, 40)),
@@ -42,6 +48,7 @@ GROUPS = {
         Lesson("PPO", 100_000, {"channel": CellChannel()}),
         Lesson("PPO", 100_000, {"noise_power": 4e-14}),
     ],
+    "realistic": [Lesson("PPO", 100_000, REALISTIC)],
     "joint": [Lesson("PPO", 200_000, _JOINT, env_id="MECO-TDMA-v0", settings={"gamma": 0})],
 }
 

@@ -4,8 +4,10 @@ import importlib.util
 import statistics
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from meco_env import Slot, System, solvers
@@ -48,6 +50,16 @@ def _where_the_cap_binds(system: System) -> Slot:
     return take(slots, np.flatnonzero(solvers.tdma_optimal(system, slots).cloud_price)[:BATCH])
 
 
+def _power_limit_row() -> Row:
+    envs: Any = gym.make_vec("MECO-TDMA-v0", BATCH, max_power=0.5)
+    envs.reset(seed=0)
+    solves = (
+        partial(solvers.tdma_optimal, system, envs.slot) for system in (envs.system, System())
+    )
+    limited, free = (timed(solve, BATCH) for solve in solves)
+    return _against_env("P2 optimum at 0.5 W", limited, "the unlimited one", free, 2)
+
+
 def solver_rows() -> Iterator[Row]:
     free, capped = System(), System(cloud_cycles=8e9)
     plain, binding, wide = draw(0, BATCH), _where_the_cap_binds(capped), draw(2, BATCH, 8, 64)
@@ -55,6 +67,7 @@ def solver_rows() -> Iterator[Row]:
     yield _against_cvxpy(name, free, plain, lambda: solvers.tdma_optimal(free, plain), 300)
     name = "P1 optimum, the cap binding"
     yield _against_cvxpy(name, capped, binding, lambda: solvers.tdma_optimal(capped, binding), 75)
+    yield _power_limit_row()
     name = "OFDMA bound, 8 × 64"
     yield _against_cvxpy(name, OFDMA, wide, lambda: lower_bound(constants(OFDMA), *pack(wide)), 50)
 

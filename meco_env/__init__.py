@@ -10,7 +10,7 @@ from .files.traces import load_gains
 from .model import Allocation, InfeasibleError, OfdmaAllocation, Outcome, Slot, System, evaluate
 from .problems import PROBLEMS as _PROBLEMS
 from .scenarios.channels import CellChannel, RayleighChannel, ReplayChannel, RicianChannel
-from .scenarios.distributions import Choice
+from .scenarios.distributions import Choice, PerUser, Replay
 
 __all__ = [
     "Allocation",
@@ -19,7 +19,9 @@ __all__ = [
     "InfeasibleError",
     "OfdmaAllocation",
     "Outcome",
+    "PerUser",
     "RayleighChannel",
+    "Replay",
     "ReplayChannel",
     "RicianChannel",
     "Slot",

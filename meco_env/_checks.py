@@ -1,10 +1,12 @@
 """Validation of user input. Every error names the field and the value."""
 
+import contextlib
 import difflib
 import importlib
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Collection, Iterable, Iterator
 from types import ModuleType
 from typing import Any
 
@@ -19,6 +21,10 @@ MAX_SUBCHANNELS = 4_096
 MAX_VALUES = 200_000_000
 # Products of a few inputs in this range stay inside float64.
 SMALLEST, LARGEST = 1e-50, 1e50
+
+
+class Advice(UserWarning):
+    """About a scenario as it was given. It is not repeated for the envs that are made from it."""
 
 
 def as_numbers(name: str, value: Any) -> Array:
@@ -100,3 +106,10 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f'(in a clone of meco-env: pip install ".[{extra}]")',
             name=error.name,
         ) from None
+
+
+@contextlib.contextmanager
+def advised() -> Iterator[None]:
+    """For making further envs of a scenario that its owner has been advised about."""
+    with warnings.catch_warnings(action="ignore", category=Advice):
+        yield

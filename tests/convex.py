@@ -33,6 +33,9 @@ class Program:
         ]
         if system.cloud_cycles:
             limits.append(cloud <= 1)
+        if system.max_power:
+            self.top_rate = cp.Parameter(shape)
+            limits.append(sent <= cp.multiply(self.top_rate, share))
         energy = cp.sum(cp.multiply(self.noise, grown - share)) + self.local @ kept
         self.problem = cp.Problem(cp.Minimize(energy), limits)
 
@@ -45,6 +48,8 @@ class Program:
         self.noise.value, self.local.value = noise / scale, local / scale
         self.least.value = least_bits(system, slot) / self.unit
         self.most.value = slot.bits / self.unit
+        if system.max_power:
+            self.top_rate.value = np.log1p(system.max_power * gain / system.noise_power)
         capacity = system.cloud_cycles or (system.cloud_speed or np.inf) * system.slot_duration
         self.cycles.value = slot.cycles_per_bit * self.unit / capacity
 

@@ -8,7 +8,9 @@ from meco_env import inner
 class EqualTurns(inner.IndependentSlots):
     name = "toy"
     ids = {"MECO-Toy-v0": inner.Entry("a fixed, equal turn for every user", {})}
-    scenario_options = tuple(name for name in inner.SCENARIO_OPTIONS if "cloud" not in name)
+    scenario_options = tuple(
+        n for n in inner.SCENARIO_OPTIONS if not n.startswith(("cloud", "max"))
+    )
     options = inner.REWARD_OPTIONS
     policies = {"best": lambda self, blocks: self.best_action(self.read(blocks))}
 

@@ -30,8 +30,13 @@ def _print_sweep(table: Any, key: str) -> None:
     ratio = (
         f"over {table.relative_to.dropna().iloc[0]}" if "relative_to" in table else "energy ratio"
     )
+    drops = table.dropna(subset="dropped").drop_duplicates(key) if "dropped" in table else table[:0]
+    notes = [
+        f"at {row[key]}, {100 * row['dropped']:.3g} % of tasks were dropped"
+        for row in drops.to_dict("records")
+    ]
     columns = (key, "feasible draws", "<agent", "energy", ratio, "feasible")
-    print_table(f"{table.env.iloc[0]}: geometric means against {key}", columns, rows, [""])
+    print_table(f"{table.env.iloc[0]}: geometric means against {key}", columns, rows, [*notes, ""])
 
 
 def _run(sweeps: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -> None:

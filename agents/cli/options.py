@@ -10,7 +10,16 @@ from typer import Context, Option
 
 from meco_env.inner import ENVS
 
-from ..settings import Settings, flattened, parse_value, read_config, split_assignment, trace_files
+from ..settings import (
+    Settings,
+    flattened,
+    input_files,
+    located,
+    parse_value,
+    read_config,
+    split_assignment,
+    trace_files,
+)
 
 DEFAULT_ENV = next(iter(ENVS))
 
@@ -83,8 +92,10 @@ def _scenario(
     }
     settings = gather(assignments, config) | {key: value for key, value in flags.items() if value}
     if "trace" in settings:
-        settings["trace"] = [str(path.absolute()) for path in trace_files(settings)]
-    return Scenario(settings, [*filter(None, [config]), *trace_files(settings)])
+        settings["trace"] = list(map(str, trace_files(settings)))
+    return Scenario(
+        located(settings, Path.cwd()), [*filter(None, [config]), *input_files(settings)]
+    )
 
 
 def with_scenario(command: Callable[..., None]) -> Callable[..., None]:

@@ -70,6 +70,8 @@ def print_comparison(table: Any, as_json: bool) -> None:
             notes.append(f"{label} knows the future: it is a bound, not a playable policy.")
         if asked == "penalize" and '"enforce"' in row.get("options", ""):
             notes.append(f"{label} played under {row.options}.")
+    if "dropped" in table:
+        notes.append(f"{100 * table.dropped.iloc[0]:.3g} % of tasks were dropped, for all alike.")
     columns = ("<agent", "energy ratio", "95 % interval", "feasible", "median", "decision")
     print_table(table.attrs["heading"], columns, rows, notes)
 

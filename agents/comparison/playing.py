@@ -93,9 +93,11 @@ class Trial:
             problem, in_turns, given | options | ({} if in_turns else problem.scoring)
         )
 
+    @checks.advised()
     def simulator_for(self, in_turns: bool, options: dict[str, Any]) -> Simulator:
         return inner.simulator_for(*self.arguments(in_turns, options))
 
+    @checks.advised()
     def vector_env(self, in_turns: bool, options: dict[str, Any], most: int) -> Any:
         """A native vector env for up to `most` of the episodes at a time, with no time limit."""
         env_id, arguments = self.arguments(in_turns, options)

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from meco_env.inner import Simulator
+from meco_env.inner import Simulator, checks
 
 from ..base import Agent
 from .deciding import Decider, takes_batches
@@ -60,6 +60,7 @@ class _Pinned(gym.Wrapper):
 class WrappedStage:
     """For a player with wrappers, or whose agent may look at its env."""
 
+    @checks.advised()
     def __init__(self, trial: Trial, agent: Any, in_turns: bool, parts: Parts) -> None:
         env_id, arguments = trial.arguments(in_turns, parts.action_options)
         self._own, self._vec = parts.base, bool(parts.num_envs)

@@ -59,6 +59,8 @@ def play_all(trial: Trial, agents: Any) -> Iterator[tuple[str, Results, dict[str
         notes: dict[str, Any] = {"options": as_keywords(each.options)}
         if other := trial.simulator.problem.relative_to:
             notes = {"relative_to": other, "playable": each.playable}
+        if (dropped := played.kept.get("dropped_users", np.zeros(0))).any():
+            notes["dropped"] = dropped[played.counted].mean() / trial.simulator.scenario.users
         if not (each.playable or played.feasible.all()):
             warnings.warn(
                 f"the clairvoyant bound's solver failed on {(~played.feasible).sum()} of "

@@ -75,7 +75,7 @@ def _content(value: Any) -> Any:
         return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, Player) or hasattr(value, "predict") or callable(value):
         return uuid.uuid4().hex  # a user's code may have changed, so its points are never reused
-    return getattr(value, "gains", repr(value))
+    return getattr(value, "gains", getattr(value, "table", repr(value)))
 
 
 @dataclass(frozen=True)

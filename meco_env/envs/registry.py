@@ -8,6 +8,7 @@ import gymnasium as gym
 from .._checks import suggestion
 from ..problems.problem import Problem
 from ..problems.turns import Turns
+from ..scenarios.feed import warn_of_drops
 from .simulator import Simulator
 from .turns import TurnSimulator
 
@@ -79,13 +80,14 @@ def build(listed: Listed, options: dict[str, Any]) -> Simulator:
     for name in (name for name in options if name not in listed.options):
         if any(name in other.options for other in ENVS.values()):
             label = problem.name + " Turns" * bool(listed.turns)
-            raise TypeError(f"option {name!r} does not apply to the {label} env")
+            why = f": {problem.refusals[name]}" if name in problem.refusals else ""
+            raise TypeError(f"option {name!r} does not apply to the {label} env{why}")
         # TorchRL tries arguments out, and knows a refusal by Python's own words.
         hint = suggestion(name, listed.options)
         raise TypeError(f"__init__() got an unexpected keyword argument {name!r}; {hint}")
-    if listed.turns:
-        return TurnSimulator(listed.turns(problem(options | listed.turns.joint), options))
-    return Simulator(problem(options))
+    posed = problem(options | (listed.turns.joint if listed.turns else {}))
+    warn_of_drops(posed.scenario)
+    return TurnSimulator(listed.turns(posed, options)) if listed.turns else Simulator(posed)
 
 
 def facing(problem: Problem, in_turns: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:

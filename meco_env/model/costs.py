@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import formula, kernel
-from .physics import TOLERANCE, forced_bits, local_energy, transmit_energy
+from .physics import TOLERANCE, forced_bits, least_airtime, local_energy, transmit_energy
 from .system import Constants
 
 
@@ -34,7 +34,10 @@ def new_costs(slots: int, users: int) -> Costs:
 def _settle(
     system: Constants, task: Array, sent: Array, uplink: float, costs: Costs, s: int
 ) -> None:
-    """Complete slot `s`, whose transmit energies are in `costs`, with computing and deadlines."""
+    """Complete slot `s`, whose transmit energies are in `costs`, with computing and deadlines.
+
+    Its `late_share` comes with the bits that did not fit their airtime at full power.
+    """
     cycles = 0.0
     for k in range(sent.size):
         cycles += task[k]["cycles_per_bit"] * sent[k]
@@ -53,6 +56,7 @@ def _settle(
         late_bits = forced_bits(system, task[k]) - (sent[k] if overrun <= TOLERANCE else 0.0)
         if overrun > TOLERANCE:
             late_bits = max(late_bits, min(sent[k], bits))
+        late_bits, costs.late_share[s, k] = max(late_bits, min(costs.late_share[s, k], bits)), 0.0
         if late_bits > TOLERANCE * bits:
             costs.late_share[s, k] = late_bits / bits
             late_users += 1
@@ -75,9 +79,10 @@ def _share_time(
             uplink += airtime[s, k]
             sent[k] = 0.0
             if bits[s, k] > 0.0 and airtime[s, k] > 0.0 and gain[s, k, 0] > 0.0:
-                sent[k] = bits[s, k]
+                sent[k] = min(bits[s, k], airtime[s, k] / least_airtime(system, gain[s, k, 0]))
+                costs.late_share[s, k] = bits[s, k] - sent[k]
                 costs.user_energy[s, k] = transmit_energy(
-                    system, bits[s, k], airtime[s, k], gain[s, k, 0]
+                    system, sent[k], airtime[s, k], gain[s, k, 0]
                 )
                 costs.transmit_power[s, k] = costs.user_energy[s, k] / airtime[s, k]
         _settle(system, tasks[s], sent, uplink, costs, s)

@@ -5,9 +5,11 @@ import numpy as np
 from .._checks import Array
 from .._jit import kernel
 from .matching import cover
-from .physics import forced_bits
+from .physics import forced_bits, least_seconds
 from .slot import Slot, has_subchannels, pack
 from .system import Constants, System, constants
+
+ROUNDING = 1 + 1e-12  # a limit that is computed as the forced load must count as enough
 
 
 class InfeasibleError(ValueError):
@@ -24,26 +26,38 @@ def forced(system: Constants, tasks: Array) -> Array:
     return bits
 
 
+@kernel
+def forced_seconds(system: Constants, tasks: Array, gain: Array) -> Array:
+    """The least time that each user's forced bits take of the slot, shaped (slots, users)."""
+    seconds = forced(system, tasks)
+    for s in range(tasks.shape[0]):
+        for k in range(tasks.shape[1]):
+            seconds[s, k] *= least_seconds(system, tasks[s, k], gain[s, k, 0])
+    return seconds
+
+
 def forced_cycles(tasks: Array, least: Array) -> Array:
     """Σ C m⁺, the cloud's least load in each slot."""
     return np.einsum("sk,sk->s", tasks["cycles_per_bit"], least)
 
 
 def _cloud_suffices(system: Constants, cycles: Array) -> Array:
-    # The allowance is for rounding: a cap computed as the forced load must count as enough.
-    within_cap = cycles <= system.cloud_cycles * (1 + 1e-12)
+    within_cap = cycles <= system.cloud_cycles * ROUNDING
     return within_cap & (cycles < system.cloud_speed * system.slot_duration)
 
 
 def solvable(system: Constants, tasks: Array, gain: Array | None, subchannels: int | None) -> Array:
     """Whether each slot has a feasible allocation.
 
-    `gain` may be None if it is never 0. `subchannels` is None where users share one channel.
+    `gain` may be None for channels that set no limit, and `subchannels` for one shared channel.
     """
     least = forced(system, tasks)
     possible = _cloud_suffices(system, forced_cycles(tasks, least))
     if subchannels:
         possible &= np.count_nonzero(least, axis=1) <= subchannels
+    if gain is not None and system.max_power < np.inf:
+        seconds = forced_seconds(system, tasks, gain).sum(axis=1)
+        possible &= seconds <= system.slot_duration * ROUNDING
     if gain is None or gain.all():
         return possible
     if not subchannels:
@@ -68,6 +82,13 @@ def obstacle(system: Constants, task: Array, gain: Array) -> str:
     cut_off = np.flatnonzero(must & ~gain.any(axis=1))
     if cut_off.size:
         return f"user {cut_off[0]} must offload {least[0, cut_off[0]]:.4g} bits, but its gain is 0"
+    if system.max_power < np.inf:
+        seconds = forced_seconds(system, task[None], gain[None])[0]
+        return (
+            f"at max_power {system.max_power:g} W the forced bits need {seconds.sum():.4g} s of "
+            f"airtime{' and cloud time' * (system.cloud_speed < np.inf)} (user {seconds.argmax()} "
+            f"alone {seconds.max():.4g} s), but slot_duration is {system.slot_duration:.4g} s"
+        )
     if must.sum() > gain.shape[1]:
         return f"{must.sum()} users must offload, but there are only {gain.shape[1]} sub-channels"
     return f"{must.sum()} users must offload, but too few sub-channels have a gain above 0 for them"

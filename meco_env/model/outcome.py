@@ -48,7 +48,8 @@ def evaluate(system: System, slot: Slot, allocation: Allocation | OfdmaAllocatio
 
     A user's energy is t N0 / h² · (2^(ℓ / B t) − 1) + (R − ℓ) C P; in OFDMA the first term is
     summed over its sub-channels with t = T. Bits with no airtime or a zero gain are not offloaded:
-    they are computed locally, and may be late.
+    they are computed locally, and may be late. Bits that do not fit their airtime at `max_power`
+    are computed locally too, and are late.
     """
     costs, batch = costs_of(system, slot, allocation), slot.bits.shape[:-1]
     return Outcome(*(unbatch(getattr(costs, field.name), batch) for field in fields(Outcome)))

@@ -43,3 +43,21 @@ def transmit_energy(system: Constants, bits: float, airtime: float, gain: float)
         return math.exp(rate + math.log(airtime) + math.log(system.noise_power) - math.log(gain))
     snr = math.exp(rate) - 1.0 if rate > 0.5 else math.expm1(rate)
     return airtime * snr * system.noise_power / gain
+
+
+@formula
+def least_airtime(system: Constants, gain: float) -> float:
+    """1 / (B log₂(1 + P_max h² / N0)): the seconds that a bit takes at full power.
+
+    It is 0 with no limit, and stays finite for a gain of 0, so that 0 bits take no time.
+    """
+    if system.max_power == math.inf:
+        return 0.0
+    rate = math.log1p(system.max_power * gain / system.noise_power)
+    return unit_airtime(system) / max(rate, 1e-150)
+
+
+@formula
+def least_seconds(system: Constants, task: Any, gain: float) -> float:
+    """The time that an offloaded bit takes of the slot at the least, in the air and the cloud."""
+    return least_airtime(system, gain) + task["cycles_per_bit"] / system.cloud_speed

@@ -1,10 +1,13 @@
 """What all users share: the slot, the uplink and the cloud."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._checks import amount
+from .._checks import Advice, amount
+
+NO_POWER_LIMIT = "it would couple a user's sub-channels, which the solvers and the bound leave out"
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class System:
         cloud_cycles: F [cycles/slot], a cap on the offloaded work (problem P1).
         cloud_speed: F' [cycles/s]; the cloud's computing time counts against the slot (problem
             P3). TDMA only, and not together with `cloud_cycles`.
+        max_power: P_max [W], a limit on each user's transmit power. The paper has none.
     """
 
     slot_duration: float = 0.1
@@ -25,11 +29,19 @@ class System:
     noise_power: float = 1e-9
     cloud_cycles: float | None = None
     cloud_speed: float | None = None
+    max_power: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
-            if value is not None or not name.startswith("cloud"):
+            if value is not None or getattr(System, name) is not None:
                 object.__setattr__(self, name, amount(name, value, positive=True))
+        if self.max_power is not None and 10 <= self.max_power <= 60:
+            warnings.warn(
+                f"max_power is in watts, and {self.max_power:g} W is far above any phone's; for "
+                f"{self.max_power:g} dBm give {10 ** (self.max_power / 10 - 3):.3g}",
+                Advice,
+                stacklevel=3,
+            )
         if self.cloud_cycles is not None and self.cloud_speed is not None:
             raise ValueError(
                 f"give one cloud limit, not both: cloud_cycles={self.cloud_cycles:g} and "
@@ -45,6 +57,7 @@ class Constants(NamedTuple):
     noise_power: float
     cloud_cycles: float
     cloud_speed: float
+    max_power: float
 
 
 def constants(system: System, *, subchannels: bool = False) -> Constants:
@@ -56,4 +69,6 @@ def constants(system: System, *, subchannels: bool = False) -> Constants:
             f"cloud_speed={system.cloud_speed:g} applies to TDMA only; "
             "limit an OFDMA cloud with cloud_cycles"
         )
+    if subchannels and system.max_power is not None:
+        raise ValueError(f"max_power does not apply to OFDMA: {NO_POWER_LIMIT}")
     return Constants(*(getattr(system, name) or math.inf for name in Constants._fields))

@@ -12,6 +12,7 @@ import numpy as np
 from .._checks import Array, amount, one_of
 from ..model.costs import Costs
 from ..model.slot import Slots
+from ..model.system import Constants
 from ..scenarios.feed import Feed
 from ..scenarios.scenario import Scenario
 from .layout import Feature
@@ -25,7 +26,7 @@ def solving(solver: Callable[..., Any]) -> Callable[[Any, Array], Array]:
     """The policy that solves the observed slots, and has the problem's controls express that."""
 
     def policy(problem: Any, blocks: Array) -> Array:
-        slots = problem.scenario.limits, *problem.read(blocks)
+        slots = problem.planning_limits, *problem.read(blocks)
         return problem.controls.express(*slots, *solver(*slots)[:2])
 
     return policy
@@ -38,13 +39,23 @@ class IndependentSlots(Problem):
     tight: ClassVar[bool] = True
 
     def __init__(
-        self, options: dict[str, Any], scenario: Scenario, actions: tuple[Feature, ...]
+        self,
+        options: dict[str, Any],
+        scenario: Scenario,
+        actions: tuple[Feature, ...],
+        more: tuple[Feature, ...] = (),
     ) -> None:
-        super().__init__(options, scenario, actions)
+        super().__init__(options, scenario, actions, more)
         self.reward = options.get("reward", "log_ratio")
         if not callable(self.reward):
             one_of("reward", self.reward, ("log_ratio", "energy"))
         self.penalty = amount("penalty", options.get("penalty", 10.0))
+
+    @property
+    def planning_limits(self) -> Constants:
+        """With a little power in hand, since observations and actions have only 7 digits."""
+        limits = self.scenario.limits
+        return limits._replace(max_power=limits.max_power * (1 - 4e-6))
 
     @abstractmethod
     def decide(self, slots: Slots, action: Array) -> tuple[Any, Costs]:
@@ -69,7 +80,7 @@ class IndependentSlots(Problem):
             attainable, late = bound.copy(), ~costs.feasible
             attainable[late] = self.attainable(Slots(state.tasks[late], state.gain[late]))
         reward, cost, ratio = rewards(costs, bound, attainable, self.penalty, relative)
-        info = costs_info(costs, cost)
+        info = costs_info(costs, cost, feed.dropped)
         if relative:
             info["lower_bound"], info["energy_ratio"] = bound, ratio
             if math.inf in bound.tolist():

@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Array
 from .._jit import formula, kernel
 from ..model.feasibility import forced
-from ..model.physics import forced_bits
+from ..model.physics import forced_bits, least_seconds
 from ..model.system import Constants
 from .layout import Feature
 
@@ -16,30 +16,44 @@ _UPLOAD_SHARE = 1e-3
 
 
 @formula
-def spare_cycles(system: Constants, needed: float) -> float:
-    """The cycles that the cloud can take on top of those `needed` for the forced bits."""
+def room_left(system: Constants, task: Array, gain: Array, bits: Array) -> tuple[float, float]:
+    """The cycles, and the seconds at full power, that one slot has left after `bits`."""
+    needed, taken, seconds = 0.0, 0.0, system.slot_duration
+    for k in range(bits.size):
+        least = min(forced_bits(system, task[k]), bits[k])
+        needed += task[k]["cycles_per_bit"] * least
+        taken += task[k]["cycles_per_bit"] * (bits[k] - least)
+        seconds -= bits[k] * least_seconds(system, task[k], gain[k, 0])
     in_time = (system.cloud_speed * system.slot_duration - needed) * (1.0 - _UPLOAD_SHARE)
-    return max(min(system.cloud_cycles - needed, in_time), 0.0)
+    return max(min(system.cloud_cycles - needed, in_time) - taken, 0.0), max(seconds, 0.0)
+
+
+@formula
+def share_that_fits(cycles: float, seconds: float, left: tuple[float, float]) -> float:
+    """Of further bits that take these `cycles` and `seconds`, given the `room_left`."""
+    by_cycles = left[0] / cycles if cycles > left[0] else 1.0
+    return min(by_cycles, left[1] / seconds if seconds > left[1] else 1.0)
 
 
 @kernel
 def offloaded_bits(
-    system: Constants, tasks: Array, action: Array, reach: Array, enforce: bool
+    system: Constants, tasks: Array, gain: Array, action: Array, reach: Array, enforce: bool
 ) -> Array:
     """The bits (slots, users) that `action` asks for. Users with a `reach` of 0 send none."""
     slots, users = reach.shape
     bits, least = np.zeros((slots, users)), np.zeros(users)
     for s in range(slots):
-        task, needed, wanted = tasks[s], 0.0, 0.0
+        task, cycles, seconds = tasks[s], 0.0, 0.0
         for k in range(users):
             least[k] = forced_bits(system, task[k]) if enforce and reach[s, k] else 0.0
             if reach[s, k]:
                 bits[s, k] = 0.5 * (action[s, k, 0] + 1.0) * (task[k]["bits"] - least[k])
-            needed += task[k]["cycles_per_bit"] * least[k]
-            wanted += task[k]["cycles_per_bit"] * bits[s, k]
+            cycles += bits[s, k] * task[k]["cycles_per_bit"]
+            seconds += (
+                bits[s, k] * least_seconds(system, task[k], gain[s, k, 0]) if enforce else 0.0
+            )
         if enforce:
-            spare = spare_cycles(system, needed)
-            cut = spare / wanted if wanted > spare else 1.0
+            cut = share_that_fits(cycles, seconds, room_left(system, task, gain[s], least))
             for k in range(users):
                 bits[s, k] = least[k] + cut * bits[s, k]
     return bits

@@ -37,7 +37,7 @@ class Played(NamedTuple):
     terminated: bool = False
 
 
-def costs_info(costs: Costs, cost: Array) -> Info:
+def costs_info(costs: Costs, cost: Array, dropped: Array) -> Info:
     """The keys that every problem's `info` has."""
     return {
         "energy": costs.energy,
@@ -46,13 +46,16 @@ def costs_info(costs: Costs, cost: Array) -> Info:
         "cloud_overload": costs.overload,
         "cost": cost,
         "user_energy": costs.user_energy,
+        "transmit_power": costs.transmit_power,
+        "latency": costs.latency,
+        "dropped_users": dropped,
     }
 
 
 def info_of(infos: Info, index: int) -> Info:
     """One episode's share of a batch's info, with Python numbers for scalars."""
     return {
-        key: values[index].copy() if values.ndim > 1 else values.item(index)
+        key: values[index] if values.ndim > 1 else values.item(index)
         for key, values in infos.items()
     }
 
@@ -74,6 +77,7 @@ class Problem(ABC):
             episodes of `horizon` tasks and `length` steps are compared with this policy's.
         scoring: the options under which `info` has what `compare` needs.
         threshold_solver: the public solver, if the optimum is the paper's threshold policy.
+        refusals: why it does not take some other problem's options.
         turns: how its users decide one a step, if they can.
         given: the arguments that it was made with.
         action_options: the options that decide what an action means, with their values.
@@ -91,6 +95,7 @@ class Problem(ABC):
     scene_class: ClassVar[type[Scene]] = Scene
     threshold_solver: ClassVar[Any] = None
     turns: ClassVar[type[Turns] | None] = None
+    refusals: ClassVar[dict[str, str]] = {}
     horizon: int
     length: int
 
@@ -141,7 +146,7 @@ class Problem(ABC):
 
     def sample_info(self) -> Info:
         """Arrays of the shapes and types in one episode's info."""
-        return costs_info(new_costs(1, self.scenario.users), np.empty(1))
+        return costs_info(new_costs(1, self.scenario.users), np.empty(1), np.empty(1, np.int64))
 
     def dissect(self, played: Played) -> dict[str, Array]:
         """With a `threshold_solver`: a step's decision beside that policy's, for `explain`."""

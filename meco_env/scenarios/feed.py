@@ -1,14 +1,16 @@
 """The feasible slots of a batch of episodes, drawn in blocks."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Advice, Array
 from ..model import InfeasibleError
 from ..model.feasibility import forced, obstacle
 from ..model.slot import TASK, TASK_FIELDS, Slots
+from .dropping import drop_tasks
 from .scenario import Scenario
 
 # These sizes decide which slots a seed gives: changing one needs new env ids.
@@ -21,7 +23,13 @@ class _Episode:
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self._scenario = scenario
-        self._task_rng, self._channel_rng = map(np.random.default_rng, rng.integers(2**63, size=2))
+        seeds = rng.integers(2**63, size=2)
+        self._task_rng, self._channel_rng = map(np.random.default_rng, seeds)
+        # A ReplayChannel finds its first row in the same way, so equal lengths stay aligned.
+        self._rows = {
+            name: np.random.default_rng(seeds[1]).integers(len(table))
+            for name, table in scenario.replays.items()
+        }
         self._channel_state: Any = None
         self._devices = self._draw_devices() if scenario.fixed_devices else None
 
@@ -54,14 +62,23 @@ class _Episode:
         return tasks
 
     def block(self, slots: int) -> tuple[Array, Array]:
-        """The next slots. An infeasible one keeps its channel and draws its tasks again."""
+        """The next slots' tasks and gains, before any task is dropped."""
         scenario = self._scenario
         gain, self._channel_state = scenario.draw_gains(
             self._channel_rng, slots, self._channel_state
         )
-        outage = not gain.all()
+        tasks = self._tasks_for(gain)
+        for name, table in scenario.replays.items():
+            tasks[name] = table[(self._rows[name] + np.arange(slots)) % len(table)]
+            self._rows[name] += slots
+        return tasks, gain
+
+    def _tasks_for(self, gain: Array) -> Array:
+        """An infeasible slot keeps its channel and draws its tasks again."""
+        scenario, slots = self._scenario, len(gain)
+        outage = not (scenario.drops or gain.all())
         if not (outage or scenario.limited):
-            return self._draw_tasks(slots, None), gain
+            return self._draw_tasks(slots, None)
         tasks, pending = np.empty((slots, scenario.users), TASK), np.arange(slots)
         room = _REDRAW_VALUES // (gain[0].size if outage else scenario.users)
         for attempt in range(_ROUNDS):
@@ -72,7 +89,7 @@ class _Episode:
             tasks[pending] = drawn[good.argmax(axis=1) + tries * np.arange(pending.size)]
             pending = pending[~good.any(axis=1)]
             if not pending.size:
-                return tasks, gain
+                return tasks
         reason = obstacle(scenario.limits, tasks[pending[0]], gain[pending[0]])
         raise InfeasibleError(f"no feasible tasks were found for a slot: in one draw, {reason}")
 
@@ -82,7 +99,7 @@ class Feed:
 
     def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
         self._episodes = [_Episode(scenario, rng) for rng in rngs]
-        self._users, self._subchannels = scenario.users, scenario.subchannels
+        self._scenario = scenario
         values = scenario.users * (len(TASK_FIELDS) + scenario.subchannels)
         self._slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
         self._cursor, self.served = self._slots, 0
@@ -90,11 +107,20 @@ class Feed:
 
     def _refill(self) -> None:
         batch = (self._slots, len(self._episodes))
-        tasks = np.empty((*batch, self._users), TASK)
-        gain = np.empty((*batch, self._users, self._subchannels))
+        tasks = np.empty((*batch, self._scenario.users), TASK)
+        gain = np.empty((*batch, self._scenario.users, self._scenario.subchannels))
         for index, episode in enumerate(self._episodes):
             tasks[:, index], gain[:, index] = episode.block(self._slots)
-        self._tasks, self._gain, self._cursor = tasks, gain, 0
+        dropped = np.zeros(batch, np.int64)
+        if self._scenario.drops:
+            flat = (part.reshape(-1, *part.shape[2:]) for part in (tasks, gain))
+            dropped = drop_tasks(self._scenario, *flat).reshape(batch)
+        self._tasks, self._gain, self._dropped, self._cursor = tasks, gain, dropped, 0
+
+    @property
+    def dropped(self) -> Array:
+        """How many users were made idle in each of the slots last served."""
+        return self._dropped[self._cursor - 1]
 
     def next(self, given: Slots | None = None) -> Slots:
         """The next slot of each episode, or the one `given` in its place."""
@@ -104,6 +130,7 @@ class Feed:
         self.served += 1
         if given is not None:
             self._tasks[self._cursor - 1], self._gain[self._cursor - 1] = given
+            self.dropped[:] = 0
             self._known.clear()
         return Slots(self._tasks[self._cursor - 1], self._gain[self._cursor - 1])
 
@@ -121,3 +148,20 @@ class Feed:
             first, known = self.served, values.reshape(len(tasks), -1, *values.shape[1:])
             self._known[function.__name__] = first, known
         return known[self.served - first]
+
+
+def warn_of_drops(scenario: Scenario) -> None:
+    """Warn if a fixed sample of the scenario loses over a tenth of its tasks."""
+    episodes = max(1, min(30, 2000 // scenario.users)) if scenario.drops else 0
+    feed, dropped, kept = Feed(scenario, [np.random.default_rng(0)] * episodes), 0, 0
+    for _ in range(30 if episodes else 0):
+        kept += int(np.count_nonzero(feed.next().tasks["bits"]))
+        dropped += feed.dropped.sum()
+    if dropped > 0.1 * (dropped + kept):
+        warnings.warn(
+            f"about {dropped / (dropped + kept):.0%} of this scenario's tasks cannot be finished, "
+            "and are dropped for every agent alike, so energies cover only the rest; give it more "
+            "power, bandwidth or cloud, or fewer or smaller tasks",
+            Advice,
+            stacklevel=2,
+        )

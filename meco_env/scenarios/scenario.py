@@ -67,6 +67,9 @@ class Scenario:
         shape: (users,), or (users, subchannels) if it is `wide`.
         gain_scale: what the channel's gains are multiplied by, shaped (users or 1, 1).
         typical_gain: the gain by which observations are scaled.
+        replays: the tables of the fields that are replayed.
+        limited: whether tasks may have to be drawn again.
+        drops: whether tasks may have to be dropped instead.
         episodic: whether devices or places are drawn once an episode.
         feasible_share: the share of task draws that some allocation can finish, from a fixed
             sample of up to 4,000.
@@ -79,18 +82,36 @@ class Scenario:
         self.system, self.wide = System(**given), len(axes) > 1
         self.limits = constants(self.system, subchannels=self.wide)
         self.channel = channel_of(options.get("channel"))
+        self.fields = {n: Distribution(n, options.get(n, v)) for n, v in PAPER_TASKS.items()}
+        self.replays = {
+            n: f.table for n, f in self.fields.items() if f.replayed and f.table is not None
+        }
+        widths = {n: f.table.shape[1] for n, f in self.fields.items() if f.table is not None}
+        axes = (axes[0]._replace(default=next(iter(widths.values()), axes[0].default)), *axes[1:])
         self.shape = tuple(_size(self.channel, options, axes, name))
         self.users, self.subchannels = (*self.shape, 1)[:2]
-        self.fields = {n: Distribution(n, options.get(n, v)) for n, v in PAPER_TASKS.items()}
+        for field, width in widths.items():
+            if width != self.users:
+                raise ValueError(
+                    f"{field} has values for {width} users, but there are {self.users}; num_users, "
+                    "a trace and every PerUser and Replay must agree"
+                )
         weights = options.get("weights")
         self.weights = per_user("weights", 1.0 if weights is None else weights, self.users)
         self.fixed_devices = options.get("fixed_devices", False)
         if not isinstance(self.fixed_devices, bool | np.bool_):
             raise ValueError(f"fixed_devices must be True or False, got {self.fixed_devices!r}")
+        if self.fixed_devices and (devices := sorted(set(self.replays) - {"bits"})):
+            raise ValueError(
+                f"devices are fixed for an episode here, so {devices[0]} cannot be a Replay; "
+                "give it as PerUser"
+            )
+        self.drops = bool(self.replays or self.system.max_power)
         self.episodic = self.fixed_devices or getattr(self.channel, "episodic", False)
         self.gain_scale, self.typical_gain = self._gain_levels(options.get("mean_gain"))
         crowded = self.wide and self.users > self.subchannels
         self.limited = bool(crowded or self.system.cloud_cycles or self.system.cloud_speed)
+        self.limited &= not self.replays
         self.feasible_share = self._try_out() if self.limited else 1.0
 
     def _gain_levels(self, mean_gain: Any) -> tuple[Array, float]:
@@ -116,7 +137,11 @@ class Scenario:
                 typical = tasks[self.solvable(tasks).argmin()]
             error = RareScenarioError(
                 f"only {share:.2%} of this scenario's draws are feasible: in a typical one, "
-                + obstacle(self.limits, typical, np.ones((self.users, self.subchannels)))
+                + obstacle(
+                    self.limits._replace(max_power=np.inf),
+                    typical,
+                    np.ones((self.users, self.subchannels)),
+                )
             )
             error.share = share
             raise error

@@ -48,6 +48,25 @@ def scale_to(airtime: Array, seconds: float) -> None:
 
 
 @formula
+def share_out(shares: Array, needed: Array, total: float) -> None:
+    """Scale `shares` to add up to `total`, except that none gets less than it `needed`."""
+    scale = math.inf
+    for _ in range(shares.size):  # each pass finds more users who are held at their need
+        left, weight = total, 0.0
+        for k in range(shares.size):
+            if shares[k] > 0.0 and scale * shares[k] > needed[k]:
+                weight += shares[k]
+            else:
+                left -= needed[k]
+        lower = max(left / weight, 0.0) if weight > 0.0 else 0.0
+        if not lower < scale:
+            break
+        scale = lower
+    for k in range(shares.size):
+        shares[k] = max(scale * shares[k], needed[k])
+
+
+@formula
 def _dual_value(
     system: Constants, task: Array, gain: Array, work: Search, log_threshold: float
 ) -> float:
@@ -96,7 +115,10 @@ def optimal(system: Constants, tasks: Array, gain: Array) -> Optimum:
 
 @kernel
 def best_airtime(system: Constants, tasks: Array, gain: Array, bits: Array) -> Array:
-    """The airtime that sends the given `bits` with the least energy."""
+    """The airtime that sends the given `bits` with the least energy.
+
+    If they do not fit at full power, all fall short by the same share.
+    """
     slots, users = bits.shape
     airtime, terms, log_base = np.empty((slots, users)), new_terms(users), np.empty((1, users))
     work = new_search(users)

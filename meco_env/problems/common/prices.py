@@ -13,9 +13,9 @@ import numpy as np
 
 from ..._checks import Array
 from ..._jit import allocating, formula, kernel
-from ...model.physics import forced_bits, local_energy, unit_airtime
+from ...model.physics import forced_bits, least_airtime, local_energy, unit_airtime
 from ...model.system import Constants
-from .rates import scaled_q
+from .rates import log_q, scaled_q
 
 
 class Terms(NamedTuple):
@@ -25,11 +25,14 @@ class Terms(NamedTuple):
     load: Array
     least: Array
     most: Array
+    least_pace: Array  # 1 / its rate at full power; 0 with no limit
+    full_price: Array  # β P_max: what a unit of airtime costs it at full power
 
 
 @allocating
 def new_terms(users: int) -> Terms:
-    return Terms(np.empty(users), np.empty(users), np.empty(users), np.empty(users))
+    rows = np.empty((6, users))
+    return Terms(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
 
 
 @formula
@@ -65,6 +68,8 @@ def price_slot(system: Constants, task: Array, gain: Array, terms: Terms, log_ba
         terms.load[k] = task[k]["cycles_per_bit"]
         terms.least[k] = forced_bits(system, task[k]) if reachable else 0.0
         terms.most[k] = task[k]["bits"] if reachable else 0.0
+        terms.least_pace[k] = least_airtime(system, gain[k, 0]) / unit_airtime(system)
+        terms.full_price[k] = task[k]["weight"] * system.max_power * unit_airtime(system)
         spare -= terms.load[k] * terms.least[k]
     return max(spare, 0.0)
 
@@ -100,7 +105,10 @@ def _timed_worth(price: float, log_base: float, cloud_airtime: float) -> float:
 
 @kernel
 def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array) -> Array:
-    """φ [J/s], shaped like `gain`: plain, effective (P − μ / β for P), or with cloud time."""
+    """φ [J/s], shaped like `gain`: plain, effective (P − μ / β for P), or with cloud time.
+
+    It is the λ at which an offloaded bit costs what a local one does, at no more than full power.
+    """
     slots, users, subchannels = gain.shape
     result = np.zeros((slots, users, subchannels))
     terms, log_base = new_terms(users), np.empty((subchannels, users))
@@ -111,8 +119,15 @@ def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array)
             log_price = math.log(price) if price > 0.0 else -math.inf
             for n in range(subchannels):
                 worth = airtime_worth(price, math.exp(log_base[n, k]), log_price - log_base[n, k])
-                if worth > 0.0 and system.cloud_speed < math.inf:
-                    cloud_airtime = terms.load[k] * cycle_airtime(system)
+                cloud_airtime = terms.load[k] * cycle_airtime(system)
+                if worth > 0.0 and cloud_airtime > 0.0:
                     worth = _timed_worth(price, log_base[n, k], cloud_airtime)
+                pace = terms.least_pace[k]
+                if (
+                    worth > 0.0
+                    and pace > 0.0
+                    and math.log(worth) > log_base[n, k] + log_q(1.0 / pace)
+                ):
+                    worth = (price - terms.full_price[k] * pace) / (pace + cloud_airtime)
                 result[s, k, n] = worth / unit_airtime(system)
     return result

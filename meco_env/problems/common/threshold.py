@@ -7,6 +7,9 @@ the slot, or a jump, where a blend of the choices on both sides fills it.
 
 The search keeps a bracket on ln λ and the choice at each end. It steps to where the current choice
 would fill the slot, unless the other end's choice becomes the cheaper one before that.
+
+A power limit only caps the rates. A user at full power has a fixed pace, so its airtime is set
+aside as the cloud's time is.
 """
 
 import math
@@ -45,14 +48,16 @@ def new_search(users: int) -> Search:
 
 
 @formula
-def _usage(terms: Terms, work: Search, bits: Array) -> tuple[float, float, float]:
-    """The airtime of `bits`, how fast it falls with ln λ, and their cycles."""
-    airtime, fall, cycles = 0.0, 0.0, 0.0
+def _usage(terms: Terms, work: Search, bits: Array) -> tuple[float, float, float, float]:
+    """The airtime of `bits` below full power and at it, its fall with ln λ, and their cycles."""
+    airtime, pinned, fall, cycles = 0.0, 0.0, 0.0, 0.0
     for k in range(bits.size):
-        airtime += bits[k] * work.pace[k]
+        elastic = work.pace[k] > terms.least_pace[k]
+        airtime += bits[k] * work.pace[k] if elastic else 0.0
+        pinned += 0.0 if elastic else bits[k] * work.pace[k]
         fall += bits[k] * work.fall[k]
         cycles += bits[k] * terms.load[k]
-    return airtime, fall, cycles
+    return airtime, pinned, fall, cycles
 
 
 @formula
@@ -64,10 +69,16 @@ def _set_merits(
         work.pace[k], work.fall[k], work.merit[k] = 0.0, 0.0, 0.0
         if terms.most[k] > 0.0:
             work.pace[k], work.fall[k] = pace_at_price(log_price - log_base[k])
+            if work.pace[k] <= terms.least_pace[k]:
+                work.pace[k], work.fall[k] = terms.least_pace[k], 0.0
+    price = math.exp(log_price)
     for k in range(log_base.size):
         if terms.most[k] > terms.least[k]:
-            saving = terms.local[k] - math.exp(log_base[k] + 1.0 / work.pace[k])
-            work.merit[k] = saving / terms.load[k] - cycle_price
+            if work.pace[k] > terms.least_pace[k]:
+                cost = math.exp(log_base[k] + 1.0 / work.pace[k])
+            else:
+                cost = (terms.full_price[k] + price) * work.pace[k]
+            work.merit[k] = (terms.local[k] - cost) / terms.load[k] - cycle_price
 
 
 @formula
@@ -88,9 +99,12 @@ def find_threshold(
     """Share `room` units of airtime and `spare` cycles; return ln λ (a unit) and μ."""
     users = log_base.size
     merit, choice = work.merit, work.choice
+    needed = 0.0
     for k in range(users):
+        needed += terms.least[k] * (terms.least_pace[k] + terms.load[k] * cycle_airtime)
         merit[k] = (terms.local[k] - math.exp(log_base[k])) / terms.load[k]
         work.roomy[k], work.pace[k] = terms.least[k], 0.0
+    room = max(room, needed * (1.0 + 1e-13))  # so that some finite price is high enough
     cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
     for k in range(users):
         work.crowded[k] = work.best[k] = choice[k]
@@ -104,29 +118,31 @@ def find_threshold(
         cycle_price = price * cycle_airtime if cycle_airtime > 0.0 else 0.0
         _set_merits(terms, log_base, log_price, cycle_price, work)
         cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
-        airtime, fall, cycles = _usage(terms, work, choice)
-        excess = airtime + cycles * cycle_airtime - room
+        airtime, pinned, fall, cycles = _usage(terms, work, choice)
+        left = room - pinned - cycles * cycle_airtime
+        excess = airtime - left
         if excess > 0.0:
             low, sign, own, other = log_price, 1.0, work.crowded, work.roomy
         else:
             high, sign, own, other = log_price, -1.0, work.roomy, work.crowded
-        step = sign * step_to_fill(airtime, fall, room - cycles * cycle_airtime, 0.5)
+        step = sign * step_to_fill(airtime, fall, left, 0.5)
 
         regret = 0.0  # how much the other end's choice costs above this one, at this price
         for k in range(users):
             own[k] = choice[k]
             if choice[k] != other[k]:
                 regret += (choice[k] - other[k]) * terms.load[k] * (merit[k] - cloud_price)
-        airtime, fall, other_cycles = _usage(terms, work, other)
+        airtime, pinned, fall, other_cycles = _usage(terms, work, other)
         regret += cloud_price * (cycles - other_cycles)
-        other_excess = airtime + other_cycles * cycle_airtime - room
+        left = room - pinned - other_cycles * cycle_airtime
+        other_excess = airtime - left
         jump = excess - other_excess
         # The crowded choice's share. Counted from the roomy one, a tiny share keeps its digits.
         blend = own_blend = 1.0 if excess > 0.0 else 0.0
         if sign * jump > 0.0:
             change = max(regret, 0.0) / (price * jump)
             to_tie = sign * math.log1p(change) if change > -1.0 else math.inf
-            to_fill = sign * step_to_fill(airtime, fall, room - other_cycles * cycle_airtime, 0.5)
+            to_fill = sign * step_to_fill(airtime, fall, left, 0.5)
             if max(to_tie, to_fill) < step:
                 step = max(to_tie, to_fill)
             blend = min(max(-min(excess, other_excess) / abs(jump), 0.0), 1.0)

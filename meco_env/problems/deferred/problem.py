@@ -24,7 +24,7 @@ from .foresight import Foresight
 from .lookahead import Lookahead
 from .picture import DeferredScene
 
-_FOREIGN = ("cloud_cycles", "cloud_speed", "fixed_devices")
+_FOREIGN = ("cloud_cycles", "cloud_speed", "fixed_devices", "max_power")
 _NO_CHANNEL = "the deferred env needs gains above 0, or bits that are due could not be sent"
 
 
@@ -110,6 +110,7 @@ class Deferred(Problem):
         "myopic": lambda problem, blocks: np.ones(blocks.shape[:2]),
         "lookahead": lambda problem, blocks: problem.lookahead(blocks),
     }
+    refusals = {"max_power": "in a deep fade, bits that are due could not be sent"}
     yardstick = "myopic's"
     relative_to = "myopic"
     episode_steps = None
@@ -167,7 +168,7 @@ class Deferred(Problem):
         slots = Slots(_with_bits(state.tasks, served), state.gain)
         bits, airtime, costs = self._solve(*slots)
         *_, myopic = self._solve(state.tasks, state.gain)
-        info = costs_info(costs, np.zeros(len(action)))
+        info = costs_info(costs, np.zeros(len(action)), feed.dropped)
         info |= {"myopic_energy": myopic.energy, "served_bits": served, "backlog": rest.sum(axis=2)}
         reward, last = -_in_units(costs.energy, state.unit), state.time + 1 == self.length
         return Played(slots, Served(bits, airtime, rest), costs, reward, info, last)

@@ -71,7 +71,7 @@ class Controls:
         else:
             owner = _winners(gain, action, sends, bids)
         held = ownership(owner, gain.shape[1]).sum(axis=2, dtype=np.float64)
-        bits = offloaded_bits(system, tasks, action, held, enforce)
+        bits = offloaded_bits(system, tasks, gain, action, held, enforce)
         return Assignment(water_fill(system, tasks, gain, owner, bits), owner)
 
     def express(

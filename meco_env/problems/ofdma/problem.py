@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import MAX_SUBCHANNEL_USERS, MAX_SUBCHANNELS, Array
 from ...model.costs import Costs, subchannel_costs
 from ...model.slot import Slots
+from ...model.system import NO_POWER_LIMIT
 from ...scenarios.scenario import SCENARIO_OPTIONS, Axis, Scenario
 from ..common.waterfill import water_fill
 from ..independent import REWARD_OPTIONS, IndependentSlots, solving
@@ -38,7 +39,11 @@ class Ofdma(IndependentSlots):
         "MECO-OFDMA-v0": Entry("OFDMA, unlimited cloud (P4)", {}),
         "MECO-OFDMA-Capped-v0": Entry("OFDMA, capped cloud", {"cloud_cycles": 2.2e9}),
     }
-    scenario_options = (*SCENARIO_OPTIONS, "num_subchannels")
+    scenario_options = (
+        *(name for name in SCENARIO_OPTIONS if name != "max_power"),
+        "num_subchannels",
+    )
+    refusals = {"max_power": NO_POWER_LIMIT}
     options = (*_CONTROLS, *REWARD_OPTIONS)
     policies = {
         "refined": solving(refined),

@@ -1,6 +1,7 @@
 """The paper's two simpler policies: equal airtime, and Algorithm 3."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,35 +9,68 @@ from ..._checks import Array
 from ..._jit import allocating, kernel
 from ...model.physics import unit_airtime
 from ...model.system import Constants
-from ..common.airtime import best_airtime, optimal
+from ..common.airtime import best_airtime, optimal, share_out
 from ..common.knapsack import fill_cloud
 from ..common.prices import Terms, cycle_airtime, new_terms, price_slot, priorities, slot_airtime
-from ..common.waterfill import assignment_energy, best_bits
+from ..common.waterfill import assignment_energy
+
+
+class _Senders(NamedTuple):
+    """One slot. Each user's turn is a sub-channel of its own, so that water-filling finds bits."""
+
+    terms: Terms
+    log_base: Array
+    owner: Array
 
 
 @allocating
-def _best_cloud_share(
-    terms: Terms, log_base: Array, owner: Array, room: float, spare: float
+def _in_equal_turns(
+    slot: _Senders, room: float, spare: float, bits: Array, airtime: Array
 ) -> float:
-    """The share of the free time that the cloud should get, by golden-section search.
+    """Fill in equal turns in `room` and the best bits for them; return the energy.
 
-    `room` is each sender's airtime if the cloud gets none of it, `spare` the cycles if it gets all.
+    A user whose forced bits do not fit such a turn at full power gets the airtime that they need.
     """
-    golden = (math.sqrt(5.0) - 1.0) / 2.0
-    low, high = 0.0, 1.0
-    shares, energies = np.array([1.0 - golden, golden]), np.full(2, -1.0)
+    terms, users = slot.terms, bits.size
+    for k in range(users):
+        airtime[k] = 1.0 if slot.owner[k] >= 0 else 0.0
+    needed = terms.least * terms.least_pace
+    share_out(airtime, needed, room)
+    free, owner, turn, energy = new_terms(users), slot.owner.copy(), 0.0, 0.0
+    for k in range(users):
+        free.local[k], free.load[k] = terms.local[k], terms.load[k]
+        free.least[k], free.most[k] = terms.least[k], terms.most[k]
+        if needed[k] > 0.0 and airtime[k] == needed[k]:
+            owner[k], free.least[k], free.most[k] = -1, 0.0, 0.0
+            energy += terms.full_price[k] * needed[k] + terms.local[k] * (
+                terms.most[k] - terms.least[k]
+            )
+        elif owner[k] >= 0:
+            turn, free.most[k] = airtime[k], min(terms.most[k], airtime[k] / terms.least_pace[k])
+            energy += terms.local[k] * (terms.most[k] - free.most[k])
+    rest, chosen, _ = assignment_energy(free, slot.log_base, owner, turn, spare)
+    for k in range(users):
+        bits[k] = chosen[k] if owner[k] >= 0 else terms.least[k]
+    return energy + rest
+
+
+@allocating
+def _best_cloud_time(slot: _Senders, free: float, most: float, pace: float) -> float:
+    """How much of the `free` time the cloud should get, up to `most`, by golden-section search."""
+    golden, scratch = (math.sqrt(5.0) - 1.0) / 2.0, np.empty((2, slot.owner.size))
+    low, high = 0.0, most
+    times, energies = most * np.array([1.0 - golden, golden]), np.full(2, -1.0)
     for _ in range(45):
         for i in range(2):
             if energies[i] < 0.0:
-                energies[i] = assignment_energy(
-                    terms, log_base, owner, room * (1.0 - shares[i]), spare * shares[i]
-                )[0]
+                room, spare = free - times[i], times[i] / pace
+                energies[i] = _in_equal_turns(slot, room, spare, scratch[0], scratch[1])
         if energies[0] <= energies[1]:
-            high, shares[1], energies[1] = shares[1], shares[0], energies[0]
-            shares[0], energies[0] = high - golden * (high - low), -1.0
+            high, times[1], energies[1] = times[1], times[0], energies[0]
+            times[0], energies[0] = high - golden * (high - low), -1.0
         else:
-            low, shares[0], energies[0] = shares[0], shares[1], energies[1]
-            shares[1], energies[1] = low + golden * (high - low), -1.0
+            low, times[0], energies[0] = times[0], times[1], energies[1]
+            times[1], energies[1] = low + golden * (high - low), -1.0
     return low
 
 
@@ -45,29 +79,22 @@ def equal(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """Equal airtime for users who must or want to offload, and the best bits for it."""
     slots, users, _ = gain.shape
     bits, airtime = np.zeros((slots, users)), np.zeros((slots, users))
-    terms, log_base = new_terms(users), np.empty((1, users))
-    owner = np.empty(users, np.int64)
-    # Each user's turn is a sub-channel of its own, so that water-filling finds the bits.
-    turns = np.broadcast_to(log_base, (users, users))
+    terms, log_base, pace = new_terms(users), np.empty((1, users)), cycle_airtime(system)
+    slot = _Senders(terms, np.broadcast_to(log_base, (users, users)), np.empty(users, np.int64))
     for s in range(slots):
         spare = price_slot(system, tasks[s], gain[s], terms, log_base)
-        senders, free = 0, slot_airtime(system)
+        free, needed = slot_airtime(system), 0.0
         for k in range(users):
             wants = terms.most[k] > 0.0 and math.log(terms.local[k]) > log_base[0, k]
-            owner[k] = k if wants or terms.least[k] > 0.0 else -1
-            senders += owner[k] >= 0
-            free -= terms.least[k] * terms.load[k] * cycle_airtime(system)
-        if senders == 0:
-            continue
-        room = free / senders
-        if cycle_airtime(system) > 0.0:
-            spare = free / cycle_airtime(system)
-            share = _best_cloud_share(terms, turns, owner, room, spare)
-            room, spare = room * (1.0 - share), spare * share
-        chosen, _ = best_bits(terms, turns, owner, room, spare)
+            slot.owner[k] = k if wants or terms.least[k] > 0.0 else -1
+            free -= terms.least[k] * terms.load[k] * pace
+            needed += terms.least[k] * terms.least_pace[k]
+        if pace > 0.0:
+            cloud_time = _best_cloud_time(slot, free, max(free - needed, 0.0), pace)
+            free, spare = free - cloud_time, cloud_time / pace
+        _in_equal_turns(slot, free, spare, bits[s], airtime[s])
         for k in range(users):
-            if owner[k] >= 0:
-                bits[s, k], airtime[s, k] = chosen[k], room * unit_airtime(system)
+            airtime[s, k] *= unit_airtime(system)
     return bits, airtime
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._checks import Array, amount, one_of
 from ..._jit import kernel
-from ...model.physics import unit_airtime
+from ...model.physics import least_airtime, unit_airtime
 from ...model.system import Constants
-from ..common.airtime import best_airtime, scale_to, uplink_time
+from ..common.airtime import best_airtime, scale_to, share_out, uplink_time
 from ..common.rates import pace_at_snr, step_to_fill
 from ..layout import Feature
 from ..offloading import CONSTRAINTS, OFFLOAD, offload_values, offloaded_bits
@@ -24,32 +24,44 @@ _LEAST_SHARE = 1e-7  # of a sender under "enforce", where a share of 0 would mak
 def _airtime_by_power(
     system: Constants, tasks: Array, gain: Array, bits: Array, action: Array, log_range: float
 ) -> Array:
-    """The airtime at the common power level that fills the slot, found by Newton's method."""
+    """The airtime at the common power level that fills the slot, found by Newton's method.
+
+    No power goes above the limit. If that is too little, all fall short by the same share.
+    """
     slots, users = bits.shape
-    airtime, log_snr = np.zeros((slots, users)), np.zeros(users)
+    airtime, log_snr, least_pace = np.zeros((slots, users)), np.zeros(users), np.zeros(users)
     for s in range(slots):
         seconds, total, typical = uplink_time(system, tasks[s], bits[s]), 0.0, 0.0
+        needed = 0.0
         for k in range(users):
             if bits[s, k] > 0.0:
                 log_snr[k] = action[s, k, 1] * log_range + math.log(gain[s, k, 0])
+                least_pace[k] = least_airtime(system, gain[s, k, 0]) / unit_airtime(system)
+                needed += bits[s, k] * least_pace[k]
                 total += bits[s, k]
                 typical += bits[s, k] * log_snr[k]
         if total == 0.0:
             continue
-        room, low, high = seconds / unit_airtime(system), -math.inf, math.inf
+        room = max(seconds / unit_airtime(system), needed * (1.0 + 1e-9))
+        low, high, reach = -math.inf, math.inf, 1.0
         level = total / room + math.log(-math.expm1(-total / room)) - typical / total
         for _ in range(200):
-            used, fall = 0.0, 0.0
+            used, fall, left = 0.0, 0.0, room
             for k in range(users):
                 if bits[s, k] > 0.0:
                     pace, slope = pace_at_snr(level + log_snr[k])
-                    airtime[s, k] = bits[s, k] * pace
-                    used += airtime[s, k]
-                    fall += bits[s, k] * slope
-            step = step_to_fill(used, fall, room, 1.0)
-            if not abs(step) > 1e-10 * max(1.0, abs(level)):
+                    airtime[s, k] = bits[s, k] * max(pace, least_pace[k])
+                    if pace > least_pace[k]:
+                        used += airtime[s, k]
+                        fall += bits[s, k] * slope
+                    else:
+                        left -= airtime[s, k]
+            step = step_to_fill(used, fall, left, 1.0)
+            if not min(abs(step), high - low) > 1e-10 * max(1.0, abs(level)):
                 break
             low, high = (level, high) if step > 0.0 else (low, level)
+            if abs(step) == math.inf:
+                step, reach = math.copysign(reach, step), 2.0 * reach
             level = level + step if low < level + step < high else 0.5 * (low + high)
         scale_to(airtime[s], seconds)
     return airtime
@@ -57,13 +69,15 @@ def _airtime_by_power(
 
 @kernel
 def _airtime_by_share(
-    system: Constants, tasks: Array, bits: Array, action: Array, least: float
+    system: Constants, tasks: Array, gain: Array, bits: Array, action: Array, enforce: bool
 ) -> Array:
-    airtime = np.empty(bits.shape)
+    airtime, needed = np.empty(bits.shape), np.zeros(bits.shape[1])
     for s in range(bits.shape[0]):
         for k in range(bits.shape[1]):
-            airtime[s, k] = max(0.5 * (action[s, k, 1] + 1.0), least if bits[s, k] > 0.0 else 0.0)
-        scale_to(airtime[s], uplink_time(system, tasks[s], bits[s]))
+            least = _LEAST_SHARE if enforce and bits[s, k] > 0.0 else 0.0
+            airtime[s, k] = max(0.5 * (action[s, k, 1] + 1.0), least)
+            needed[k] = bits[s, k] * least_airtime(system, gain[s, k, 0]) if enforce else 0.0
+        share_out(airtime[s], needed, uplink_time(system, tasks[s], bits[s]))
     return airtime
 
 
@@ -96,12 +110,12 @@ class Controls:
     def decide(self, system: Constants, tasks: Array, gain: Array, action: Array) -> Shares:
         """The decision for `action` (slots, users, width)."""
         enforce = self.constraints == "enforce"
-        bits = offloaded_bits(system, tasks, action, gain[..., 0], enforce)
+        bits = offloaded_bits(system, tasks, gain, action, gain[..., 0], enforce)
         if self.airtime == "power":
             log_range = self.power_range_db * _NATS_PER_DB
             airtime = _airtime_by_power(system, tasks, gain, bits, action, log_range)
         elif self.airtime == "share":
-            airtime = _airtime_by_share(system, tasks, bits, action, _LEAST_SHARE * enforce)
+            airtime = _airtime_by_share(system, tasks, gain, bits, action, enforce)
         else:
             airtime = best_airtime(system, tasks, gain, bits)
         return Shares(bits, airtime)

@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ..._jit import kernel
 from ...model.costs import Costs, shared_time_costs
 from ...model.feasibility import forced
+from ...model.physics import least_airtime
 from ...model.slot import Slots
+from ...model.system import Constants
 from ...scenarios.scenario import Scenario
 from ..common.airtime import best_airtime, optimal
 from ..common.prices import priorities
+from ..features import LIMIT, squeeze
 from ..independent import REWARD_OPTIONS, IndependentSlots, solving
+from ..layout import Feature
 from ..offloading import fixed_offload, offloaded_bits
 from ..problem import Entry, Played
 from .baselines import equal, suboptimal
@@ -25,12 +30,22 @@ from .turns import TdmaTurns
 _CONTROLS = tuple(asdict(Controls()))
 
 
+@kernel
+def _observe_limit(system: Constants, tasks: Array, gain: Array, blocks: Array) -> None:
+    """½ ln of the airtime of each whole task at full power, over an equal share of the slot."""
+    slots, users = tasks.shape
+    for s in range(slots):
+        for k in range(users):
+            airtime = tasks[s, k]["bits"] * least_airtime(system, gain[s, k, 0])
+            blocks[s, k, -1] = squeeze(0.5 * np.log(airtime * users / system.slot_duration))
+
+
 def _fixed(problem: "Tdma", blocks: Array, everything: bool) -> Array:
     """All bits or the forced ones, with the best airtime for them."""
-    limits, (tasks, gain) = problem.scenario.limits, problem.read(blocks)
+    limits, (tasks, gain) = problem.planning_limits, problem.read(blocks)
     enforce = problem.controls.constraints == "enforce"
     action = fixed_offload(limits, tasks, everything, enforce)[..., None]
-    bits = offloaded_bits(limits, tasks, action, gain[..., 0], enforce)
+    bits = offloaded_bits(limits, tasks, gain, action, gain[..., 0], enforce)
     airtime = best_airtime(limits, tasks, gain, bits)
     expressed = problem.controls.express(limits, tasks, gain, bits, airtime)
     expressed[..., :1] = action  # the env cuts them back in its own way
@@ -58,10 +73,18 @@ class Tdma(IndependentSlots):
 
     def __init__(self, options: dict[str, Any]) -> None:
         self.controls = Controls(**{name: options[name] for name in _CONTROLS if name in options})
-        super().__init__(options, Scenario(options, self.name), self.controls.actions)
+        scenario = Scenario(options, self.name)
+        more = (Feature("full_power_airtime", -LIMIT, LIMIT),) if scenario.system.max_power else ()
+        super().__init__(options, scenario, self.controls.actions, more)
         self.action_options = asdict(self.controls)
         if self.controls.airtime != "power":
             del self.action_options["power_range_db"]
+
+    def show(self, slots: Slots) -> Array:
+        blocks = super().show(slots)
+        if self.scenario.system.max_power:
+            _observe_limit(self.scenario.limits, *slots, blocks)
+        return blocks
 
     def decide(self, slots: Slots, action: Array) -> tuple[Shares, Costs]:
         shares = self.controls.decide(self.scenario.limits, *slots, action)

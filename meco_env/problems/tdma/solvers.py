@@ -29,7 +29,7 @@ def tdma_optimal(system: System, slot: Slot) -> Solution:
     """The optimal threshold policy: P2, P1 under `cloud_cycles`, or P3 under `cloud_speed`.
 
     Minimises Σ β [t N0 / h² · (2^(ℓ / B t) − 1) + (R − ℓ) C P] over m⁺ ≤ ℓ ≤ R and Σ t ≤ T, within
-    the cloud's limit. The solution has its dual bound, both multipliers and the priorities.
+    the limits on the cloud and on power. The solution has its dual bound, λ, μ and the priorities.
 
     Raises:
         InfeasibleError: if some slot has no feasible allocation.
@@ -60,5 +60,6 @@ def tdma_equal(system: System, slot: Slot) -> Solution:
     """Equal airtime for all users who must offload or gain by it (υ > 1), with the best bits.
 
     Under `cloud_speed` they share what the cloud leaves, and the bits are chosen knowing that.
+    Under `max_power`, a user whose forced bits need more gets that, and the others share the rest.
     """
     return _solution(system, slot, *equal(*checked(system, slot, 1, _NEEDS)))

@@ -9,14 +9,14 @@ from ..._checks import Array, count
 from ..._jit import formula, kernel
 from ...model.costs import Costs, shared_time_costs
 from ...model.feasibility import forced
-from ...model.physics import forced_bits, local_energy, unit_airtime
+from ...model.physics import forced_bits, least_airtime, least_seconds, local_energy, unit_airtime
 from ...model.slot import Slots
 from ...model.system import Constants
 from ..common.airtime import best_airtime, uplink_time
 from ..common.prices import log_base_price
 from ..features import LIMIT, Scales, squeeze
 from ..layout import Feature, Layout
-from ..offloading import OFFLOAD, spare_cycles
+from ..offloading import OFFLOAD, room_left, share_that_fits
 from ..turns import Turns
 from .controls import Shares
 
@@ -35,17 +35,6 @@ def _free_bits(system: Constants, task: Any, gain: float) -> float:
     return task["bits"] - forced_bits(system, task) if gain > 0.0 else 0.0
 
 
-@formula
-def _spare(system: Constants, task: Array, bits: Array) -> float:
-    """The cycles that the cloud still has."""
-    needed, taken = 0.0, 0.0
-    for k in range(bits.size):
-        least = forced_bits(system, task[k])
-        needed += task[k]["cycles_per_bit"] * least
-        taken += task[k]["cycles_per_bit"] * (bits[k] - least)
-    return max(spare_cycles(system, needed) - taken, 0.0)
-
-
 @kernel
 def _offload(
     system: Constants, tasks: Array, gain: Array, bits: Array, user: int, share: Array
@@ -53,9 +42,9 @@ def _offload(
     for s in range(len(bits)):
         task = tasks[s, user]
         wanted = share[s] * _free_bits(system, task, gain[s, user, 0])
-        spare = _spare(system, tasks[s], bits[s])
-        fits = wanted * task["cycles_per_bit"] <= spare
-        bits[s, user] += wanted if fits else spare / task["cycles_per_bit"]
+        seconds = wanted * least_seconds(system, task, gain[s, user, 0])
+        left = room_left(system, tasks[s], gain[s], bits[s])
+        bits[s, user] += wanted * share_that_fits(wanted * task["cycles_per_bit"], seconds, left)
 
 
 @kernel
@@ -65,12 +54,13 @@ def _observe(
     users = bits.shape[1]
     for s in range(len(bits)):
         task, gain = slots.tasks[s], slots.gain[s]
-        committed, to_come, cycles_to_come, everyone, typical = 0.0, 0.0, 0.0, 0.0, 0.0
+        committed = to_come = cycles_to_come = airtime_to_come = everyone = typical = 0.0
         for k in range(users):
             free = _free_bits(system, task[k], gain[k, 0]) if k >= user else 0.0
             committed += bits[s, k]
             to_come += free
             cycles_to_come += free * task[k]["cycles_per_bit"]
+            airtime_to_come += free * least_airtime(system, gain[k, 0])
             if bits[s, k] + free > 0.0:
                 everyone += bits[s, k] + free
                 typical += (bits[s, k] + free) * log_base_price(system, task[k], gain[k, 0])
@@ -79,7 +69,8 @@ def _observe(
         free = _free_bits(system, task[own], gain[own, 0]) if user < users else 0.0
         local = math.log(task[own]["weight"] * local_energy(task[own], 1.0))
         base = log_base_price(system, task[own], gain[own, 0])
-        spare = _spare(system, task, bits[s])
+        spare, spare_airtime = room_left(system, task, gain, bits[s])
+        strain = committed / room * least_airtime(system, gain[own, 0]) / unit_airtime(system)
         values = (
             squeeze(math.asinh(local - base - committed / room)) if free > 0.0 else 0.0,
             squeeze(0.5 * (typical / everyone - base)) if free > 0.0 else 0.0,
@@ -90,8 +81,8 @@ def _observe(
             squeeze(math.log1p(to_come / room)),
             1.0 - user / users,
             cycles_to_come / (cycles_to_come + spare) if cycles_to_come > 0.0 else 0.0,
-            0.0,
-            0.0,
+            airtime_to_come / (airtime_to_come + spare_airtime) if airtime_to_come > 0.0 else 0.0,
+            strain / (1.0 + strain),
         )
         for index in range(len(values)):
             seen[s, index] = values[index]
