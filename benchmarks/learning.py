@@ -24,6 +24,7 @@ class Lesson(NamedTuple):
     env_id: str = TURNS
     settings: dict[str, Any] = {}
     sizes: tuple[int, ...] = ()
+    naive: str = "offload_all"
 
 
 _BOX = {"offload_levels": None}
@@ -49,6 +50,7 @@ GROUPS = {
         Lesson("PPO", 100_000, {"noise_power": 4e-14}),
     ],
     "realistic": [Lesson("PPO", 100_000, REALISTIC)],
+    "cells": [Lesson("PPO", 100_000, env_id="MECO-Cells-Turns-v0", naive="greedy")],
     "joint": [Lesson("PPO", 200_000, _JOINT, env_id="MECO-TDMA-v0", settings={"gamma": 0})],
 }
 
@@ -69,8 +71,15 @@ def learn(lesson: Lesson, seed: int) -> str:
 
 
 if __name__ == "__main__":
-    print("| id | options | learner | steps | by seed | offload_all |" + "\n|" + " --- |" * 6)
+    print("| id | options | learner | steps | by seed | beside |" + "\n|" + " --- |" * 6)
     for lesson in (lesson for name in sys.argv[1:] or GROUPS for lesson in GROUPS[name]):
         results = [learn(lesson, seed) for seed in lesson.seeds]
         cells = lesson.env_id, lesson.options, lesson.algo, f"{lesson.steps:,}", "; ".join(results)
-        print("|", " | ".join(map(str, cells)), "|", ratio("offload_all", lesson), "|", flush=True)
+        print(
+            "|",
+            " | ".join(map(str, cells)),
+            "|",
+            f"{lesson.naive} {ratio(lesson.naive, lesson)}",
+            "|",
+            flush=True,
+        )

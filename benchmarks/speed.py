@@ -83,6 +83,8 @@ def env_rows() -> Iterator[Row]:
     yield _against_env("MECO-TDMA-v0 step", single, "Pendulum-v1", pendulum, 4)
     turns = stepping("MECO-TDMA-Turns-v0", 6000)
     yield _against_env("MECO-TDMA-Turns-v0 step", turns, "Pendulum-v1", pendulum, 3)
+    cells = stepping("MECO-Cells-v0", 500)
+    yield _against_env("MECO-Cells-v0 step", cells, "Pendulum-v1", pendulum, 50)
     vector = stepping("MECO-TDMA-v0", 100, 1024)
     yield _against_env("vector step of 1,024, an env", vector, "Pendulum-v1", pendulum, 1)
     if importlib.util.find_spec("mobile_env"):

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 MAX_USERS = 100_000
-MAX_SUBCHANNEL_USERS = 1_000
 MAX_SUBCHANNELS = 4_096
 MAX_VALUES = 200_000_000
 # Products of a few inputs in this range stay inside float64.

@@ -14,6 +14,7 @@ JOINT_IDS = [name for name in IDS if name not in TURNS_IDS]
 TDMA_IDS = [name for name in JOINT_IDS if "TDMA" in name]
 OFDMA_IDS = [name for name in IDS if "OFDMA" in name]
 DEFERRED, TURNS = "MECO-Deferred-v0", "MECO-TDMA-Turns-v0"
+CELLS, CELLS_TURNS = "MECO-Cells-v0", "MECO-Cells-Turns-v0"
 (TOY,) = toy.EqualTurns.ids
 OUR_IDS = [name for name in IDS if name != TOY]
 

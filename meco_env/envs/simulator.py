@@ -9,7 +9,6 @@ from gymnasium.error import ResetNeeded
 
 from .._checks import Array
 from ..model import Slot
-from ..model.feasibility import require_solvable
 from ..model.slot import Slots, has_subchannels, pack, unpack
 from ..problems.features import LIMIT, squeeze
 from ..problems.layout import action_space
@@ -76,7 +75,7 @@ class Simulator:
                 f"the slot has bits of shape {slot.bits.shape} and gain of shape {slot.gain.shape}"
                 f"; this env needs {self.scenario.shape[:1]} and {self.scenario.shape}"
             )
-        require_solvable(self.scenario.system, slot)
+        self.scenario.require_solvable(slot)
         for name in ("bits", "cycles_per_bit"):
             if squeeze(getattr(slot, name).max() / getattr(self.problem.scales, name)) == LIMIT:
                 warnings.warn(
@@ -130,4 +129,6 @@ class Simulator:
     def scene(self, index: int) -> Scene:
         """What there is to show of one episode."""
         self.require_reset()
-        return self.problem.scene_class(self.problem, self.state, self.played, index)
+        scene = self.problem.scene_class(self.problem, self.state, self.played, index)
+        scene.channel_state = self.require_reset().channel_state(index)
+        return scene

@@ -1,6 +1,7 @@
 """Who offloads how much, with which radio resources."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +9,8 @@ from numpy.typing import ArrayLike
 from .._checks import Array, amounts, as_numbers
 from .costs import Costs, shared_time_costs, subchannel_costs
 from .record import Record
-from .slot import Slots
-from .system import Constants
+from .slot import Slot, pack
+from .system import System, constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Allocation(Record):
 
     offloaded_bits: Array
     airtime: Array
+    _wide: ClassVar[bool] = False
 
     def __init__(self, offloaded_bits: ArrayLike, airtime: ArrayLike) -> None:
         self._freeze("offloaded_bits", amounts("offloaded_bits", offloaded_bits).copy())
@@ -33,8 +35,10 @@ class Allocation(Record):
                 f"{self.offloaded_bits.shape} and {self.airtime.shape}"
             )
 
-    def _costs(self, system: Constants, slots: Slots) -> Costs:
-        return shared_time_costs(system, *slots, _rows(self.offloaded_bits), _rows(self.airtime))
+    def _costs(self, system: System, slot: Slot) -> Costs:
+        check_bits(self.offloaded_bits, slot.gain.shape)
+        decision = rows(self.offloaded_bits), rows(self.airtime)
+        return shared_time_costs(constants(system), *pack(slot), *decision)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,7 @@ class OfdmaAllocation(Record):
 
     offloaded_bits: Array
     owner: Array
+    _wide: ClassVar[bool] = True  # its slot's gains have a second axis
 
     def __init__(self, offloaded_bits: ArrayLike, owner: ArrayLike) -> None:
         bits, owners = amounts("offloaded_bits", offloaded_bits), as_numbers("owner", owner)
@@ -74,12 +79,19 @@ class OfdmaAllocation(Record):
         self._freeze("offloaded_bits", bits.copy())
         self._freeze("owner", owners.astype(np.int64))
 
-    def _costs(self, system: Constants, slots: Slots) -> Costs:
-        carried = _rows(self.offloaded_bits.sum(axis=-2))
-        return subchannel_costs(system, *slots, carried, _rows(self.owner))
+    def _costs(self, system: System, slot: Slot) -> Costs:
+        check_bits(self.offloaded_bits, slot.gain.shape)
+        decision = rows(self.offloaded_bits.sum(axis=-2)), rows(self.owner)
+        return subchannel_costs(constants(system, subchannels=True), *pack(slot), *decision)
 
 
-def _rows(array: Array) -> Array:
+def check_bits(bits: Array, shape: tuple[int, ...]) -> None:
+    if bits.shape != shape:
+        raise ValueError(f"offloaded_bits has shape {bits.shape}; the slot needs {shape}")
+
+
+def rows(array: Array) -> Array:
+    """With its batch as one axis, as kernels take it."""
     return array.reshape(-1, array.shape[-1]).copy()
 
 

@@ -31,7 +31,7 @@ def new_costs(slots: int, users: int) -> Costs:
 
 
 @formula
-def _settle(
+def settle(
     system: Constants, task: Array, sent: Array, uplink: float, costs: Costs, s: int
 ) -> None:
     """Complete slot `s`, whose transmit energies are in `costs`, with computing and deadlines.
@@ -67,6 +67,20 @@ def _settle(
     costs.feasible[s] = late_users == 0 and overload <= TOLERANCE and within_tasks
 
 
+@formula
+def send(
+    system: Constants, bits: float, airtime: float, gain: float, costs: Costs, s: int, k: int
+) -> float:
+    """Enter the turn of user `k` in slot `s` in `costs`; return the bits that get through."""
+    if not (bits > 0.0 and airtime > 0.0 and gain > 0.0):
+        return 0.0
+    sent = min(bits, airtime / least_airtime(system, gain))
+    costs.late_share[s, k] = bits - sent
+    costs.user_energy[s, k] = transmit_energy(system, sent, airtime, gain)
+    costs.transmit_power[s, k] = costs.user_energy[s, k] / airtime
+    return sent
+
+
 @kernel
 def _share_time(
     system: Constants, tasks: Array, gain: Array, bits: Array, airtime: Array, costs: Costs
@@ -77,15 +91,8 @@ def _share_time(
         uplink = 0.0
         for k in range(users):
             uplink += airtime[s, k]
-            sent[k] = 0.0
-            if bits[s, k] > 0.0 and airtime[s, k] > 0.0 and gain[s, k, 0] > 0.0:
-                sent[k] = min(bits[s, k], airtime[s, k] / least_airtime(system, gain[s, k, 0]))
-                costs.late_share[s, k] = bits[s, k] - sent[k]
-                costs.user_energy[s, k] = transmit_energy(
-                    system, sent[k], airtime[s, k], gain[s, k, 0]
-                )
-                costs.transmit_power[s, k] = costs.user_energy[s, k] / airtime[s, k]
-        _settle(system, tasks[s], sent, uplink, costs, s)
+            sent[k] = send(system, bits[s, k], airtime[s, k], gain[s, k, 0], costs, s, k)
+        settle(system, tasks[s], sent, uplink, costs, s)
 
 
 @kernel
@@ -104,7 +111,7 @@ def _share_subchannels(
                     system, carried[s, n], system.slot_duration, gain[s, k, n]
                 )
                 costs.transmit_power[s, k] = costs.user_energy[s, k] / system.slot_duration
-        _settle(system, tasks[s], sent, system.slot_duration, costs, s)
+        settle(system, tasks[s], sent, system.slot_duration, costs, s)
 
 
 def shared_time_costs(

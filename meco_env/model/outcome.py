@@ -7,8 +7,8 @@ from .._checks import Array
 from .allocation import Allocation, OfdmaAllocation
 from .costs import Costs
 from .record import Record, unbatch
-from .slot import Slot, has_subchannels, pack
-from .system import System, constants
+from .slot import Slot, has_subchannels
+from .system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +32,12 @@ class Outcome(Record):
 def costs_of(system: System, slot: Slot, allocation: Allocation | OfdmaAllocation) -> Costs:
     """All that `evaluate` works out, with the batch as one axis."""
     kind = OfdmaAllocation if has_subchannels(slot) else Allocation
-    if not isinstance(allocation, kind):
+    if getattr(allocation, "_wide", None) != kind._wide:
         raise ValueError(
             f"a slot with bits of shape {slot.bits.shape} and gain of shape {slot.gain.shape} "
             f"needs an {kind.__name__}, got {type(allocation).__name__}"
         )
-    bits = allocation.offloaded_bits
-    if bits.shape != slot.gain.shape:
-        raise ValueError(f"offloaded_bits has shape {bits.shape}; the slot needs {slot.gain.shape}")
-    return allocation._costs(constants(system, subchannels=has_subchannels(slot)), pack(slot))
+    return allocation._costs(system, slot)
 
 
 def evaluate(system: System, slot: Slot, allocation: Allocation | OfdmaAllocation) -> Outcome:

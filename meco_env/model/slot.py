@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import (
-    MAX_SUBCHANNEL_USERS,
     MAX_SUBCHANNELS,
     MAX_USERS,
     MAX_VALUES,
@@ -32,7 +31,7 @@ class Slots(NamedTuple):
 
 def check_size(users: int, subchannels: int | None, slots: int = 1) -> None:
     """Refuse a problem past the size limits."""
-    count("num_users", users, MAX_USERS if subchannels is None else MAX_SUBCHANNEL_USERS)
+    count("num_users", users, MAX_USERS)
     if subchannels is not None:
         count("num_subchannels", subchannels, MAX_SUBCHANNELS)
     values = slots * users * (len(TASK_FIELDS) + (subchannels or 1))
@@ -52,7 +51,8 @@ class Slot(Record):
         cycles_per_bit: C.
         energy_per_cycle: P [J] of the user's own processor.
         cpu_speed: F_k [cycles/s] of the user's own processor.
-        gain: h², the power gain: (..., users) for TDMA, (..., users, subchannels) for OFDMA.
+        gain: h², the power gain: (..., users) for TDMA, (..., users, subchannels) for OFDMA,
+            and (..., users, cells) for several cells.
         weight: β > 0, the user's weight in the total energy.
     """
 

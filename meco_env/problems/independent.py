@@ -69,6 +69,10 @@ class IndependentSlots(Problem):
         """An energy that some feasible decision reaches: the bound, if that is `tight`."""
         return self.bound(slots)
 
+    def decision_info(self, decision: Any) -> Info:
+        """Further keys of `info`."""
+        return {}
+
     def play(self, state: Slots, action: Array, feed: Feed) -> Played:
         return self.score(state, *self.decide(state, action), feed)
 
@@ -81,6 +85,7 @@ class IndependentSlots(Problem):
             attainable[late] = self.attainable(Slots(state.tasks[late], state.gain[late]))
         reward, cost, ratio = rewards(costs, bound, attainable, self.penalty, relative)
         info = costs_info(costs, cost, feed.dropped)
+        info |= self.decision_info(decision)
         if relative:
             info["lower_bound"], info["energy_ratio"] = bound, ratio
             if math.inf in bound.tolist():

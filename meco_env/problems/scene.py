@@ -38,7 +38,10 @@ class Scene:
     Attributes:
         decisions: the agent's, once it has acted; then any that a subclass adds.
         order: of the users.
+        channel_state: what the channel model keeps of this episode.
     """
+
+    channel_state: Any = None
 
     def __init__(self, problem: Any, state: Any, played: Any, index: int) -> None:
         scenario, slots = problem.scenario, played.slots if played else state

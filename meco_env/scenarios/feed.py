@@ -30,7 +30,7 @@ class _Episode:
             name: np.random.default_rng(seeds[1]).integers(len(table))
             for name, table in scenario.replays.items()
         }
-        self._channel_state: Any = None
+        self.channel_state: Any = None
         self._devices = self._draw_devices() if scenario.fixed_devices else None
 
     def _draw_devices(self) -> Array:
@@ -64,9 +64,7 @@ class _Episode:
     def block(self, slots: int) -> tuple[Array, Array]:
         """The next slots' tasks and gains, before any task is dropped."""
         scenario = self._scenario
-        gain, self._channel_state = scenario.draw_gains(
-            self._channel_rng, slots, self._channel_state
-        )
+        gain, self.channel_state = scenario.draw_gains(self._channel_rng, slots, self.channel_state)
         tasks = self._tasks_for(gain)
         for name, table in scenario.replays.items():
             tasks[name] = table[(self._rows[name] + np.arange(slots)) % len(table)]
@@ -121,6 +119,9 @@ class Feed:
     def dropped(self) -> Array:
         """How many users were made idle in each of the slots last served."""
         return self._dropped[self._cursor - 1]
+
+    def channel_state(self, index: int) -> Any:
+        return self._episodes[index].channel_state
 
     def next(self, given: Slots | None = None) -> Slots:
         """The next slot of each episode, or the one `given` in its place."""

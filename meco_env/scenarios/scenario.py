@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import MAX_USERS, Array, amount, amounts, count, per_user
-from ..model import InfeasibleError, System
-from ..model.feasibility import forced, forced_cycles, obstacle, solvable
+from ..model import InfeasibleError, Slot, System
+from ..model.feasibility import forced, forced_cycles, obstacle, require_solvable, solvable
 from ..model.slot import TASK
 from ..model.system import constants
 from .channels import Channel, channel_of
@@ -80,7 +80,6 @@ class Scenario:
     ) -> None:
         given = {key: options[key] for key in SYSTEM_OPTIONS if key in options}
         self.system, self.wide = System(**given), len(axes) > 1
-        self.limits = constants(self.system, subchannels=self.wide)
         self.channel = channel_of(options.get("channel"))
         self.fields = {n: Distribution(n, options.get(n, v)) for n, v in PAPER_TASKS.items()}
         self.replays = {
@@ -106,9 +105,13 @@ class Scenario:
                 f"devices are fixed for an episode here, so {devices[0]} cannot be a Replay; "
                 "give it as PerUser"
             )
-        self.drops = bool(self.replays or self.system.max_power)
         self.episodic = self.fixed_devices or getattr(self.channel, "episodic", False)
         self.gain_scale, self.typical_gain = self._gain_levels(options.get("mean_gain"))
+        self._set_limits()
+
+    def _set_limits(self) -> None:
+        self.limits = constants(self.system, subchannels=self.wide)
+        self.drops = bool(self.replays or self.system.max_power)
         crowded = self.wide and self.users > self.subchannels
         self.limited = bool(crowded or self.system.cloud_cycles or self.system.cloud_speed)
         self.limited &= not self.replays
@@ -146,6 +149,10 @@ class Scenario:
             error.share = share
             raise error
         return share
+
+    def require_solvable(self, slot: Slot) -> None:
+        """Refuse a given slot that has no feasible allocation."""
+        require_solvable(self.system, slot)
 
     def solvable(self, tasks: Array, gain: Array | None = None) -> Array:
         """Whether each slot is feasible; without `gain`, on channels that are never 0."""

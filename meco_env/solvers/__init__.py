@@ -1,5 +1,6 @@
 """The paper's algorithms and the bounds: pure functions of (system, slot)."""
 
+from ..problems.cells.solvers import cells_greedy, cells_refined, cells_strongest
 from ..problems.ofdma.solvers import (
     ofdma_best_channel,
     ofdma_greedy,
@@ -12,6 +13,9 @@ from ..problems.tdma.solvers import tdma_equal, tdma_optimal, tdma_suboptimal
 
 __all__ = [
     "Solution",
+    "cells_greedy",
+    "cells_refined",
+    "cells_strongest",
     "ofdma_best_channel",
     "ofdma_greedy",
     "ofdma_refined",

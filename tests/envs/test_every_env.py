@@ -29,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_the_ids_are_registered():
-    assert len(OUR_IDS) == 7
+    assert len(OUR_IDS) == 9
     assert gym.make("meco_env:MECO-TDMA-v0").observation_space.shape == (180,)
 
 
@@ -145,8 +145,9 @@ def test_a_bad_action_is_refused_and_harms_nothing(env_id):
 
 @every_id
 def test_reset_starts_from_a_given_slot(env_id):
-    env, size = gym.make(env_id), (8, 64) if env_id in OFDMA_IDS else (30,)
-    slot = take(draw(0, 1, *size, cpu_speed=2e9), 0)
+    env = gym.make(env_id)
+    env.reset()
+    slot = take(draw(0, 1, *env.unwrapped.slot.gain.shape, cpu_speed=2e9), 0)
     env.reset(options={"slot": slot})
     assert env.unwrapped.slot == slot
     with pytest.raises(ValueError, match="this env needs"):
@@ -170,6 +171,10 @@ ORDINARY = [
 @every_id
 @pytest.mark.parametrize("options", ORDINARY, ids=str)
 def test_unusual_scenarios_are_ordinary_input(env_id, options):
+    if "Cells" in env_id and "mean_gain" in options:
+        options = options | {"channel": RayleighChannel()}
+    if "Cells" in env_id and options.get("cpu_speed") == 0:
+        options = options | {"cycles_per_bit": 0}  # a task must be able to finish locally
     env = gym.make(env_id, **options)
     env.reset(seed=0)
     for action in actions(env, 60 if env_id in TURNS_IDS else 8):

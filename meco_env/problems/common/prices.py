@@ -15,7 +15,7 @@ from ..._checks import Array
 from ..._jit import allocating, formula, kernel
 from ...model.physics import forced_bits, least_airtime, local_energy, unit_airtime
 from ...model.system import Constants
-from .rates import log_q, scaled_q
+from .rates import log_q, pace_at_price, scaled_q
 
 
 class Terms(NamedTuple):
@@ -72,6 +72,21 @@ def price_slot(system: Constants, task: Array, gain: Array, terms: Terms, log_ba
         terms.full_price[k] = task[k]["weight"] * system.max_power * unit_airtime(system)
         spare -= terms.load[k] * terms.least[k]
     return max(spare, 0.0)
+
+
+@formula
+def limited_pace(log_price: float, least_pace: float) -> tuple[float, float]:
+    """`pace_at_price`, at no more than full power."""
+    pace, fall = pace_at_price(log_price)
+    return (pace, fall) if pace > least_pace else (least_pace, 0.0)
+
+
+@formula
+def bit_cost(
+    log_base: float, pace: float, least_pace: float, full_price: float, price: float
+) -> float:
+    """The energy of a bit at the `limited_pace` for this `price`, plus what its airtime costs."""
+    return math.exp(log_base + 1.0 / pace) if pace > least_pace else (full_price + price) * pace
 
 
 @formula

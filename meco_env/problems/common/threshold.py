@@ -20,8 +20,8 @@ import numpy as np
 from ..._checks import Array
 from ..._jit import allocating, formula
 from .knapsack import fill_cloud
-from .prices import Terms
-from .rates import log_q, pace_at_price, step_to_fill
+from .prices import Terms, bit_cost, limited_pace
+from .rates import log_q, step_to_fill
 
 
 class Search(NamedTuple):
@@ -68,16 +68,13 @@ def _set_merits(
     for k in range(log_base.size):
         work.pace[k], work.fall[k], work.merit[k] = 0.0, 0.0, 0.0
         if terms.most[k] > 0.0:
-            work.pace[k], work.fall[k] = pace_at_price(log_price - log_base[k])
-            if work.pace[k] <= terms.least_pace[k]:
-                work.pace[k], work.fall[k] = terms.least_pace[k], 0.0
+            work.pace[k], work.fall[k] = limited_pace(log_price - log_base[k], terms.least_pace[k])
     price = math.exp(log_price)
     for k in range(log_base.size):
         if terms.most[k] > terms.least[k]:
-            if work.pace[k] > terms.least_pace[k]:
-                cost = math.exp(log_base[k] + 1.0 / work.pace[k])
-            else:
-                cost = (terms.full_price[k] + price) * work.pace[k]
+            cost = bit_cost(
+                log_base[k], work.pace[k], terms.least_pace[k], terms.full_price[k], price
+            )
             work.merit[k] = (terms.local[k] - cost) / terms.load[k] - cycle_price
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import MAX_SUBCHANNEL_USERS, MAX_SUBCHANNELS, Array
+from ..._checks import MAX_SUBCHANNELS, Array
 from ...model.costs import Costs, subchannel_costs
 from ...model.slot import Slots
 from ...model.system import NO_POWER_LIMIT
@@ -19,10 +19,10 @@ from . import phases
 from .controls import Assignment, Controls
 from .picture import OfdmaScene
 from .relaxation import lower_bound
-from .solvers import refined, relax_round
+from .solvers import MAX_USERS, refined, relax_round
 
 _CONTROLS = tuple(asdict(Controls()))
-_AXES = Axis("num_users", 8, MAX_SUBCHANNEL_USERS), Axis("num_subchannels", 64, MAX_SUBCHANNELS)
+_AXES = Axis("num_users", 8, MAX_USERS), Axis("num_subchannels", 64, MAX_SUBCHANNELS)
 
 
 def _fixed(problem: "Ofdma", blocks: Array, everything: bool) -> Array:

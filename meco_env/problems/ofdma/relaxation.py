@@ -19,9 +19,9 @@ from ..._checks import Array
 from ..._jit import allocating, formula, kernel
 from ...model.physics import local_energy
 from ...model.system import Constants
+from ..common.newton import damped_step
 from ..common.prices import Terms, airtime_worth, new_terms, price_slot, slot_airtime
 from ..common.threshold import find_threshold, new_search
-from .newton import damped_step
 
 _FIRST_HEAT, _LAST_HEAT, _COOLING = 0.1, 1e-6, 0.1  # as shares of the energy a user
 _NEWTON_STEPS = 100

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, count
 from ...model import OfdmaAllocation, Slot, System
 from ...model.allocation import by_user
 from ...model.costs import subchannel_costs
@@ -18,6 +18,7 @@ from . import phases
 from .refine import refine
 from .relaxation import relax
 
+MAX_USERS = 1_000
 _NEEDS = "an OFDMA solver needs gain of shape (..., users, subchannels)"
 
 
@@ -44,6 +45,7 @@ def refined(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array,
 
 def _solve(policy: Callable[..., tuple[Array, ...]], system: System, slot: Slot) -> Solution:
     problem, (*leading, users) = checked(system, slot, 2, _NEEDS), slot.bits.shape
+    count("num_users", users, MAX_USERS)
     owner, bits, *bound = policy(*problem)
     carried, batch = water_fill(*problem, owner, bits), tuple(leading)
     energy = subchannel_costs(*problem, carried, owner).energy

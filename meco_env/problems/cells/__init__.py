@@ -1,0 +1,1 @@
+"""Several base stations, and tasks that cannot be split. This problem is not the paper's."""

@@ -1,0 +1,89 @@
+"""The slots of several cells. Every task can be finished locally, so none is ever infeasible."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array, amount, count
+from ...model import InfeasibleError, Slot, System
+from ...model.feasibility import ROUNDING
+from ...model.system import constants
+from ...scenarios.scenario import Axis, Scenario
+from .geometry import Geometry, grid, points
+
+USERS, CELLS = Axis("num_users", 30, 5_000), Axis("num_cells", 4, 256)
+GEOMETRY_OPTIONS = ("cell_spacing", "positions", "sites")
+NO_CLOUD_LIMIT = "each cell's server is taken to be unlimited"
+_DEFAULTS = {
+    "slot_duration": 1.0,
+    "bandwidth": 5e6,
+    "noise_power": 1.6e-13,
+    "max_power": 0.2,
+    "bits": (8e5, 4e6),
+    "cycles_per_bit": (100.0, 500.0),
+    "energy_per_cycle": (0.0, 2e-10),
+    "cpu_speed": 2e9,
+}
+
+
+def require_local(system: System, bits: Any, cycles_per_bit: Any, cpu_speed: Any) -> None:
+    """Refuse a task that its own processor cannot finish."""
+    needed, done = np.broadcast_arrays(bits * cycles_per_bit, cpu_speed * system.slot_duration)
+    if (over := np.atleast_1d(needed > done * ROUNDING)).any():
+        index = np.unravel_index(over.argmax(), over.shape)
+        who = f"of user {index[-1]} " * bool(needed.ndim)
+        raise InfeasibleError(
+            f"with several cells every task must be able to finish locally, but one {who}needs "
+            f"{needed.flat[over.argmax()]:.4g} cycles where its processor does "
+            f"{done.flat[over.argmax()]:.4g} in a slot; raise cpu_speed or slot_duration, or lower "
+            "bits or cycles_per_bit"
+        )
+
+
+def _with_geometry(options: dict[str, Any]) -> dict[str, Any]:
+    given = {name: options[name] for name in GEOMETRY_OPTIONS if options.get(name) is not None}
+    if options.get("channel") is not None:
+        if given:
+            raise ValueError(
+                f"give channel or {min(given)}, not both: a channel replaces the geometry"
+            )
+        return options
+    spacing = amount("cell_spacing", given.pop("cell_spacing", 500.0), positive=True)
+    places, options = {name: points(name, value) for name, value in given.items()}, dict(options)
+    for name, axis in (("positions", USERS), ("sites", CELLS)):
+        if name in places:
+            if options.get(axis.option) not in (None, len(places[name])):
+                raise ValueError(
+                    f"{axis.option} is {options[axis.option]}, but {name} has {len(places[name])}"
+                )
+            options[axis.option] = len(places[name])
+    asked = options.get(CELLS.option)
+    cells = count(CELLS.option, CELLS.default if asked is None else asked, CELLS.most)
+    sites = places.get("sites", grid(cells, spacing))
+    return options | {"channel": Geometry(sites, spacing, places.get("positions"))}
+
+
+class CellsScenario(Scenario):
+    def __init__(self, options: dict[str, Any]) -> None:
+        super().__init__(_with_geometry(_DEFAULTS | options), "cells", (USERS, CELLS))
+
+    def _extreme(self, name: str, pick: Any) -> Any:
+        """A field's worst value: of each row, if all replays stay on the same one."""
+        field = self.fields[name]
+        if field.table is None:
+            return pick([field.low, field.high])
+        aligned = len({len(table) for table in self.replays.values()}) == 1
+        return field.table if aligned else pick(field.table, axis=0)
+
+    def _set_limits(self) -> None:
+        self.limits = constants(self.system)
+        self.drops = self.limited = False
+        self.feasible_share = 1.0
+        bits, cycles = (self._extreme(name, np.max) for name in ("bits", "cycles_per_bit"))
+        require_local(self.system, bits, cycles, self._extreme("cpu_speed", np.min))
+
+    def require_solvable(self, slot: Slot) -> None:
+        require_local(self.system, slot.bits, slot.cycles_per_bit, slot.cpu_speed)
+
+    def solvable(self, tasks: Array, gain: Array | None = None) -> Array:
+        return np.ones(len(tasks), bool)
