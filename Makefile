@@ -43,7 +43,7 @@ test-libraries: .venv-libraries/libraries.stamp
 	touch $@
 
 .venv/dev.stamp: .venv/train.stamp
-	$(BIN)/$(INSTALL) -c constraints.txt -e ".[train,multiagent,dev]"
+	$(BIN)/$(INSTALL) -c constraints.txt -e ".[train,multiagent,files,dev]"
 	touch $@
 
 # RLlib pins an older Gymnasium, so Ray gets an environment of its own.

@@ -7,11 +7,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from meco_env.inner import Problem, Simulator, checks, facing, simulator_for
+from meco_env.inner import ENVS, Problem, Simulator, checks, facing, simulator_for
 
 from .base import Agent, as_keywords
-from .learning.saved import Policy, PolicyAgent, check_problem, load_policy, pretrained_for
-from .planner import Planner
+from .learning.playback import (
+    PolicyAgent,
+    can_play,
+    check_problem,
+    fits_problem,
+    plays_in_turns,
+    warn_if_outside,
+)
+from .learning.ranges import outside
+from .learning.saved import Policy, load_policy, shipped
+from .planner import Planner, TurnTaker
 from .reference import ReferenceAgent, references
 
 PRETRAINED = "pretrained"
@@ -21,8 +30,8 @@ Name = str | os.PathLike[str]
 def agent_names(problem: Problem | type[Problem], bounds: bool = True) -> list[str]:
     """The names that `compare` takes for a problem. Without the `bounds`, none needs an extra."""
     names = [name for name, each in references(problem).items() if bounds or not each.bound]
-    shipped = any(pretrained_for(env_id) for env_id in problem.ids)
-    return [PRETRAINED] * shipped + names
+    trained = any(ENVS[policy.env].problem.name == problem.name for policy in shipped())
+    return [PRETRAINED] * trained + names
 
 
 def _simulators_of(env: Any) -> list[Simulator]:
@@ -46,13 +55,13 @@ def saved_policy(name: Name, simulator: Simulator) -> Policy:
     return load_policy(Path(name))
 
 
-def nearest_pretrained(simulator: Simulator) -> Policy:
-    """The shipped policy that shares the most options with a simulator's problem."""
-    options, shipped = (
-        simulator.problem.action_options.items(),
-        pretrained_for(simulator.problem.id),
-    )
-    return max(shipped, key=lambda policy: len(policy.options.items() & options))
+def nearest_pretrained(simulator: Simulator, playable: bool = False) -> Policy:
+    """The shipped policy for a scenario: a specialist within its range, or else the general one."""
+    own = [policy for policy in shipped() if fits_problem(policy, simulator)]
+    general = max(own, key=lambda policy: len(policy.training.get("randomize") or ()))
+    specialists = (policy for policy in own if policy is not general)
+    fitting = (p for p in specialists if not outside(simulator.problem, p.ranges))
+    return next((p for p in fitting if not playable or can_play(p, simulator)), general)
 
 
 @checks.advised()
@@ -72,20 +81,29 @@ def agent_for(name: Name, simulators: Callable[[], list[Simulator]]) -> Agent:
         if simulator.in_turns and name != "random":
             return Planner(ReferenceAgent(Simulator(problem), name), simulators)
         return ReferenceAgent(simulator, name)
-    if name != PRETRAINED or name not in agent_names(problem):
-        policy = saved_policy(name, simulator)
-        check_problem(policy, simulator)
-        return PolicyAgent(simulator, policy)
-    policy = nearest_pretrained(simulator)
-    if simulator.in_turns:
-        joint_env = simulator_for(*facing(problem, False, policy.options))
-        return Planner(PolicyAgent(joint_env, policy), simulators)
-    if policy.options != options:
-        exist = " or ".join(as_keywords(other.options) for other in pretrained_for(problem.id))
+    pretrained = name == PRETRAINED and name in agent_names(problem)
+    policy = nearest_pretrained(simulator, True) if pretrained else saved_policy(name, simulator)
+    check_problem(policy, simulator)
+    agent: Agent
+    if plays_in_turns(policy) != simulator.in_turns:
+        other = simulator_for(*facing(problem, plays_in_turns(policy), policy.options))
+        if simulator.in_turns and policy.options.get("constraints", "enforce") == "enforce":
+            agent = Planner(PolicyAgent(other, policy), simulators)
+        elif other.layout.actions == simulator.layout.actions:
+            agent = TurnTaker(PolicyAgent(other, policy), simulator)
+        else:
+            raise ValueError(
+                f"the policy is for {policy.env}; make that env, or give it to compare"
+            )
+    elif pretrained and not can_play(policy, simulator):
         raise ValueError(
-            f"no pretrained policy fits {as_keywords(options)}; {policy.env} has one for {exist}"
+            f"no pretrained policy fits {as_keywords(options)}; {problem.id} has one for "
+            f"{as_keywords(policy.options)}"
         )
-    return PolicyAgent(simulator, policy)
+    else:
+        agent = PolicyAgent(simulator, policy)
+    warn_if_outside(policy, simulator)
+    return agent
 
 
 def make_agent(name: Name, env: Any) -> Agent:

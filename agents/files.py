@@ -1,8 +1,10 @@
 """Output files, written whole or not at all, and archives of arrays that hold no pickle."""
 
+import contextlib
 import io
 import json
 import os
+import time
 import uuid
 import zipfile
 from pathlib import Path
@@ -16,6 +18,32 @@ TABLE_FORMAT = 1
 _MAX_ARCHIVE_BYTES = 2**30
 
 
+def _fill(file: Any, content: bytes) -> None:
+    file.write(content)
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _write_as(path: Path, content: bytes) -> None:
+    """Where the system allows, the file has no name until it is whole, so a kill leaves nothing."""
+    with contextlib.suppress(AttributeError, OSError), contextlib.ExitStack() as stack:
+        folder = os.open(path.parent, os.O_DIRECTORY)
+        stack.callback(os.close, folder)
+        with open(os.open(".", os.O_TMPFILE | os.O_WRONLY, 0o666, dir_fd=folder), "wb") as file:
+            _fill(file, content)
+            return os.link(f"/proc/self/fd/{file.fileno()}", path.name, dst_dir_fd=folder)
+    with path.open("wb") as file:
+        _fill(file, content)
+
+
+def remove_partial_files(folder: Path, older_than: float = 600.0) -> None:
+    """Those that a killed process has left, and that no one has written to for these seconds."""
+    for path in folder.glob(f".{'[0-9a-f]' * 32}.partial"):
+        with contextlib.suppress(OSError):
+            if time.time() - path.stat().st_mtime >= older_than:
+                path.unlink()
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Write beside `path`, then rename, so that a reader finds the old file or the new one."""
     path = path.resolve()
@@ -23,12 +51,10 @@ def write_whole(path: Path, content: bytes) -> None:
     if path.exists() and not (path.is_file() or path.is_dir()):
         path.write_bytes(content)  # a device or a pipe must not be replaced
         return
+    remove_partial_files(path.parent)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+        _write_as(partial, content)
         partial.replace(path)
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror}") from None
@@ -71,10 +97,10 @@ def check_format(path: Path, about: Any, kind: str, version: int) -> None:
     """Refuse a file that is of another kind, or of a version that this release does not know."""
     if not isinstance(about, dict) or about.get("format") != f"meco-{kind}":
         raise ValueError(f"{path} is not a meco {kind} file")
-    if about.get("format_version") != version:
+    if about.get("format_version") not in range(1, version + 1):
         raise ValueError(
             f"{path} has format version {about.get('format_version')!r}, and this release reads "
-            f"version {version}; upgrade meco-env"
+            f"up to version {version}; upgrade meco-env"
         )
 
 

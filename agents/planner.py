@@ -1,4 +1,4 @@
-"""An agent of a joint id, in the env where users take turns."""
+"""An agent of a joint id in the env where users take turns, and the other way round."""
 
 from collections.abc import Callable
 from typing import Any
@@ -48,3 +48,24 @@ class Planner(Agent):
             simulator_for(*facing(simulator.problem, False, self.joint.options))
         )
         return Planner(joint, lambda: [simulator])
+
+
+class TurnTaker(Agent):
+    """An agent of turns in the joint env. It takes all turns of the observed slot by itself."""
+
+    def __init__(self, in_turns: Agent, simulator: Simulator) -> None:
+        super().__init__(simulator)
+        self._agent, self._turns = in_turns, self.problem.turns(self.problem, in_turns.options)  # type: ignore[misc]
+
+    def _act(self, blocks: Array) -> Array:
+        slots = self.problem.read(blocks)
+        chosen, actions = self._turns.begin(slots), []
+        for user in range(blocks.shape[1]):
+            actions.append(self._agent.predict(self._turns.observe(slots, chosen, user))[0])
+            self._turns.choose(slots, chosen, user, actions[-1].astype(float).ravel())
+        return np.stack(actions, axis=1)
+
+    @checks.advised()
+    def for_env(self, simulator: Simulator) -> Agent:
+        turns = simulator_for(*facing(simulator.problem, True, self._agent.options))
+        return TurnTaker(self._agent.for_env(turns), simulator)

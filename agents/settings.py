@@ -8,6 +8,9 @@ import dataclasses
 import glob
 import re
 import tomllib
+import unicodedata
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +24,11 @@ from meco_env import (
     RicianChannel,
     load_gains,
 )
-from meco_env.inner import PAPER_TASKS, checks, read_text
+from meco_env.inner import PAPER_TASKS, Stated, Trace, checks, read_text, read_trace
 
 Settings = dict[str, Any]
 _MODELS = {"rayleigh": RayleighChannel, "rician": RicianChannel, "cell": CellChannel}
-_TRACE_KEYS = ("trace", "trace_column", "trace_unit")
+_TRACE_KEYS = ("trace", "trace_unit", *(f"trace_{name}" for name in Stated._fields))
 _FIELDS: dict[str, Any] = {
     "choice": Choice,
     "per_user": PerUser,
@@ -75,16 +78,26 @@ def flattened(settings: Settings) -> Settings:
     return flat
 
 
-def read_config(path: Path) -> Settings:
-    """The settings in a TOML file. Its paths are relative to its own folder."""
+def read_toml(path: Path) -> dict[str, Any]:
+    """As people save and paste it: also with hard spaces around =, or inside a Markdown fence."""
+    text = re.sub(r"(?m)^\s*```.*$", "", read_text(path))
     try:
-        given = tomllib.loads(read_text(path))
+        given = tomllib.loads(re.sub(r"[ \xa0]*=[ \xa0]*(?<=\xa0)|\xa0+=", "=", text))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
-    settings = flattened(given)
+    if not given:
+        warnings.warn(f"{path} sets nothing", stacklevel=2)
+    return given
+
+
+def read_config(path: Path) -> Settings:
+    """The settings in a TOML file. Its paths are relative to its own folder."""
+    settings = flattened(read_toml(path))
     for key, value in settings.items():
         if isinstance(value, str) and key not in _TRACE_KEYS:
             settings[key] = parse_value(value)
+            if settings[key] == value.strip():  # a word
+                settings[key] = unicodedata.normalize("NFKC", value).lower().strip(". ")
     return located(settings, path.parent)
 
 
@@ -120,12 +133,11 @@ def trace_files(settings: Settings) -> list[Path]:
     return [Path(name) for name in files]
 
 
-def _replay(settings: Settings, options: dict[str, Any]) -> ReplayChannel:
-    column = settings.get("trace_column")
-    gains = load_gains(
-        trace_files(settings), None if column is None else str(column), settings.get("trace_unit")
-    )
-    return ReplayChannel(gains, options.pop("mean_gain", None))
+def read_the_trace(settings: Settings) -> Trace:
+    stated = Stated(*(settings.get(f"trace_{name}") for name in Stated._fields))
+    if isinstance(stated.column, int):  # a column may be named by a number
+        stated = stated._replace(column=str(stated.column))
+    return read_trace(trace_files(settings), settings.get("trace_unit"), stated)
 
 
 def _fading(model: Any, arguments: dict[str, Any]) -> Any:
@@ -140,8 +152,11 @@ def _fading(model: Any, arguments: dict[str, Any]) -> Any:
     return kind(**arguments)
 
 
-def env_kwargs(settings: Settings) -> dict[str, Any]:
-    """The keyword arguments for `gym.make`. With a trace, `mean_gain` rescales it."""
+def env_kwargs(settings: Settings, report: Callable[[str], None] | None = None) -> dict[str, Any]:
+    """The keyword arguments for `gym.make`. With a trace, `mean_gain` rescales it.
+
+    `report` gets a line on what was read.
+    """
     options: dict[str, Any] = {}
     arguments: dict[str, Any] = {}
     for key, value in settings.items():
@@ -155,9 +170,12 @@ def env_kwargs(settings: Settings) -> dict[str, Any]:
     if "trace" in settings:
         if fading:
             raise ValueError("give a trace or a channel model, not both")
-        options["channel"] = _replay(settings, options)
+        trace = read_the_trace(settings)
+        options["channel"] = ReplayChannel(trace.gains, options.pop("mean_gain", None))
+        if report:
+            report(trace.summary + ", rescaled to mean_gain" * ("mean_gain" in settings))
     elif any(key in settings for key in _TRACE_KEYS):
-        raise ValueError("--trace-column and --trace-unit need --trace")
+        raise ValueError("--trace-column, --trace-unit and their like need --trace")
     elif fading:
         options["channel"] = _fading(options.get("channel", "rayleigh"), arguments)
     return options

@@ -2,14 +2,16 @@
 
 import functools
 import signal
+import sys
 import threading
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import errors, event
 from numba.extending import is_jitted, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,12 +19,32 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
-def _digest_of_kernels() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return f"{zlib.crc32(b''.join(text for text in sources if b'_jit import' in text)):08x}"
+def _digest_of_sources() -> str:
+    """Of all that a kernel can depend on. The readers of files hold no such thing."""
+    paths = sorted(Path(__file__).parent.rglob("*.py"))
+    sources = (path.read_bytes() for path in paths if path.parent.name != "files")
+    return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
-_DIGEST = _digest_of_kernels()
+_DIGEST = _digest_of_sources()
+
+
+class _Notice(event.Listener):
+    """Tells a person at a terminal, once, why nothing seems to happen."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("meco_env"):
+            self.told = True
+            if sys.stderr and sys.stderr.isatty():
+                print("meco-env: compiling its solvers, once after installing", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 @contextmanager
@@ -41,16 +63,34 @@ def _holding_ctrl_c() -> Iterator[None]:
             handler(*held[0])
 
 
+def _surviving_the_cache(compiled: Any) -> Callable[[Any], Any]:
+    """A cache that is damaged is emptied, and one that cannot be written is done without."""
+    compile_or_load = compiled.compile
+
+    def compile_anyway(signature: Any) -> Any:
+        for remedy in (compiled._cache.flush, compiled._cache.disable):
+            try:
+                return compile_or_load(signature)
+            except errors.NumbaError:
+                raise
+            except Exception:  # damage surfaces as many kinds of error in pickle
+                with suppress(OSError):
+                    remedy()
+        return compile_or_load(signature)
+
+    return compile_anyway
+
+
 def _compiled(function: Callable[..., Any]) -> Any:
     # Numba checks only a function's own file for changes, and would keep running the old code of
-    # a callee from another file. A digest of all kernel sources in the cache's name prevents that.
+    # a callee from another file. A digest of all sources in the cache's name prevents that.
     function.__qualname__ += f"_{_DIGEST}"
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         compiled = numba.njit(**_OPTIONS)(function)
     if is_jitted(compiled):  # it is not under NUMBA_DISABLE_JIT
-        compiled.compile = _holding_ctrl_c()(compiled.compile)
+        compiled.compile = _holding_ctrl_c()(_surviving_the_cache(compiled))
     return compiled
 
 

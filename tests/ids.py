@@ -36,14 +36,12 @@ def _options(env_id):
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_joint_id = pytest.mark.parametrize("env_id", JOINT_IDS)
-every_variant = pytest.mark.parametrize(
-    ("env_id", "options"),
-    [
-        pytest.param(name, options, id="-".join([name, *map(str, options.values())]))
-        for name in IDS
-        for options in _options(name)
-    ],
-)
+VARIANTS = [
+    pytest.param(name, options, id="-".join([name, *map(str, options.values())]))
+    for name in IDS
+    for options in _options(name)
+]
+every_variant = pytest.mark.parametrize(("env_id", "options"), VARIANTS)
 
 
 def choices(space):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from stable_baselines3 import PPO
 
 from meco_agents.cli import app
 from meco_env.inner import ENVS
@@ -22,6 +23,8 @@ def test_the_snippets_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     namespace = {}
+    learn = PPO.learn  # the figures come from make learning
+    monkeypatch.setattr(PPO, "learn", lambda self, steps: learn(self, min(steps, 1000)))
     for snippet in re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL):
         exec(compile(snippet, page, "exec"), namespace)
     assert len(namespace) > 1
@@ -34,7 +37,7 @@ def test_links_lead_to_files(page):
 
 
 def test_every_env_option_is_documented():
-    manual = "".join(PAGES[f"docs/{page}.md"] for page in ("envs", "turns"))
+    manual = "".join(PAGES[f"docs/{page}.md"] for page in ("envs", "turns", "cells"))
     options = {name for listed in ENVS.values() for name in listed.options}
     assert [name for name in options if f"`{name}`" not in manual] == []
 
@@ -43,4 +46,4 @@ def test_the_documented_flags_are_the_real_ones():
     commands = typer.main.get_command(app).commands.values()
     flags = {flag for command in commands for param in command.params for flag in param.opts}
     documented = set(re.findall(r"(?<![-\w])--[a-z][a-z-]+", PAGES["docs/cli.md"]))
-    assert documented - {"--help"} == {flag for flag in flags if flag.startswith("--")}
+    assert documented - {"--help", "--version"} == {flag for flag in flags if flag.startswith("--")}

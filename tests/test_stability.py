@@ -17,6 +17,14 @@ STORED = Path(__file__).parent / "stored"
 RELEASE = STORED / "release-1"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
 RELEASED_IDS = [env_id for env_id, options in record.EPISODES if not options]
+SHIPPED_THEN = {
+    "MECO-TDMA-v0": "tdma-penalize",
+    "MECO-TDMA-Capped-v0": "tdma-capped",
+    "MECO-TDMA-Timed-v0": "tdma-timed",
+    "MECO-OFDMA-v0": "ofdma",
+    "MECO-OFDMA-Capped-v0": "ofdma-capped",
+    "MECO-Deferred-v0": "deferred",
+}
 
 
 def fingerprint(env_id):
@@ -59,8 +67,14 @@ def test_every_face_plays_the_released_episodes(index):
 @pytest.mark.parametrize("env_id", RELEASED_IDS)
 def test_compare_gives_the_released_table(env_id):
     then = pd.read_csv(RELEASE / "compare.csv", index_col=["env", "agent"]).loc[env_id]
-    now = record.table(env_id)
-    assert list(now.index) == list(then.index)
+    shipped = RELEASE / "pretrained" / f"{SHIPPED_THEN[env_id]}.npz"
+    now = record.table(
+        env_id, {name: shipped if name == "pretrained" else name for name in then.index}
+    )
+    assert list(record.table(env_id).index) == list(then.index)
+    if "lookahead" in then.index:  # it was corrected
+        assert now.energy_ratio["lookahead"] < then.energy_ratio["lookahead"]
+        now, then = now.drop("lookahead"), then.drop("lookahead")
     pd.testing.assert_frame_equal(now, then[now.columns], check_dtype=False, rtol=1e-5, atol=0)
     assert set(then.dropna(axis=1, how="all")) == set(now)
 

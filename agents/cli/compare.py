@@ -15,7 +15,7 @@ from ..files import write_table
 from ..settings import env_kwargs
 from . import options as flags
 from .agents import agents_of
-from .output import check_out_file, print_comparison, print_json, print_table
+from .output import check_out_file, print_comparison, print_json, print_table, say
 
 
 def list_envs(as_json: flags.Json = False) -> None:
@@ -64,7 +64,7 @@ def compare_agents(
 ) -> None:
     """Play agents on the same slots, and compare their energy with the least possible."""
     _check_outputs(out, plot, scenario, agents)
-    trial = make_trial(env, env_kwargs(scenario.settings), slots, seed)
+    trial = make_trial(env, env_kwargs(scenario.settings, say), slots, seed)
     table, by_slot = tables(trial, agents_of(agents, trust_pickle), per_slot or bool(plot))
     records = by_slot if per_slot else table.reset_index()
     if out:
@@ -94,7 +94,9 @@ def explain_agent(
     import pandas as pd
 
     _check_outputs(out, plot, scenario, agent)
-    why = explain(env, agents_of(agent, trust_pickle), slots, seed, env_kwargs(scenario.settings))
+    why = explain(
+        env, agents_of(agent, trust_pickle), slots, seed, env_kwargs(scenario.settings, say)
+    )
     if out:
         write_table(out, why.users)
     if plot:

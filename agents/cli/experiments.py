@@ -14,7 +14,7 @@ from ..factory import agent_names
 from ..files import check_writable, write_table
 from . import options as flags
 from .agents import agents_of
-from .output import print_json, print_table, progress_bar, say
+from .output import partly_feasible, print_json, print_table, progress_bar, ratio_cell, say
 
 
 def _print_sweep(table: Any, key: str) -> None:
@@ -23,7 +23,10 @@ def _print_sweep(table: Any, key: str) -> None:
         value = f"{row[key]:g}" if isinstance(row[key], float) else str(row[key])
         first = [value, style.as_percent(row["feasible_draws"])]
         if row["status"] == "ok":
-            figures = style.with_unit(row["energy"], "J"), style.as_ratio(row["energy_ratio"])
+            figures = (
+                style.with_unit(row["energy"], "J"),
+                ratio_cell(row["energy_ratio"], row["feasible"]),
+            )
             rows.append([*first, row["agent"], *figures, style.as_percent(row["feasible"])])
         elif row["agent"] == table.agent.iloc[0]:
             rows.append([*first, "(infeasible)", "-", "-", "-"])
@@ -36,7 +39,12 @@ def _print_sweep(table: Any, key: str) -> None:
         for row in drops.to_dict("records")
     ]
     columns = (key, "feasible draws", "<agent", "energy", ratio, "feasible")
-    print_table(f"{table.env.iloc[0]}: geometric means against {key}", columns, rows, [*notes, ""])
+    print_table(
+        f"{table.env.iloc[0]}: geometric means against {key}",
+        columns,
+        rows,
+        [*notes, *partly_feasible(table), ""],
+    )
 
 
 def _run(sweeps: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -> None:
@@ -52,15 +60,16 @@ def _run(sweeps: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -
             out,
             backend,
             lambda done, total: update(done / total, f"{done} of {total} points done"),
+            say,
         )
     for (name, sweep), table in zip(sweeps.items(), tables, strict=True):
         write_table(out / f"{name}.csv", table)
         save(sweep_figure(table, sweep.key), out / f"{name}.png", out / f"{name}.pdf")
-        if not as_json:
-            _print_sweep(table, sweep.key)
-    if as_json:
-        print_json(pd.concat(tables))
     say(f"wrote {', '.join(sweeps)} as .csv, .png and .pdf in {out}")
+    if as_json:
+        return print_json(pd.concat(tables))
+    for sweep, table in zip(sweeps.values(), tables, strict=True):
+        _print_sweep(table, sweep.key)
 
 
 def sweep(

@@ -34,6 +34,7 @@ Trace = Annotated[
     list[str] | None, Option(metavar="FILE", help="Recorded gains: one file, or a file a user.")
 ]
 TraceColumn = Annotated[str | None, Option(metavar="NAME", help="The trace's column or array.")]
+KeyColumn = Annotated[str | None, Option(metavar="NAME", help="A name, or a position from 0.")]
 TraceUnit = Annotated[str | None, Option(metavar="UNIT", help="linear, amplitude, db or loss_db.")]
 Agents = Annotated[
     str | None,
@@ -79,6 +80,10 @@ def _scenario(
     trace: Trace = None,
     trace_column: TraceColumn = None,
     trace_unit: TraceUnit = None,
+    trace_layout: Annotated[str | None, Option(metavar="NAME", help="wide or long.")] = None,
+    trace_slot_column: KeyColumn = None,
+    trace_user_column: KeyColumn = None,
+    trace_subchannel_column: KeyColumn = None,
 ) -> Scenario:
     """Files get their full paths, so that a run can resume."""
     if context.args and not trace:
@@ -89,6 +94,10 @@ def _scenario(
         "trace": trace and trace + context.args,
         "trace_column": trace_column,
         "trace_unit": trace_unit,
+        "trace_layout": trace_layout,
+        "trace_slot_column": trace_slot_column,
+        "trace_user_column": trace_user_column,
+        "trace_subchannel_column": trace_subchannel_column,
     }
     settings = gather(assignments, config) | {key: value for key, value in flags.items() if value}
     if "trace" in settings:

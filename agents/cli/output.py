@@ -1,10 +1,10 @@
 """Tables on stdout; progress and messages on stderr."""
 
+import contextlib
 import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,8 @@ from ..files import check_writable
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with contextlib.suppress(BrokenPipeError):  # the work goes on when nobody reads any more
+        print(message, file=sys.stderr, flush=True)
 
 
 def _printable(text: str) -> str:
@@ -56,14 +57,28 @@ def print_json(table: Any) -> None:
     print(json.dumps(records, indent=2))
 
 
+def ratio_cell(ratio: float, feasible: float) -> str:
+    """Marked where it leaves slots out."""
+    return "* " * (0 < feasible < 1) + style.as_ratio(ratio)
+
+
+def partly_feasible(table: Any) -> list[str]:
+    """The note for that mark, if the table has one."""
+    marked = table.feasible.between(0, 1, "neither").any()
+    return ["* over its feasible slots only, so it cannot be set against the others."] * int(marked)
+
+
 def print_comparison(table: Any, as_json: bool) -> None:
     """`compare`'s table."""
     if as_json:
         return print_json(table.reset_index())
-    rows, notes, asked = [], [], table.attrs["constraints"]
+    rows, notes, asked = [], partly_feasible(table), table.attrs["constraints"]
     for label, row in table.iterrows():
         ends = f"{style.as_ratio(row.ratio_low)} to {style.as_ratio(row.ratio_high)}"
-        ratio = [style.as_ratio(row.energy_ratio), "-" if math.isnan(row.ratio_low) else ends]
+        ratio = [
+            ratio_cell(row.energy_ratio, row.feasible),
+            "-" if math.isnan(row.ratio_low) else ends,
+        ]
         costs = style.with_unit(row.median_energy, "J"), style.with_unit(row.decision_time, "s")
         rows.append([str(label), *ratio, style.as_percent(row.feasible), *costs])
         if not row.get("playable", True):
@@ -84,7 +99,7 @@ def check_out_file(out: Path | None, inputs: Iterable[Path | None]) -> None:
             raise ValueError(f"--out {out} is also an input; choose another file")
 
 
-@contextmanager
+@contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[float, str], None]]:
     """Gives a function of the share done and a text. Without a terminal it prints every tenth."""
     console, printed = Console(stderr=True), -1

@@ -1,6 +1,5 @@
 """`meco train`."""
 
-import itertools
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,8 +14,9 @@ from ..comparison.playing import make_trial
 from ..comparison.table import compare, labelled
 from ..experiments.backends import Backend
 from ..learning import run_folder
+from ..learning.ranges import read_ranges
 from ..learning.run_folder import Run
-from ..reference import playable
+from ..reference import playable, shipped_ranges
 from ..settings import env_kwargs
 from . import options as flags
 from .agents import agents_of
@@ -29,12 +29,13 @@ def _sizes(text: str | None) -> list[int] | None:
     return None if text is None else sorted({int(part) for part in text.split(",")})
 
 
-def _new_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
+def _new_runs(given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
+    """By their places within the run's folder."""
     first = Run(**{"env": flags.DEFAULT_ENV, **given})
     if seeds is None or checks.count("--seeds", seeds, 1000) == 1:
-        return {out: first}
+        return {Path(): first}
     numbers = range(first.seed, first.seed + seeds)
-    return {out / f"seed-{seed}": replace(first, seed=seed) for seed in numbers}
+    return {Path(f"seed-{seed}"): replace(first, seed=seed) for seed in numbers}
 
 
 def _old_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
@@ -71,7 +72,7 @@ def train_agent(
     scenario: flags.Scenario,
     env: Annotated[str | None, Option(metavar="ID", help=f"Default: {flags.DEFAULT_ENV}.")] = None,
     algo: Annotated[
-        str | None, Option(metavar="NAME", help="ppo (default), a2c, sac, td3, dqn.")
+        str | None, Option(metavar="NAME", help="ppo (default), a2c, sac, td3, dqn, reinforce.")
     ] = None,
     policy: Annotated[
         str | None, Option(metavar="NAME", help="set, or mlp; by default the env's own.")
@@ -79,6 +80,10 @@ def train_agent(
     steps: Annotated[int | None, Option(metavar="N", help="Train for this many steps.")] = None,
     minutes: Annotated[float | None, Option(metavar="M", help="Or for this long.")] = None,
     sizes: Annotated[str | None, Option(metavar="K1,K2", help="Mix numbers of users.")] = None,
+    randomize: Annotated[
+        str | None,
+        Option(metavar="[FILE.toml]", help="Train on ranges of scenarios; by default the shipped."),
+    ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The first seed; 0 by default.")] = None,
     seeds: Annotated[int | None, Option(metavar="N", help="Train this many seeds.")] = None,
     out: Annotated[Path | None, Option(metavar="FOLDER", help="Default: new, in runs/.")] = None,
@@ -92,7 +97,7 @@ def train_agent(
     address: flags.Address = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Train an agent with Stable-Baselines3, then compare it on test slots."""
+    """Train an agent by reinforcement learning, then compare it on test slots."""
     given = {
         "env": env and known_id(env),
         "settings": scenario.settings,
@@ -100,21 +105,22 @@ def train_agent(
         "policy": policy,
     }
     asked = given | {"steps": steps, "minutes": minutes, "sizes": _sizes(sizes), "seed": seed}
+    if randomize is not None:
+        folders = run_folder.run_folders(out) if resume and out else []
+        usual = run_folder.read_run(folders[0]).env if folders else flags.DEFAULT_ENV
+        env_id = known_id(env or usual)
+        path = Path(randomize) if randomize else shipped_ranges(env_id)
+        asked["randomize"] = read_ranges(path, ENVS[env_id].problem)
     asked = {name: value for name, value in asked.items() if value is not None}
     if resume and (overwrite or out is None):
         raise ValueError("--resume needs --out with the run's folder, and no --overwrite")
-    if out is None:
-        names = (
-            Path("runs", f"{given['env'] or flags.DEFAULT_ENV}-{n}") for n in itertools.count(1)
-        )
-        out = next(path for path in names if not path.exists())
-    runs = (_old_runs if resume else _new_runs)(out, asked, seeds)
+    runs = _old_runs(out, asked, seeds) if resume and out else _new_runs(asked, seeds)
     run, where = next(iter(runs.values())), Backend(backend, jobs, address)
-    if not resume:
+    if out and not resume:
         run_folder.check_free(out, overwrite)
 
     # Whatever can be refused is refused before a file is written or removed.
-    options = env_kwargs(run.settings)
+    options = env_kwargs(run.settings, say)
     rivals = agents_of(agents, trust_pickle) or labelled(playable(ENVS[run.env].problem))
     trial = make_trial(run.env, options, slots, 0)
     for rival in rivals.values():
@@ -123,16 +129,19 @@ def train_agent(
     training = checks.import_extra("meco_agents.learning.training", "train")
     training.validation_trials(run, options)
     where.check()
-    if not resume:
-        run_folder.remove_runs(out)
-    for folder, each in runs.items():
-        run_folder.write_run(folder, each)
-
-    say(f"training {run.algo} with the {run.policy} policy on {run.env}, into {out}")
-    try:
-        _train(training, runs, options, where)
-    except KeyboardInterrupt:
-        say(f"interrupted; go on from the last checkpoint with: meco train --resume --out {out}")
-        raise typer.Exit(130) from None
+    out = out or run_folder.new_folder(run.env)
+    runs = runs if resume else {out / folder: each for folder, each in runs.items()}
+    with run_folder.holding(out):
+        if not resume:
+            run_folder.check_free(out, overwrite)  # another may have finished here meanwhile
+            run_folder.remove_runs(out)
+        for folder, each in runs.items():
+            run_folder.write_run(folder, each)
+        say(f"training {run.algo} with the {run.policy} policy on {run.env}, into {out}")
+        try:
+            _train(training, runs, options, where)
+        except KeyboardInterrupt:
+            say(f"interrupted; go on from the last checkpoint: meco train --resume --out {out}")
+            raise typer.Exit(130) from None
     learned = {"learned" if len(runs) == 1 else f"learned {folder.name}": folder for folder in runs}
     print_comparison(compare(run.env, learned | rivals, slots, 0, options), as_json)

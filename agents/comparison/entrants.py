@@ -10,10 +10,11 @@ from meco_env.inner import ENVS, Problem, Simulator, checks
 
 from ..base import Agent
 from ..factory import PRETRAINED, agent_for, agent_names, nearest_pretrained, saved_policy
-from ..learning.saved import Policy, PolicyAgent, check_problem
+from ..learning.playback import PolicyAgent, check_problem, plays_in_turns, warn_if_outside
+from ..learning.saved import Policy
 from ..reference import ReferenceAgent, references
 from .deciding import takes_batches
-from .playing import Keep, Results, Stage, Trial
+from .playing import TEST, Keep, Results, Stage, Trial
 from .stages import NativeStage, WrappedStage
 from .wrappers import acts, take_apart
 
@@ -147,9 +148,10 @@ def _named(name: Any, trial: Trial) -> Agent | Entrant:
             if known and name == PRETRAINED
             else saved_policy(name, simulator)
         )
-    in_turns = policy.env in ENVS and bool(ENVS[policy.env].turns and simulator.problem.turns)
-    check_problem(policy, trial.simulator_for(in_turns, {}))
-    return PolicyAgent(trial.simulator_for(in_turns, policy.options), policy)
+    check_problem(policy, simulator)
+    if trial.purpose == TEST:
+        warn_if_outside(policy, simulator)
+    return PolicyAgent(trial.simulator_for(plays_in_turns(policy), policy.options), policy)
 
 
 def entrant(agent: Any, trial: Trial) -> Entrant:

@@ -79,7 +79,8 @@ def explain(
     if len(agents) > 1:
         raise ValueError(f"explain takes one agent, got {len(agents)}; call it for each")
     ((label, entrant),) = entrants(trial, agents).items()
-    played = entrant.play(trial.simulator.problem.dissect)
+    with trial.progress.of(f"playing {label}"):
+        played = entrant.play(trial.simulator.problem.dissect)
     with np.errstate(all="ignore"):
         retimed, bound = played.kept["retimed_energy"], played.kept["lower_bound"]
         offloading = geometric_mean(np.where(retimed == bound, 1, retimed / bound), played.feasible)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import gymnasium as gym
@@ -11,6 +11,8 @@ import numpy as np
 
 from meco_env import inner
 from meco_env.inner import Array, Simulator, checks
+
+from .progress import Progress
 
 # One seed gives unrelated slots for each of these purposes, so test slots are never trained on.
 TEST, TRAINING, VALIDATION = range(3)
@@ -67,6 +69,7 @@ class Trial:
     slots: int
     seed: int
     purpose: int = TEST
+    progress: Progress = field(default_factory=Progress)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,9 +121,10 @@ class Trial:
         while min(map(len, kept)) < steps:
             for simulator in stage.simulators:
                 simulator.record = []
-            seconds += stage.step()
+            done, seconds = len(kept[-1][:steps]), seconds + stage.step()
             for simulator, own in zip(stage.simulators, kept, strict=True):
                 own += [_scalars(played) | keep(played) for played in simulator.record or ()]
+            self.progress.advance(len(own[:steps]) - done, stage.size / (self.shape[0] * steps))
         return {
             key: np.concatenate([np.stack([row[key] for row in own[:steps]], 1) for own in kept])
             for key in kept[0][0]
@@ -157,6 +161,7 @@ class Trial:
             bounds.append(bound(problem, states))
             seconds += (time.perf_counter() - start) / (episodes * steps)
             baseline.append(total)
+            self.progress.advance(1, 1 / episodes)
         return self._by_episode(np.array(bounds), np.array(baseline), ~np.isnan(bounds), seconds)
 
     def _by_episode(self, energy: Array, other: Array, feasible: Array, seconds: float) -> Results:
@@ -164,6 +169,7 @@ class Trial:
             ratio = np.where(
                 energy == np.inf, np.inf, np.where(energy == other, 1.0, energy / other)
             )
+        ratio[other == np.inf] = np.nan
         kept = {f"{self.simulator.problem.relative_to}_energy": other[:, None]}
         counted = np.ones((len(energy), 1), bool)
         return Results(energy[:, None], ratio[:, None], feasible[:, None], counted, seconds, kept)

@@ -23,6 +23,12 @@ _UNITS = {
 }
 
 
+def _scientific(value: float) -> str:
+    """As it is typed, such as 4e-14."""
+    digits, exponent = f"{value:.3e}".split("e")
+    return f"{float(digits):g}e{int(exponent)}" if value else "0"
+
+
 def _positions(axes: Any, values: list[Any]) -> list[float]:
     """Where each value of a sweep lies: by size for numbers, evenly for others."""
     numeric = all(
@@ -38,8 +44,28 @@ def _positions(axes: Any, values: list[Any]) -> list[float]:
     if not gaps.size or gaps.min() >= 0.09 * gaps.sum():
         axes.set_xticks(values)
     plain = all(value == 0 or 1e-3 <= abs(value) < 1e4 for value in values)
-    axes.xaxis.set_major_formatter((lambda v, _: f"{v:g}") if plain else EngFormatter(sep=""))
+    axes.xaxis.set_major_formatter(lambda v, _: f"{v:g}" if plain else _scientific(v))
     return values
+
+
+def _line(axes: Any, places: Any, values: Any, feasible: Any, **look: Any) -> None:
+    """Values that cover only some slots are crosses off the line."""
+    values, whole = drawable(values), np.asarray(feasible) == 1
+    axes.plot(places, np.where(whole, values, np.nan), **look)
+    axes.plot(np.asarray(places)[~whole], values[~whole], "x", color=look["color"], ms=7, mew=1.5)
+
+
+def _explain_crosses(axes: Any, feasible: Any) -> None:
+    if any(0 < share < 1 for share in feasible):
+        axes.plot(
+            [],
+            [],
+            "x",
+            color="grey",
+            ms=7,
+            mew=1.5,
+            label="not always feasible:\nthose slots are left out",
+        )
 
 
 def sweep_figure(table: Any, key: str) -> Figure:
@@ -61,15 +87,30 @@ def sweep_figure(table: Any, key: str) -> Figure:
     ):
         rows, look = rows.iloc[order], {"color": colour, "marker": marker, "ms": 5, "mfc": "none"}
         for axes, middle, ends in ((energy, "energy", "energy"), (ratio, "energy_ratio", "ratio")):
-            axes.plot(places[order], drawable(rows[middle]), **look)
-            low, high = drawable(rows[f"{ends}_low"]), drawable(rows[f"{ends}_high"])
+            _line(axes, places[order], rows[middle], rows.feasible, **look)
+            low, high = (
+                drawable(rows[f"{ends}_{end}"].where(rows.feasible == 1)) for end in ("low", "high")
+            )
             axes.errorbar(
                 places[order], low, [0 * low, high - low], fmt="none", color=colour, capsize=3
             )
+        for place, value, share in zip(
+            places[order], drawable(rows.energy_ratio), rows.feasible, strict=True
+        ):
+            if 0 < share < 1:
+                ratio.annotate(
+                    style.as_percent(share),
+                    (place, value),
+                    (4, 4),
+                    textcoords="offset points",
+                    size=7,
+                    color=colour,
+                )
         name = literal(label) + " (a bound)" * (label == "clairvoyant")
         shares.plot(places[order], rows.feasible, label=name, **look)
     draws = points.feasible_draws.iloc[order]
-    shares.plot(places[order], draws, "x:", color=style.BLACK, label="task draws")
+    shares.plot(places[order], draws, ".:", color=style.BLACK, label="task draws")
+    _explain_crosses(shares, table.feasible)
     other = table.relative_to.dropna().iloc[0] if "relative_to" in table else None
     energy.set_title(f"energy {'an episode' if other else 'a slot'}, geometric mean")
     ratio.set_title("energy over " + (f"{other}'s" if other else "the lower bound"))
@@ -90,7 +131,8 @@ def curve_figure(curve: list[dict[str, float]], references: dict[str, float], ti
     steps, ratios, shares = (
         [row[n] for row in curve] for n in ("steps", "energy_ratio", "feasible")
     )
-    ratio.plot(steps, drawable(ratios), ".-", color=style.BLUE, label="learned", zorder=3)
+    _line(ratio, steps, ratios, shares, marker=".", color=style.BLUE, label="learned", zorder=3)
+    _explain_crosses(ratio, shares)
     dashes = itertools.cycle(("--", ":", "-."))
     for (name, level), colour in zip(references.items(), itertools.cycle(style.PALETTE[1:])):
         ratio.axhline(float(drawable(level)), color=colour, linestyle=next(dashes), label=name)

@@ -55,12 +55,21 @@ def entrants(trial: Trial, agents: Any) -> dict[str, Entrant]:
 def play_all(trial: Trial, agents: Any) -> Iterator[tuple[str, Results, dict[str, Any]]]:
     """Each agent's label, results and notes. All are checked before any is played."""
     for label, each in entrants(trial, agents).items():
-        played = each.play()
+        with trial.progress.of(f"playing {label}"):
+            played = each.play()
         notes: dict[str, Any] = {"options": as_keywords(each.options)}
         if other := trial.simulator.problem.relative_to:
             notes = {"relative_to": other, "playable": each.playable}
         if (dropped := played.kept.get("dropped_users", np.zeros(0))).any():
             notes["dropped"] = dropped[played.counted].mean() / trial.simulator.scenario.users
+        energies = (played.kept.get(key, played.energy) for key in ("energy", f"{other}_energy"))
+        if any(np.isinf(values[played.feasible]).any() for values in energies):
+            warnings.warn(
+                f"some energies of {label!r}, or those that it is compared with, are too large for "
+                "a float, so its ratio means nothing; give the scenario more bandwidth or time, "
+                "fewer users or smaller tasks",
+                stacklevel=4,
+            )
         if not (each.playable or played.feasible.all()):
             warnings.warn(
                 f"the clairvoyant bound's solver failed on {(~played.feasible).sum()} of "

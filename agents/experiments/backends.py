@@ -6,6 +6,8 @@ import os
 import socket
 import subprocess
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -71,6 +73,17 @@ def ray_session(address: str | None) -> Iterator[Any]:
         ray.shutdown()
 
 
+def _end_with(parent: int) -> None:
+    """In a worker: end as soon as the process that started it is gone, however that went."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _numbered(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -> Any:
     with warnings.catch_warnings(record=True) as caught:
         return index, function(*arguments), [str(warning.message) for warning in caught]
@@ -119,7 +132,8 @@ class Backend:
 
         tasks = [joblib.delayed(_numbered)(function, *call) for call in enumerate(calls)]
         if self.name == "local":
-            yield from joblib.Parallel(self.jobs, return_as="generator_unordered")(tasks)
+            with joblib.parallel_config("loky", initializer=_end_with, initargs=(os.getpid(),)):
+                yield from joblib.Parallel(self.jobs, return_as="generator_unordered")(tasks)
             return
         with ray_session(self.address) as ray:
             checks.import_extra("ray.util.joblib", "ray").register_ray()

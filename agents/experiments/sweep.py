@@ -1,5 +1,6 @@
 """Agents compared at each value of one setting."""
 
+import functools
 import hashlib
 import json
 import math
@@ -7,7 +8,6 @@ import re
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ from ..settings import Settings, env_kwargs, flattened, parse_value, split_assig
 from .backends import Backend
 
 POINT_FORMAT = 1
+# An agent whose results change gets a new number here, so that its stored points are run again.
+_REVISIONS = {"pretrained": 2, "lookahead": 2, "clairvoyant": 2}
 _FIGURES = (
     *("energy_ratio", "ratio_low", "ratio_high", "feasible"),
     *("energy", "energy_low", "energy_high", "median_energy", "mean_energy"),
@@ -90,7 +92,7 @@ class Sweep:
     slots: int
     seed: int
 
-    def calls(self) -> list[tuple[Any, ...]]:
+    def calls(self, tell: Callable[[str], None]) -> list[tuple[Any, ...]]:
         """The arguments of `measure` for each point, checked, with every file already read."""
         names = agent_names(ENVS[self.env_id].problem)
         agents = {
@@ -101,7 +103,7 @@ class Sweep:
         }
         calls = []
         for value in self.values:
-            options = env_kwargs(self.settings | flattened({self.key: value}))
+            options = env_kwargs(self.settings | flattened({self.key: value}), tell)
             try:
                 trial = make_trial(self.env_id, options, self.slots, self.seed)
                 for agent in agents.values():
@@ -125,7 +127,14 @@ class Sweep:
 
 
 def _point_file(folder: Path, call: tuple[Any, ...]) -> Path:
-    text = json.dumps([version("meco-env"), *call], default=_content, sort_keys=True)
+    revised = {
+        name: _REVISIONS[name]
+        for name in call[2].values()
+        if isinstance(name, str) and name in _REVISIONS
+    }
+    text = json.dumps(
+        ["0.1.0", *call, *[revised] * bool(revised)], default=_content, sort_keys=True
+    )
     return folder / "points" / f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.json"
 
 
@@ -142,13 +151,19 @@ def _stored(path: Path, agents: Any) -> Rows | None:
 
 
 def run_sweeps(
-    sweeps: list[Sweep], folder: Path, backend: Backend, report: Callable[[int, int], None]
+    sweeps: list[Sweep],
+    folder: Path,
+    backend: Backend,
+    report: Callable[[int, int], None],
+    tell: Callable[[str], None],
 ) -> list[Any]:
     """Each sweep's table. A point is saved in `folder` when it is done, and is not run again.
 
-    `report` gets the number of finished points and of all, first before any is run.
+    `report` gets the number of finished points and of all, first before any is run. `tell`
+    gets a line on each trace.
     """
-    calls = [call for sweep in sweeps for call in sweep.calls()]
+    once = functools.cache(tell)
+    calls = [call for sweep in sweeps for call in sweep.calls(once)]
     files = [_point_file(folder, call) for call in calls]
     points: list[Any] = [_stored(file, call[2]) for file, call in zip(files, calls, strict=True)]
     waiting = [index for index, rows in enumerate(points) if rows is None]

@@ -43,6 +43,20 @@ def set_forward(weights: Weights, inputs: Any, active: Any, relu: Activation) ->
     return outputs * active
 
 
+def _bounded(outputs: Any) -> Any:
+    return outputs / (1 + (outputs / _REACH) ** 2) ** 0.5
+
+
+def as_outputs(raw: Any, join: Callable[..., Any]) -> Any:
+    """What `Problem.steer` takes, of a network with the inputs of version 2."""
+    return join([_bounded(raw[..., :1]), raw[..., 1:]], -1)
+
+
+def as_choices(raw: Any, join: Callable[..., Any]) -> Any:
+    """In turns: a value for each choice. That of the first, which has no inputs, is 0."""
+    return join([0 * raw[:, 0], 3 * raw[..., 0]], -1)
+
+
 def as_action(
     outputs: Any, observations: Any, layout: Layout, join: Callable[..., Any], squash: bool
 ) -> Any:
@@ -52,7 +66,7 @@ def as_action(
     "scores", the second output is a bid on top of each log gain.
     """
     if not squash:
-        outputs = outputs / (1 + (outputs / _REACH) ** 2) ** 0.5
+        outputs = _bounded(outputs)
     if layout.width > 2:
         gains = by_name(layout.features, observations.reshape(len(outputs), layout.users, -1))[
             "gain"

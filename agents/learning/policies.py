@@ -16,16 +16,23 @@ from .network import as_action, pool, set_forward, set_shapes
 from .unstated import NEEDS_SPACES, layout_of, may_be_stacked
 
 
+def set_weights(inputs: int, hidden: int, outputs: int) -> nn.ParameterDict:
+    """Weights for `set_forward`. They start so that the outputs are near 0."""
+    weights = nn.ParameterDict()
+    for name, shape in set_shapes(inputs, hidden, outputs).items():
+        weights[name] = nn.Parameter(torch.zeros(shape))
+        if not name.endswith("bias"):
+            nn.init.orthogonal_(weights[name], 0.01 if name.startswith("out") else 1.0)
+    return weights
+
+
 class SetNetwork(nn.Module):
-    """`set_forward` with weights to train. They start so that the outputs are near 0."""
+    """`set_forward` with weights to train."""
 
     def __init__(self, layout: Layout, hidden: int, outputs: int, more_inputs: int = 0) -> None:
         super().__init__()
-        self.layout, self.weights = layout, nn.ParameterDict()
-        for name, shape in set_shapes(input_size(layout) + more_inputs, hidden, outputs).items():
-            self.weights[name] = nn.Parameter(torch.zeros(shape))
-            if not name.endswith("bias"):
-                nn.init.orthogonal_(self.weights[name], 0.01 if name.startswith("out") else 1.0)
+        self.layout = layout
+        self.weights = set_weights(input_size(layout) + more_inputs, hidden, outputs)
 
     def prepare(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """`user_inputs` as tensors."""

@@ -1,20 +1,24 @@
 """A training run's settings, and the folder that holds it."""
 
+import contextlib
+import itertools
 import json
 import platform
 import shutil
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from meco_env.inner import ENVS, checks, known_id
+from meco_env.inner import ENVS, checks, known_id, simulator_for
 
-from ..files import check_format, check_writable, write_json, write_whole
+from ..files import check_format, check_writable, remove_partial_files, write_json, write_whole
 from ..settings import Settings
+from .ranges import Ranges
 from .saved import POLICY_FILE
 
-RUN_FORMAT = 1
+RUN_FORMAT, CHECKPOINT_FORMAT = 2, 1
 SETTINGS_FILE, CHECKPOINT_FILE, LOGS = "settings.json", "checkpoint.npz", "tensorboard"
 CURVE_TABLE, CURVE_PICTURE = "curve.csv", "curve.png"
 _CONTENTS = (CHECKPOINT_FILE, POLICY_FILE, CURVE_TABLE, CURVE_PICTURE, LOGS, SETTINGS_FILE)
@@ -27,19 +31,22 @@ class Run:
 
     env: str
     settings: Settings
-    algo: str = "ppo"
+    algo: str | None = None
     policy: str | None = None
     steps: int | None = None
     minutes: float | None = None
     sizes: list[int] | None = None
     seed: int = 0
+    randomize: Ranges | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "env", known_id(self.env))
         in_turns = bool(ENVS[self.env].turns)
-        if self.policy is None:
-            object.__setattr__(self, "policy", "mlp" if in_turns else "set")
-        checks.one_of("--algo", self.algo, ("ppo", "sac", "td3", "a2c", "dqn"))
+        chooses = simulator_for(self.env, {}).layout.actions[0].whole
+        object.__setattr__(self, "algo", self.algo or ("reinforce" if self.randomize else "ppo"))
+        checks.one_of("--algo", self.algo, ("ppo", "sac", "td3", "a2c", "dqn", "reinforce"))
+        has_set = self.algo == "reinforce" or not (in_turns or chooses)
+        object.__setattr__(self, "policy", self.policy or ("set" if has_set else "mlp"))
         checks.one_of("--policy", self.policy, ("set", "mlp"))
         checks.count("--seed", self.seed, 2**32 - 1, least=0)
         if self.steps is not None and self.minutes is not None:
@@ -48,8 +55,12 @@ class Run:
             checks.count("--steps", self.steps, 10**12)
         if self.minutes is not None:
             checks.amount("--minutes", self.minutes, positive=True)
-        if in_turns and self.policy == "set":
-            raise ValueError(f"--policy set decides for all users at once; {self.env} takes mlp")
+        if self.policy == "set" and not has_set:
+            raise ValueError(f"{self.algo} has no set policy for {self.env}; give --policy mlp")
+        if self.randomize and self.algo != "reinforce":
+            raise ValueError(f"--randomize trains with --algo reinforce, not {self.algo}")
+        if self.algo == "reinforce" and (self.sizes or self.policy != "set"):
+            raise ValueError("reinforce takes --policy set, and its sizes from --randomize")
         if self.sizes and self.policy != "set" and not in_turns:
             raise ValueError("--sizes needs --policy set; an mlp has one size")
 
@@ -84,6 +95,11 @@ def run_folders(out: Path) -> list[Path]:
 def resumed(folder: Path, given: dict[str, Any]) -> Run:
     """The run in `folder`. Of the settings `given` again, only its length may differ."""
     run = read_run(folder)
+    if (folder / POLICY_FILE).exists() and not (folder / CHECKPOINT_FILE).exists():
+        raise ValueError(
+            f"{folder} has no {CHECKPOINT_FILE} to go on from, and starting anew would replace its "
+            f"{POLICY_FILE}; put the checkpoint back, or train into another --out"
+        )
     for name, value in given.items():
         before = getattr(run, name)
         same = (
@@ -112,6 +128,30 @@ def check_free(out: Path, overwrite: bool) -> None:
     for path in (home / name for home in homes for name in _CONTENTS):
         if path.exists():
             raise ValueError(f"{path} exists, and is not part of a run; choose another --out")
+
+
+def new_folder(env_id: str) -> Path:
+    """A folder in runs/ that no other process has taken."""
+    for number in itertools.count(1):
+        with contextlib.suppress(FileExistsError):
+            (folder := Path("runs", f"{env_id}-{number}")).mkdir(parents=True)
+            break
+    return folder
+
+
+@contextlib.contextmanager
+def holding(out: Path) -> Iterator[None]:
+    """Keep other trainings out of a folder. The system lets go when this process ends."""
+    filelock = checks.import_extra("filelock", "train")
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(out / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise ValueError(f"another meco train is running in {out}; choose another --out") from None
+    with lock:
+        for folder in run_folders(out):
+            remove_partial_files(folder, older_than=0)
+        yield
 
 
 def remove_runs(out: Path) -> None:

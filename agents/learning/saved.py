@@ -1,20 +1,18 @@
-"""Saved policies: arrays and JSON, played with NumPy alone."""
+"""Saved policies: arrays and JSON."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meco_env.inner import ENVS, Array, Simulator
+from meco_env.inner import ENVS, Array
 
-from ..base import Agent, as_keywords
 from ..files import read_archive, write_archive
-from .inputs import input_size, user_inputs
-from .network import as_action, mlp_forward, set_forward, set_shapes
+from .ranges import Ranges
 
-POLICY_FILE, POLICY_FORMAT = "policy.npz", 1
+POLICY_FILE, POLICY_FORMAT = "policy.npz", 2
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 _NETWORKS = ("set", "mlp-tanh", "mlp-relu")
 
@@ -30,6 +28,8 @@ class Policy:
         squash: whether its outputs pass through tanh; otherwise they are clipped, or where
             actions are whole numbers, the greatest is chosen.
         training: the run's settings, the scenario among them, for the record.
+        inputs: the version of a set network's inputs. With 2 it plays under any action options.
+        ranges: of the scenarios that it was trained on; empty in a file of version 1.
     """
 
     env: str
@@ -38,6 +38,8 @@ class Policy:
     squash: bool
     training: dict[str, Any]
     weights: dict[str, Array]
+    inputs: int = 1
+    ranges: Ranges = field(default_factory=dict)
 
     def save(self, path: Path) -> None:
         about = {name: value for name, value in vars(self).items() if name != "weights"}
@@ -59,9 +61,16 @@ def load_policy(path: Path) -> Policy:
         )
     about, weights = read_archive(path, "policy", POLICY_FORMAT)
     kinds = {"env": str, "options": dict, "network": str, "squash": bool, "training": dict}
+    kinds |= {"inputs": int, "ranges": dict} if about["format_version"] > 1 else {}
     wrong = [name for name, kind in kinds.items() if not isinstance(about.get(name), kind)]
     if not wrong:
         wrong += ["network"] * (about["network"] not in _NETWORKS)
+        wrong += ["inputs"] * (about.get("inputs", 1) not in (1, 2))
+        wrong += [
+            name
+            for name, ends in about.get("ranges", {}).items()
+            if np.shape(ends) != (2,) or np.asarray(ends).dtype.kind not in "if"
+        ]
         known = {name for listed in ENVS.values() for name in listed.options}
         wrong += [name for name in about["options"] if name not in known]
     for name, array in weights.items():
@@ -74,66 +83,5 @@ def load_policy(path: Path) -> Policy:
 
 
 @functools.cache
-def pretrained_for(env_id: str) -> list[Policy]:
-    """The shipped policies for the problem of an id."""
-    policies = map(load_policy, sorted(PRETRAINED.glob("*.npz")))
-    return [policy for policy in policies if policy.env == env_id]
-
-
-def check_problem(policy: Policy, simulator: Simulator) -> None:
-    """Refuse a policy that was trained on another problem."""
-    if policy.env != simulator.id:
-        raise ValueError(f"the policy is for {policy.env}, not for {simulator.id}")
-
-
-def _relu(values: Array) -> Array:
-    return np.maximum(values, 0)
-
-
-class PolicyAgent(Agent):
-    """Plays a policy without noise."""
-
-    def __init__(self, simulator: Simulator, policy: Policy) -> None:
-        super().__init__(simulator)
-        if policy.options != self.options:
-            raise ValueError(
-                f"the policy was trained with {as_keywords(policy.options)}, but the env has "
-                f"{as_keywords(self.options)}"
-            )
-        self._policy = policy
-        shapes = {name: array.shape for name, array in policy.weights.items()}
-        if shapes != self._shapes():
-            raise ValueError(
-                "the policy's weights do not fit this env: it is damaged, or was trained at "
-                "another size. A set policy runs at any size, except between 1 sub-channel and "
-                "more; an mlp policy only at its own"
-            )
-
-    def for_env(self, simulator: Simulator) -> Agent:
-        return PolicyAgent(simulator, self._policy)
-
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        """The shapes that the weights need, given the widths of their hidden layers."""
-        weights, layout = self._policy.weights, self._layout
-        if self._policy.network == "set":
-            hidden = np.size(weights.get("first_bias", ()))
-            return set_shapes(input_size(layout), hidden, min(layout.width, 2))
-        names = [f"layer{layer}" for layer in range(max(len(weights) // 2, 1))]
-        sizes = [np.size(weights.get(f"{name}_bias", ())) for name in names[:-1]]
-        sizes = [layout.users * layout.depth, *sizes, layout.users * layout.outputs]
-        shapes: dict[str, tuple[int, ...]] = {}
-        for name, before, after in zip(names, sizes, sizes[1:], strict=False):
-            shapes |= {name: (before, after), f"{name}_bias": (after,)}
-        return shapes
-
-    def _act(self, blocks: Array) -> Array:
-        policy = self._policy
-        if policy.network == "set":
-            outputs = set_forward(policy.weights, *user_inputs(blocks, self._layout), _relu)
-            action = as_action(outputs, blocks, self._layout, np.concatenate, policy.squash)
-        else:
-            activation = np.tanh if policy.network == "mlp-tanh" else _relu
-            action = mlp_forward(policy.weights, blocks.reshape(len(blocks), -1), activation)
-        if self._layout.actions[0].whole:
-            return action.reshape(*blocks.shape[:2], -1).argmax(axis=2)
-        return np.tanh(action) if policy.squash else action
+def shipped() -> list[Policy]:
+    return [load_policy(path) for path in sorted(PRETRAINED.glob("*.npz"))]

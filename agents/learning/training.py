@@ -14,6 +14,8 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
+from meco_env.inner import checks, simulator_for
+
 from ..comparison.entrants import entrant
 from ..comparison.figures import save
 from ..comparison.playing import VALIDATION, Trial, make_trial
@@ -22,12 +24,14 @@ from ..comparison.statistics import feasible_share, geometric_mean
 from ..files import read_archive, write_archive, write_table
 from ..reference import playable
 from . import run_folder
-from .run_folder import CHECKPOINT_FILE, CURVE_PICTURE, CURVE_TABLE, LOGS, RUN_FORMAT, Run
+from .ranges import covered, draw_scenario
+from .run_folder import CHECKPOINT_FILE, CHECKPOINT_FORMAT, CURVE_PICTURE, CURVE_TABLE, LOGS, Run
 from .saved import POLICY_FILE
 from .tuning import build_model, check_algo, tuning_for
 from .weights import export_policy, export_state, restore_state
 
 _VALIDATIONS = 20  # in a run, at the least
+_SCENARIOS = 16  # to validate on, from a run's ranges
 _INFEASIBLE = 5.0  # 1 % of infeasible slots counts as much as 5 % more energy
 Report = Callable[[float, dict[str, float]], None]
 
@@ -37,11 +41,21 @@ def _result(agent: Any, trial: Trial) -> tuple[float, float]:
     return geometric_mean(played.ratio, played.feasible), feasible_share(played)
 
 
+@checks.advised()
 def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
-    """Validation slots at the env's own size, then at the run's other sizes."""
+    """Validation slots at the env's own size, then at the run's other sizes or in its ranges."""
     slots = tuning_for(run).validation_slots
     own = make_trial(run.env, options, slots, 0, VALIDATION)
     check_algo(run, own.simulator)
+    if run.randomize:
+        rng, trials = np.random.default_rng(VALIDATION), [own]
+        for _ in range(_SCENARIOS):
+            env_id, drawn = draw_scenario(own.simulator, run.randomize, rng)
+            size = math.prod(simulator_for(env_id, drawn).scenario.shape)
+            trials.append(
+                make_trial(env_id, drawn, max(4, min(100, 10_000 // size)), 0, VALIDATION)
+            )
+        return trials
     sizes = [size for size in run.sizes or () if size != own.simulator.scenario.users]
     return [own] + [
         make_trial(run.env, options | {"num_users": k}, slots, 0, VALIDATION) for k in sizes
@@ -55,7 +69,9 @@ class _Trainer(BaseCallback):
         self._trials, self._steps = validation_trials(run, options), run.steps or self._tuning.steps
         self._started = time.monotonic()
         self.model = build_model(run, options, self._share_done)
-        self._best = export_policy(self.model, run, self._trials[0].simulator)
+        met = self._trials[:1] if run.randomize else self._trials
+        self._ranges = covered([trial.simulator.problem for trial in met], run.randomize or {})
+        self._best = export_policy(self.model, run, self._trials[0].simulator, self._ranges)
         self._best_loss, self._validated = math.inf, 0.0
         self._curve: list[dict[str, float]] = []
         self._references: dict[str, float] = {}
@@ -75,7 +91,7 @@ class _Trainer(BaseCallback):
 
     def _resume(self) -> None:
         path = self._folder / CHECKPOINT_FILE
-        about, arrays = read_archive(path, "checkpoint", RUN_FORMAT)
+        about, arrays = read_archive(path, "checkpoint", CHECKPOINT_FORMAT)
         try:
             best = {name: arrays.pop(f"best/{name}") for name in self._best.weights}
             restore_state(self.model, arrays)
@@ -92,7 +108,7 @@ class _Trainer(BaseCallback):
             self.model.learning_starts += steps
 
     def _validate(self) -> None:
-        policy = export_policy(self.model, self._run, self._trials[0].simulator)
+        policy = export_policy(self.model, self._run, self._trials[0].simulator, self._ranges)
         if not all(np.isfinite(array).all() for array in policy.weights.values()):
             raise ValueError(f"training diverged; {self._folder} keeps the best policy so far")
         results = [_result(policy, trial) for trial in self._trials]
@@ -113,7 +129,11 @@ class _Trainer(BaseCallback):
 
     def _save(self) -> None:
         """The checkpoint comes first and holds everything; the other files follow from it."""
-        about = {"format": "meco-checkpoint", "format_version": RUN_FORMAT, "curve": self._curve}
+        about = {
+            "format": "meco-checkpoint",
+            "format_version": CHECKPOINT_FORMAT,
+            "curve": self._curve,
+        }
         about |= {"references": self._references, "best_loss": self._best_loss}
         best = {f"best/{name}": array for name, array in self._best.weights.items()}
         write_archive(self._folder / CHECKPOINT_FILE, about, export_state(self.model) | best)

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium.spaces import Box, Discrete
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from meco_env.inner import ENVS, Simulator
+from meco_env.inner import ENVS, Simulator, checks
 
 from .. import reference
 from .policies import SetPolicy, SetSacPolicy, SetTd3Policy
+from .reinforce import Reinforce, steered
 from .run_folder import Run
 from .training_env import TrainingEnv
 from .vec_env import Sb3VecEnv
@@ -21,6 +23,8 @@ _WARM_UP = 0.05  # of the run; the learning rate then falls linearly to 0
 
 def tuning_for(run: Run) -> reference.Tuning:
     """The defaults, which were tuned for PPO with the set policy and are adapted for the rest."""
+    if run.algo == "reinforce":
+        return reference.reinforce_tuning(run.env)
     tuning = reference.tuning(run.env, run.settings)
     if run.algo in ("sac", "td3", "dqn"):
         tuning = tuning._replace(
@@ -35,24 +39,38 @@ def check_algo(run: Run, simulator: Simulator) -> None:
     """Refuse an algorithm that cannot give the env's kind of action."""
     space, turns = simulator.action_space, simulator.problem.turns
     own = ["sac", "td3"] * isinstance(space, Box) + ["dqn"] * isinstance(space, Discrete)
+    # Its network runs over users, or in turns over choices that each have features of their own.
+    own += ["reinforce"] * (
+        simulator.scenario.wide if simulator.in_turns else isinstance(space, Box)
+    )
     if run.algo not in (fitting := ["ppo", "a2c", *own]):
-        fix = f"; dqn needs --env {turns.id}" if turns and run.algo == "dqn" else ""
+        fix = f"; {run.algo} needs --env {turns.id}" if turns and not simulator.in_turns else ""
+        if run.algo == "reinforce" and simulator.in_turns:
+            fix = f"; reinforce needs --env {simulator.problem.id}"
         raise ValueError(
             f"--algo must be one of {', '.join(fitting)} for {type(space).__name__} actions{fix}"
         )
 
 
+@checks.advised()
 def build_model(run: Run, options: dict[str, Any], share_done: Callable[[], float]) -> Any:
     """An untrained model, whose learning rate follows `share_done` of the run."""
     tuning = tuning_for(run)
-    sizes: list[Any] = list(run.sizes or ()) or [options.get("num_users")]
-    each = max(tuning.envs // len(sizes), 1)
-    env = TrainingEnv([Sb3VecEnv(run.env, each, options | {"num_users": k}) for k in sizes])
 
     def learning_rate(_: float) -> float:
         share = share_done()
         return tuning.learning_rate * min(share / _WARM_UP, 1.0) * (1.0 - share)
 
+    if run.algo == "reinforce":
+        torch.manual_seed(run.seed)
+        learner = Reinforce(
+            steered(run.env, options), run.randomize, tuning, share_done, learning_rate
+        )
+        learner.set_random_seed(run.seed)
+        return learner
+    sizes: list[Any] = list(run.sizes or ()) or [options.get("num_users")]
+    each = max(tuning.envs // len(sizes), 1)
+    env = TrainingEnv([Sb3VecEnv(run.env, each, options | {"num_users": k}) for k in sizes])
     network: dict[str, Any] = {"hidden": tuning.hidden} if run.policy == "set" else {}
     shared: dict[str, Any] = {"learning_rate": learning_rate, "gamma": tuning.gamma}
     shared |= {"seed": run.seed, "device": "cpu", "policy_kwargs": network}

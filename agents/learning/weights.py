@@ -10,6 +10,7 @@ from torch import nn
 from meco_env.inner import Array, Simulator
 
 from .policies import SetActor
+from .ranges import Ranges
 from .run_folder import Run
 from .saved import Policy
 
@@ -18,8 +19,15 @@ def _array(tensor: torch.Tensor) -> Array:
     return np.array(tensor.detach().cpu().numpy(), order="C")
 
 
-def export_policy(model: Any, run: Run, simulator: Simulator) -> Policy:
-    """A copy of the model's actor."""
+def export_policy(
+    model: Any, run: Run, simulator: Simulator, ranges: Ranges | None = None
+) -> Policy:
+    """A copy of the model's actor, which was trained on these `ranges`."""
+    about: dict[str, Any] = {"training": asdict(run), "ranges": ranges or {}}
+    if run.algo == "reinforce":
+        weights = {name: _array(value) for name, value in model.weights.items()}
+        options = {} if simulator.in_turns else simulator.problem.steering
+        return Policy(simulator.id, options, "set", False, weights=weights, inputs=2, **about)
     policy, squash = model.policy, run.algo in ("sac", "td3")
     if run.policy == "set":
         actor = next(part for part in policy.actor.modules() if isinstance(part, SetActor))
@@ -34,7 +42,7 @@ def export_policy(model: Any, run: Run, simulator: Simulator) -> Policy:
         for index, layer in enumerate(layers[:-1] if run.algo == "sac" else layers):  # no log_std
             weights[f"layer{index}"] = _array(layer.weight.T)
             weights[f"layer{index}_bias"] = _array(layer.bias)
-    return Policy(simulator.id, simulator.action_options, network, squash, asdict(run), weights)
+    return Policy(simulator.id, simulator.action_options, network, squash, weights=weights, **about)
 
 
 def export_state(model: Any) -> dict[str, Array]:

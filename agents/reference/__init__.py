@@ -1,5 +1,6 @@
 """The reference agents. A problem with no file here gets its policies as they are."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from meco_env.inner import ENVS, Array, Problem, Simulator
 
 from ..base import Agent
-from . import deferred, ofdma, tdma
-from .kinds import Reference, Tuning
+from . import cells, deferred, ofdma, tdma
+from .kinds import REINFORCE, Reference, Tuning
 
-_FILES = {"TDMA": tdma, "OFDMA": ofdma, "deferred": deferred}
+_FILES = {"TDMA": tdma, "OFDMA": ofdma, "deferred": deferred, "cells": cells}
 
 
 def references(problem: Problem | type[Problem]) -> dict[str, Reference]:
@@ -27,6 +28,15 @@ def tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
     """The defaults for PPO with the set policy."""
     file = _FILES.get(ENVS[env_id].problem.name)
     return file.tuning(env_id, settings) if file else Tuning()
+
+
+def reinforce_tuning(env_id: str) -> Tuning:
+    return getattr(_FILES.get(ENVS[env_id].problem.name), "REINFORCE", REINFORCE)
+
+
+def shipped_ranges(env_id: str) -> Path:
+    """The file of the ranges that the problem's pretrained policy was trained on."""
+    return Path(__file__).parents[1] / "pretrained" / f"{ENVS[env_id].problem.name.lower()}.toml"
 
 
 class ReferenceAgent(Agent):

@@ -33,3 +33,7 @@ class Tuning(NamedTuple):
     hidden: int = 32
     validation_slots: int = 1000
     checkpoint_steps: int = 100_000
+
+
+# For reinforce, an update takes `envs` scenarios, and in each a batch of `batch_size` users.
+REINFORCE = Tuning(5_000_000, 4, 1500, learning_rate=3e-3, hidden=64, checkpoint_steps=500_000)

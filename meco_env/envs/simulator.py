@@ -29,11 +29,13 @@ class Simulator:
         id: of the env that poses its problem in this way.
         state: the problem's, from the first reset on.
         played: the last step, or None after a reset.
+        copies: how often each generator's episode is played, side by side, from the next reset on.
         record: if it is a list, each finished slot is added to it.
     """
 
     state: Any
     in_turns = False
+    copies = 1
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.scenario = problem, problem.scenario
@@ -87,7 +89,7 @@ class Simulator:
 
     def reset(self, rngs: Sequence[np.random.Generator], first: Slots | None = None) -> Array:
         """Start an episode for each generator, from the slot `first` if given; observe."""
-        self._feed = Feed(self.scenario, rngs)
+        self._feed = Feed(self.scenario, rngs, self.copies)
         self._begin(first)
         return self.observe()
 

@@ -2,13 +2,15 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array
 
-MISSING = frozenset({"", "-", "–", "—", "--", "nan", "na", "n/a", "#n/a", "null", "none"})
+MISSING = frozenset({"", "-", "–", "—", "--", "nan", "na", "n/a", "#n/a", "null", "none", "\\n"})
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 # In cells that each stand between line ends: a mark that may separate thousands, one that
@@ -23,14 +25,29 @@ _DECIMAL = {
 
 def as_number(cell: str) -> float | None:
     """A cell's value: NaN if it is marked missing, None if it is text. A lone comma is a point."""
-    text = cell.lower().replace("−", "-")
+    text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").removeprefix("'")
     if text in MISSING:
         return math.nan
+    if negative := re.fullmatch(r"\((\d.*)\)|(\d.*\d|\d)-", text):  # as accountants write them
+        text = f"-{negative[1] or negative[2]}"
     grouped = _GROUPED.fullmatch(text)
     if grouped and (grouped[2] or grouped[3] or grouped[1] not in ",."):
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
     return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def as_complex(cell: str) -> complex | None:
+    """A value such as 1-2i or (1-2j), as MATLAB and NumPy write them."""
+    text = cell.lower().replace(" ", "").replace("+-", "-").strip("()")
+    try:
+        return (
+            complex(text[:-1] + "j")
+            if text.endswith(("i", "j")) and text[:-1] and text[-2].isdigit()
+            else None
+        )
+    except ValueError:
+        return None
 
 
 class NumberReader:
@@ -40,14 +57,16 @@ class NumberReader:
     either way, a point is one too, except in a file of semicolons.
     """
 
-    def __init__(self, semicolons: bool) -> None:
-        self._semicolons = semicolons
+    def __init__(self, semicolons: bool, grouping: str = "") -> None:
+        self._semicolons, self._grouping = semicolons, grouping
         self._decimal: set[str] = set()
         self._thousands: set[str] = set()
         self._unsure: dict[str, str] = {}
 
     def convert(self, cells: Sequence[str], place: Callable[[int], str]) -> Array:
         """The values of stripped `cells`. `place` describes where a cell is, for errors."""
+        if self._grouping:
+            cells = [cell.replace(self._grouping, "") for cell in cells]
         joined = "\n".join(("", *cells, ""))
         for mark in filter(joined.__contains__, ",."):
             if mark not in self._decimal and _DECIMAL[mark].search(joined):
@@ -63,14 +82,19 @@ class NumberReader:
                 return np.array(plain, dtype=np.float64)
             except ValueError:
                 pass
-        values = {cell: as_number(cell) for cell in dict.fromkeys(cells)}
+        values: dict[str, Any] = {cell: as_number(cell) for cell in dict.fromkeys(cells)}
         for cell, value in values.items():
-            if value is None:
+            values[cell] = as_complex(cell) if value is None else value
+            if values[cell] is None:
                 raise ValueError(
                     f"{place(cells.index(cell))}: {cell[:40]!r} is not a number; correct it, or "
                     "remove the row or the column"
                 )
         return np.array([values[cell] for cell in cells])
+
+    def thousands_mark(self) -> str:
+        """A mark in doubt that the file's other numbers use for thousands alone."""
+        return min(self._unsure.keys() & self._thousands - self._decimal, default="")
 
     def refuse_ambiguous(self) -> None:
         """Raise for a number whose mark may have been meant to separate thousands."""

@@ -1,6 +1,6 @@
 """Text tables as people save them: any usual encoding, separator, title and line ends."""
 
-import codecs
+import collections
 import csv
 import io
 import itertools
@@ -13,55 +13,22 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import MAX_VALUES, Array
-from .numerals import NumberReader, as_number
+from .names import SUMMARY, as_name, split_unit, unit_of
+from .numerals import MISSING, NumberReader, as_complex, as_number
+from .sources import encoding_of, table_of
 
-MAX_FILE_BYTES, MAX_ROWS = 2**30, 20_000_000
-_SAMPLE_LINES, _CHUNK_CELLS = 200, 100_000
+MAX_ROWS = 20_000_000
+_SAMPLE_LINES, _CHUNK_CELLS, _TAIL_ROWS = 200, 100_000, 12
+_BLANKS = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|-|nan|NaN")
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
-def check_file(path: Path) -> None:
-    """Refuse what is not a file, or is past the size limit, without reading it."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist")
-    if not path.is_file():
-        raise ValueError(f"{path} is not a file")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise ValueError(f"{path} is larger than the limit of 1 GiB; split it, or keep a part")
-
-
-def encoding_of(content: bytes) -> str:
-    """By the byte-order mark or the zero bytes; else UTF-8 if it is valid, or else Windows-1252."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    head = content[:4000]
-    for name, zeros in (("utf-16-le", head[1::2].count(0)), ("utf-16-be", head[::2].count(0))):
-        if zeros > 0.4 * len(head):
-            return name
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
-
-
-def read_text(path: Path) -> str:
-    """A text file in any usual encoding."""
-    check_file(path)
-    content = path.read_bytes()
-    return content.decode(encoding_of(content), "replace")
-
-
-def as_name(cell: str) -> str:
-    """A column's name without regard to case and spacing."""
-    return re.sub(r"[\s_-]+", "_", cell.lstrip("#\ufeff").strip().casefold()) or cell.strip()
-
-
 def _numbers(cells: Sequence[str]) -> int:
-    return sum(bool(cell) and as_number(cell) is not None for cell in cells)
+    return sum(
+        bool(cell) and (as_number(cell) is not None or as_complex(cell) is not None)
+        for cell in cells
+    )
 
 
 def _filled(cells: Sequence[str]) -> int:
@@ -77,12 +44,14 @@ class Table:
 
     Attributes:
         names: the header's names by `as_name`, or None.
+        bare_names, units: those names without their units, and each column's unit, or "".
         sample: the first rows of data.
+        left_out: the rows that are not data, in words, as far as the file has been read.
     """
 
     def __init__(self, path: Path, expected: Callable[[str], bool]) -> None:
-        check_file(path)
-        self.path, self._content = path, path.read_bytes()
+        self.path, (self._content, self._typed) = path, table_of(path)
+        self.left_out: dict[int, str] = {}
         self.encoding = encoding_of(self._content)
         ends = max(self._content.count(b"\n"), self._content.count(b"\r"))
         if ends > MAX_ROWS + 1:
@@ -90,14 +59,41 @@ class Table:
         lines = list(itertools.islice(filter(str.strip, self._lines()), _SAMPLE_LINES))
         if any("\0" in line for line in lines):
             raise ValueError(f"{path} is not a text table; save it as CSV")
-        self._separator = self._find_separator(lines, expected)
+        self._separator = "\t" if self._typed else self._find_separator(lines, expected)
         rows = list(itertools.islice(self._rows(), _SAMPLE_LINES))
+        units = self._take_units_row(rows, expected)
         self.header, self._first_line = self._find_header(rows, expected)
-        self.sample = [cells for _, cells in itertools.islice(self._data(), _SAMPLE_LINES)]
+        self.sample = [cells for _, cells in itertools.islice(self._body(), _SAMPLE_LINES)]
         if not self.sample:
             raise ValueError(f"{path} has no rows of numbers")
         self.width = _filled(self.header or ()) or max(map(_filled, self.sample))
-        self.names = self.header and [as_name(cell) for cell in self.header[: self.width]]
+        self._worded = [self.is_text(column) for column in range(self.width)]
+        self.sample = [
+            c for _, c in itertools.islice(self._data(), max(200, 500_000 // self.width // 20))
+        ]
+        headings = (self.header or [""] * self.width)[: self.width]
+        self.names = self.header and [as_name(cell) for cell in headings]
+        self.bare_names, self.units = map(list, zip(*map(split_unit, headings), strict=True))
+        self.units = [
+            u.strip("-") or own
+            for u, own in zip(units + [""] * self.width, self.units, strict=False)
+        ]
+
+    def _take_units_row(self, rows: list[Row], expected: Callable[[str], bool]) -> list[str]:
+        """Remove a row of units under the header from `rows`, and return it."""
+        for index, ((_, above), (line, cells)) in enumerate(itertools.pairwise(rows), 1):
+            if _numbers(above) and index > 3:
+                break
+            named = [cell for cell in cells if cell.strip("()[]") not in ("", "-")]
+            under_header = not _numbers(above) and _filled(above) >= max(
+                _filled(cells), min(len(cells), 2)
+            )
+            blank = len(cells) > 1 and ("" in cells or any(expected(as_name(c)) for c in above))
+            units = not all(map(str.isdigit, named)) and all(map(unit_of, named))
+            if under_header and (units if named else blank):
+                self.left_out[line] = "the units"
+                return rows.pop(index)[1]
+        return []
 
     def _lines(self) -> Iterator[str]:
         return io.TextIOWrapper(io.BytesIO(self._content), self.encoding, "replace")
@@ -127,23 +123,96 @@ class Table:
     def _rows(self) -> Iterator[Row]:
         lines = self._lines()
         if self._separator == " ":
-            lines = (line.strip().removeprefix("# ") for line in lines)
+            lines = (line.strip().removeprefix("# ").removeprefix("% ") for line in lines)
         separator = "\x1f" if self._separator == "\0" else self._separator
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
             for cells in reader:
-                stripped = [cell.strip() for cell in cells]
+                stripped = [cell.strip(_BLANKS) for cell in cells]
                 if any(stripped):
                     yield reader.line_num, stripped
         except csv.Error as error:
             raise ValueError(f"{self.path}, line {reader.line_num}: {error}") from None
 
-    def _data(self) -> Iterator[Row]:
-        return (
-            (line, cells)
-            for line, cells in self._rows()
-            if line >= self._first_line and (cells[0][:1] != "#" or _numbers(cells))
+    def _body(self) -> Iterator[Row]:
+        for line, cells in self._rows():
+            if line < self._first_line or line in self.left_out:
+                continue
+            if cells == self.header:
+                self.left_out[line] = "the header again"
+            elif cells[0][:1] not in ("#", "%") or (cells[0][:1] == "#" and _numbers(cells)):
+                yield line, cells
+
+    def _summarises(self, cells: list[str]) -> bool:
+        """Whether a word such as "mean" stands where the other rows have a number or a date."""
+        first = next(filter(None, cells))
+        column = cells.index(first)
+        if not SUMMARY.fullmatch(as_name(first)) or column >= self.width:
+            return False
+        return not self._worded[column] or bool(re.search(r"\d\D\d", self.sample[0][column]))
+
+    def _is_cut_off(self, cells: list[str], above: list[list[str]]) -> bool:
+        """Whether the last line lacks cells, or the end of a number that those `above` all have."""
+        if self._typed or not above:
+            return False
+        ended = self._content.rstrip(b"\0")[-1:] in b"\r\n"
+        if len(cells) != self.width or ended:
+            return len(cells) < self.width
+        last, others = (
+            cells[-1].lower(),
+            [row[-1].lower() for row in above if len(row) == self.width],
         )
+        value, values = as_number(last), [as_number(cell) for cell in others]
+        if self._worded[-1] or None in values or MISSING.intersection(others) or not others:
+            return False
+        if value is None or last in ("", "-"):
+            return True
+        sizes = np.abs(np.array(values, float))
+        if len(others) > 1 and all("e" in cell for cell in others):
+            return bool(
+                abs(value) > 100 * sizes.max()
+                and (
+                    "e" not in last
+                    or len(last.partition("e")[2]) < min(len(c.partition("e")[2]) for c in others)
+                )
+            )
+        decimals = {len(cell.partition(".")[2]) for cell in others}
+        if len(others) > 4 and len(decimals) == 1 and len(last.partition(".")[2]) < min(decimals):
+            return True
+        return bool(
+            len(others) > 1
+            and len(last) < min(map(len, others))
+            and sizes.min() > 10
+            and abs(value) < sizes.min() / 5
+        )
+
+    def _data(self) -> Iterator[Row]:
+        """The rows of data. What follows them, such as a footer or a line cut off, is left out."""
+        tail: collections.deque[Row] = collections.deque()
+        for line, cells in self._body():
+            if not cells[0][-1:].isdigit() and self._summarises(cells):
+                self.left_out[line] = "a summary"
+                continue
+            tail.append((line, cells))
+            if len(tail) > _TAIL_ROWS:
+                yield tail.popleft()
+        while len(tail) > 1 and not _numbers(tail[-1][1]) and _filled(tail[-1][1]) < self.width:
+            self.left_out[tail.pop()[0]] = "a footer"
+        if tail and self._is_cut_off(tail[-1][1], [cells for _, cells in tail][:-1]):
+            self.left_out[tail.pop()[0]] = "cut off"
+        yield from tail
+
+    def warn_of_left_out(self) -> None:
+        rows = [
+            f"line {line} ({why})"
+            for line, why in sorted(self.left_out.items())
+            if why != "the units"
+        ]
+        if rows:
+            warnings.warn(
+                f"{self.path}: left out {', '.join(rows[:5])}{', …' * (len(rows) > 5)}",
+                stacklevel=2,
+            )
 
     def _counts_columns(self, cells: list[str], below: list[Row]) -> bool:
         """Whether a row is a header such as 0,1,2 or time,1,2,3."""
@@ -167,7 +236,7 @@ class Table:
         """The header's cells, if there is a header, and the line at which the data start."""
 
         def names_any(cells: list[str]) -> bool:
-            return any(expected(as_name(cell)) for cell in cells)
+            return any(expected(as_name(cell)) or expected(split_unit(cell)[0]) for cell in cells)
 
         body = [cells for _, cells in rows if _numbers(cells)]
         if not body:
@@ -201,23 +270,38 @@ class Table:
     def find(self, name: str) -> int | None:
         """The column of this name, if there is one."""
         found = [index for index, own in enumerate(self.names or ()) if own == as_name(name)]
+        found = found or [
+            index for index, own in enumerate(self.bare_names) if own == as_name(name)
+        ]
         if len(found) > 1:
             raise ValueError(f"{self.path} has {len(found)} columns named {name!r}; rename one")
         return found[0] if found else None
 
+    def cells(self, column: int) -> list[str]:
+        """A column of the sample."""
+        return [row[column] if column < len(row) else "" for row in self.sample]
+
     def is_text(self, column: int) -> bool:
         """Whether most of a column's first cells are not numbers."""
-        cells = [row[column] for row in self.sample if column < len(row) and row[column]]
+        cells = [
+            row[column] for row in self.sample[:_SAMPLE_LINES] if column < len(row) and row[column]
+        ]
         return 2 * _numbers(cells) < len(cells)
 
     def read(
-        self, numeric: Sequence[int], text: Sequence[int] = (), *, small: bool = False
+        self,
+        numeric: Sequence[int],
+        text: Sequence[int] = (),
+        *,
+        small: bool = False,
+        grouping: str = "",
     ) -> tuple[Array, list[list[str]], Array]:
         """The `numeric` columns as (rows, columns), the `text` columns, and each row's line.
 
-        Missing cells are NaN. If the numbers are known to be `small`, no mark separates thousands.
+        Missing cells are NaN. If the numbers are known to be `small`, no mark separates thousands;
+        a `grouping` mark is known to.
         """
-        reader, rows = NumberReader(self._separator == ";"), self._data()
+        reader, rows = NumberReader(self._separator == ";", grouping), self._data()
         values, lines, size = [], [], 0
         texts: list[list[str]] = [[] for _ in text]
         seen: dict[str, str] = {}
@@ -237,10 +321,12 @@ class Table:
                 return f"{self.path}, line {chunk[row][0]}, {self.label(numeric[column])}"
 
             flat = [cells[column] for _, cells in chunk for column in numeric]
-            values.append(reader.convert(flat, place).reshape(len(chunk), -1))
+            values.append(reader.convert(flat, place).reshape(len(chunk), len(numeric)))
             lines.append(np.array([line for line, _ in chunk]))
             for kept, column in zip(texts, text, strict=True):
                 kept += [seen.setdefault(cells[column], cells[column]) for _, cells in chunk]
-        if not small:
+        if not (small or self._typed):
+            if mark := reader.thousands_mark():
+                return self.read(numeric, text, grouping=mark)
             reader.refuse_ambiguous()
         return np.concatenate(values), texts, np.concatenate(lines)

@@ -1,97 +1,150 @@
 """Channel readings in NumPy and MATLAB files. Nothing is unpickled."""
 
+import contextlib
+import io
 import math
+import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from .._checks import MAX_VALUES, Array, suggestion
-from .tables import MAX_FILE_BYTES, check_file
+from .._checks import MAX_VALUES, Array, import_extra, suggestion
+from .layout import Column, Stated, counts_up
+from .names import split_unit
+from .sources import MAX_FILE_BYTES, content_of, reading, refuse_large, suffix_of
 from .trace_tables import Readings
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
+_NUMERIC = (
+    "double",
+    "single",
+    "logical",
+    *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)),
+)
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # damage surfaces as many kinds of error in these readers
-        objects = "pickle" in str(error) or "Python objects" in str(error)
-        reason = "it is not a plain array, and pickles are never loaded" if objects else error
-        raise ValueError(
-            f"{path} cannot be read ({reason}); save it again as an array of numbers"
-        ) from None
-
-
-def _pick(path: Path, names: list[str], column: str | None) -> str:
+def _pick(path: Path, names: list[str], column: Column) -> str:
     if not names:
         raise ValueError(f"{path} holds no arrays")
     if column is None and len(names) > 1:
         raise ValueError(f"{path} holds several arrays; name one with column: {', '.join(names)}")
     if column is not None and column not in names:
-        raise ValueError(f"{path} has no array {column!r}; {suggestion(column, names)}")
-    return column or names[0]
+        raise ValueError(f"{path} has no array {column!r}; {suggestion(str(column), names)}")
+    return str(column or names[0])
 
 
-def _refuse_large(path: Path, too_large: bool) -> None:
-    if too_large:
-        raise ValueError(f"{path} is past the limit of {MAX_VALUES:,} values or 1 GiB; keep a part")
+def _from_hdf5(path: Path, file: io.BytesIO, column: Column) -> tuple[Array, str]:
+    """MATLAB v7.3, whose axes are stored in reverse."""
+    h5py = import_extra("h5py", "files")
+    try:
+        archive = h5py.File(file, "r")
+    except OSError as error:
+        raise ValueError(
+            f"{path} cannot be read ({error}); in MATLAB, save it again with "
+            "save('gains.mat', 'name', '-v7')"
+        ) from None
+    with archive:
+        with reading(path):
+            own = [n for n in archive if isinstance(archive.get(n, getlink=True), h5py.HardLink)]
+            arrays = {n: archive[n] for n in own if isinstance(archive[n], h5py.Dataset)}
+            kinds = {
+                n: np.bytes_(a.attrs.get("MATLAB_class", "double")).decode()
+                for n, a in arrays.items()
+            }
+        plain = [
+            n
+            for n, a in arrays.items()
+            if kinds[n] in _NUMERIC
+            and not (a.external or a.is_virtual or "MATLAB_empty" in a.attrs)
+        ]
+        name = _pick(path, plain, column)
+        refuse_large(path, arrays[name].size > MAX_VALUES)
+        with reading(path):
+            array = np.asarray(arrays[name]).T
+            return array["real"] + 1j * array["imag"] if array.dtype.names else array, name
 
 
-def _from_matlab(path: Path, column: str | None) -> tuple[Array, str]:
-    from scipy.io import loadmat, whosmat
+def _from_matlab(path: Path, file: io.BytesIO, column: Column) -> tuple[Array, str]:
+    """Each variable is looked at by itself, since SciPy cannot list one that is an object."""
+    from scipy.io import loadmat, matlab, whosmat
 
-    with path.open("rb") as file:
-        if file.read(10).startswith((b"MATLAB 7.3", b"\x89HDF")):
-            raise ValueError(
-                f"{path} is a MATLAB v7.3 file; in MATLAB, save it again with "
-                "save('gains.mat', 'name', '-v7')"
-            )
-        with _reading(path):
-            sizes = {name: math.prod(shape) for name, shape, _ in whosmat(file)}
-        name = _pick(path, list(sizes), column)
-        _refuse_large(path, sizes[name] > MAX_VALUES)
-        with _reading(path):
-            array = np.asarray(loadmat(file, variable_names=[name])[name])
-    # MATLAB has no arrays of one axis, so a row is a vector: one user's readings.
-    return array.T if array.ndim == 2 and len(array) == 1 else array, name
+    with reading(path):
+        parts = matlab.varmats_from_mat(file) if matlab.matfile_version(file)[0] else [("", file)]
+    arrays: dict[str, tuple[io.BytesIO, tuple[int, ...]]] = {}
+    for _, part in parts:
+        with contextlib.suppress(TypeError), warnings.catch_warnings(action="ignore"):
+            arrays |= {n: (part, shape) for n, shape, kind in whosmat(part) if kind in _NUMERIC}
+    name = _pick(path, [name for name in arrays if name and not name.startswith("__")], column)
+    refuse_large(path, math.prod(arrays[name][1]) > MAX_VALUES)
+    with reading(path):
+        return np.asarray(loadmat(arrays[name][0], variable_names=[name])[name]), name
 
 
-def _from_archive(path: Path, column: str | None) -> tuple[Array, str]:
-    with _reading(path), zipfile.ZipFile(path) as archive:
+def _from_archive(path: Path, file: io.BytesIO, column: Column) -> tuple[Array, str]:
+    with reading(path), zipfile.ZipFile(file) as archive:
         sizes = {part.filename.removesuffix(".npy"): part.file_size for part in archive.infolist()}
     name = _pick(path, list(sizes), column)
-    _refuse_large(path, sizes[name] > MAX_FILE_BYTES)
-    with _reading(path), np.load(path, allow_pickle=False) as arrays:
+    refuse_large(path, sizes[name] > MAX_FILE_BYTES)
+    file.seek(0)
+    with reading(path), np.load(file, allow_pickle=False) as arrays:
         return np.asarray(arrays[name]), name
 
 
-def read_array(path: Path, column: str | None) -> Readings:
+def _load(path: Path, column: Column) -> tuple[Array, str]:
+    content = content_of(path)
+    file = io.BytesIO(content)
+    if suffix_of(path) == ".npz":
+        return _from_archive(path, file, column)
+    if suffix_of(path) == ".mat":
+        newer = content.startswith((b"MATLAB 7.3", b"\x89HDF"))
+        array, name = (_from_hdf5 if newer else _from_matlab)(path, file, column)
+        # MATLAB has no arrays of one axis, so a row is a vector: one user's readings.
+        return array.T if array.ndim == 2 and len(array) == 1 else array, name
+    if column is not None:
+        raise ValueError(f"{path} holds one array without a name; leave out column={column!r}")
+    with reading(path):
+        return np.asarray(np.load(file, allow_pickle=False)), ""
+
+
+def read_array(path: Path, stated: Stated) -> Readings:
     """The readings of an .npy, .npz or .mat file."""
-    check_file(path)
-    if path.suffix.lower() == ".npy":
-        if column is not None:
-            raise ValueError(f"{path} holds one array without a name; leave out column={column!r}")
-        with _reading(path):
-            array, where = np.asarray(np.load(path, mmap_mode="r", allow_pickle=False)), str(path)
-    else:
-        array, name = (_from_matlab if path.suffix.lower() == ".mat" else _from_archive)(
-            path, column
-        )
-        where = f"{path}, array {name!r}"
+    if (
+        stated.layout == "long"
+        or stated.user_column is not None
+        or stated.subchannel_column is not None
+    ):
+        raise ValueError(f"{path} is an array of (slots, users), and has no long layout")
+    array, name = _load(path, stated.column)
+    where = f"{path}, array {name!r}" if name else str(path)
     if array.dtype.kind not in "iufc" or array.ndim not in (1, 2, 3) or not array.size:
         raise ValueError(
             f"{where} has type {array.dtype} and shape {array.shape}; save numbers shaped "
             "(slots, users) or (slots, users, subchannels)"
         )
-    _refuse_large(path, array.size > MAX_VALUES)
+    refuse_large(path, array.size > MAX_VALUES)
     values = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
+    values = values[:, None] if values.ndim == 1 else values
+    if stated.slot_column is not None:
+        if values.ndim != 2 or str(stated.slot_column) not in map(str, range(values.shape[1])):
+            raise ValueError(
+                f"{where} has shape {array.shape}, and no column {stated.slot_column!r}"
+            )
+        values = np.delete(values, int(stated.slot_column), axis=1)
+    elif values.ndim == 2 and stated.layout is None:
+        doubt = ""
+        if values.shape[1] > max(1000, 10 * len(values)):
+            doubt = f"has {values.shape[1]:,} users and fewer slots; it may need transposing"
+        elif values.shape[1] > 1 and len(values) > 2 and counts_up(values[:, 0].real):
+            doubt = "has a first column that counts up; slot_column=0 leaves it out"
+        if doubt:
+            warnings.warn(
+                f'{where} {doubt}, and layout="wide" says that it is as it seems', stacklevel=2
+            )
     return Readings(
-        values[:, None] if values.ndim == 1 else values,
+        values,
         lambda index: f"{where}, user {index[0]}",
         lambda index: f"{where}, at {list(index[: array.ndim])}",
+        [split_unit(name)],
+        {"layout": "array", "readings": f"{name or 'the array'} of shape {array.shape}"},
     )

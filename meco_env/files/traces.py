@@ -4,16 +4,24 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import LARGEST, Array, one_of
+from . import names
+from .layout import Column, Stated
+from .sources import suffix_of
 from .trace_arrays import ARRAY_SUFFIXES, read_array
 from .trace_tables import Readings, read_table
 
 UNITS = ("linear", "amplitude", "db", "loss_db")
 _FAR_DB = 20.0
+# What loggers write for "no reading": the ends of integer types, and round numbers.
+_MARKERS = [2**n - d for n in (15, 16, 31, 32, 63) for d in (0, 1)] + [
+    10**n - 1 for n in range(3, 10)
+]
+_DB_MARKERS = [200, 250, 255, 256, 300, 500, 1000, 10_000]
 FilePath = str | os.PathLike[str]
 
 
@@ -21,27 +29,74 @@ def _first(mask: Any) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
 
 
+def _unit(readings: Readings, stated: str | None) -> tuple[str | None, float]:
+    """The unit, stated or in the header, and the factor of a header's such as kbit."""
+    where, texts = readings.series((0,)), {text for _, text in readings.headings if text}
+    known = {text.strip("()[]").lower(): unit for text in texts if (unit := names.unit_of(text))}
+    unit = next(iter(known.values()), names.Unit(""))
+    if stated not in (None, "linear"):
+        return stated, 1.0
+    if len(set(known.values())) > 1 or {"dbm", "dbw"} <= set(known) or {"w", "mw"} <= set(known):
+        if stated and all(each.factor == 1 for each in known.values()):
+            return stated, 1.0
+        raise ValueError(
+            f"{where}: the columns are in {' and '.join(sorted(texts))}; convert them to one unit, "
+            "or give unit"
+        )
+    if stated or unit.kind not in UNITS:
+        return stated or ("linear" if known else None), unit.factor
+    if unit.kind == "db" and names.reading_kind(readings.headings[0][0]) == "loss":
+        if np.nanmax(readings.values.real, initial=-1) < 0:
+            raise ValueError(
+                f'{where} is named a loss, but is negative; give the unit "db" if these are gains, '
+                'or "loss_db"'
+            )
+        return "loss_db", 1.0
+    return unit.kind, 1.0
+
+
+def _markers(values: Array, decibels: bool) -> Array:
+    """Where a value is a logger's marker, and far from all of that user's other readings."""
+    sizes = np.abs(values.real)
+    marked = np.isin(sizes, _MARKERS + _DB_MARKERS * decibels) | (
+        decibels & (values.real == -np.inf)
+    )
+    if marked.any():
+        others = np.where(marked | np.isnan(sizes), -np.inf, sizes).max(axis=0)
+        far = (sizes > others + 30) if decibels else (sizes > 1e4 * others) | (values.real < 0)
+        marked &= far & ((others > -np.inf) | decibels & (sizes > 500))
+    return marked
+
+
 def _missing(readings: Readings, decibels: bool) -> Array:
     """Where there is no reading. Raises for a user who has none at all.
 
-    Loggers write 0 for dB values while a device is not attached. So a 0 is missing before the
-    first other reading, and wherever all the others lie far to one side of it, as received powers
-    do. Elsewhere, as in a signal-to-noise ratio, it is a reading.
+    Loggers write 0 for dB values while a device is not attached. So a 0 is missing wherever all the
+    other readings lie far to one side of it, as received powers do. Elsewhere, as in a
+    signal-to-noise ratio, it is a reading.
     """
     values = readings.values
-    missing = np.isnan(values)
+    marked = _markers(values, decibels)
+    if marked.any():
+        index = _first(marked)
+        warnings.warn(
+            f"{readings.place(index)}: {values[index].real:.10g} is taken to mark a missing "
+            "reading",
+            stacklevel=4,
+        )
+    missing = np.isnan(values) | marked
     if decibels:
         real = ~missing & (values != 0)
         far = [(~real | (sign * values.real >= _FAR_DB)).all(axis=0) for sign in (1, -1)]
-        missing |= ~real & (far[0] | far[1] | ~np.logical_or.accumulate(real))
+        missing |= ~real & (far[0] | far[1])
     if missing.all(axis=0).any():
         where = readings.series(_first(missing.all(axis=0)))
         raise ValueError(f"{where} has no readings; leave it out, or choose another column")
     return missing
 
 
-def _as_power(readings: Readings, unit: str | None) -> Array:
-    values = readings.values
+def _as_power(readings: Readings, unit: str | None, missing: Array) -> Array:
+    values = np.where(missing, np.nan, readings.values)
     if values.dtype.kind == "c":
         if unit != "amplitude":
             raise ValueError(f'{readings.series((0,))} is complex; give the unit "amplitude"')
@@ -56,6 +111,12 @@ def _as_power(readings: Readings, unit: str | None) -> Array:
         warnings.warn(
             f"{readings.series((0,))}: values of {np.nanmin(values):g} and up are taken as linear "
             'gains; give the unit "loss_db" if they are path losses, or "linear" if not',
+            stacklevel=3,
+        )
+    if unit == "loss_db" and np.nanmax(values) < 0:
+        warnings.warn(
+            f"{readings.series((0,))}: these losses are all negative, which makes gains above 1; "
+            'if they are gains, give the unit "db"',
             stacklevel=3,
         )
     with np.errstate(over="ignore"):
@@ -82,7 +143,7 @@ def _one_user(path: Path, gains: Array) -> Array:
     """One of several files, as (slots, 1) or, from a matrix of sub-channels, (slots, 1, n)."""
     if gains.shape[1] == 1:
         return gains
-    if gains.ndim == 3 or path.suffix.lower() not in ARRAY_SUFFIXES:
+    if gains.ndim == 3 or suffix_of(path) not in ARRAY_SUFFIXES:
         raise ValueError(
             f"{path} holds {gains.shape[1]} users, but each of several files must be one user; "
             "name the readings with column"
@@ -90,36 +151,61 @@ def _one_user(path: Path, gains: Array) -> Array:
     return gains[:, None]
 
 
-def load_gains(
-    path_or_paths: FilePath | Iterable[FilePath], column: str | None = None, unit: str | None = None
-) -> Array:
-    """Linear power gains from files, shaped (slots, users) or (slots, users, subchannels).
+class Trace(NamedTuple):
+    """The gains, and for each file how it was read."""
 
-    Missing readings are filled in, and files of unequal length are cut, each with one warning.
-    docs/data.md has the forms that files may take, and their limits.
+    gains: Array
+    files: dict[Path, dict[str, str]]
 
-    Args:
-        path_or_paths: a CSV, TSV, .npy, .npz or .mat file, or one such file for each user.
-        column: the name of the column or the array that holds the readings.
-        unit: "linear" (the default), "amplitude", "db" or "loss_db".
-    """
+    @property
+    def summary(self) -> str:
+        """One line: the slots, the users, the unit and the level."""
+        counts = zip(self.gains.shape, ("slot", "user", "sub-channel"), strict=False)
+        sizes = " x ".join(f"{size:,} {name}{'s' * (size != 1)}" for size, name in counts)
+        units = " and ".join(dict.fromkeys(about["unit"] for about in self.files.values()))
+        positive = self.gains[self.gains > 0]
+        level = f"{10 * np.log10(np.median(positive)):.1f} dB" if positive.size else "0"
+        source = next(iter(self.files)).name if len(self.files) == 1 else f"{len(self.files)} files"
+        return f"read {sizes} from {source}; unit {units}; median level {level}"
+
+
+def _read_file(path: Path, unit: str | None, stated: Stated) -> tuple[Array, Array, dict[str, str]]:
+    """A file's gains, where they were missing, and how it was read."""
+    if suffix_of(path) in ARRAY_SUFFIXES:
+        readings = read_array(path, stated)
+    else:
+        readings = read_table(path, stated, small=unit in ("db", "loss_db"))
+    found, factor = _unit(readings, unit)
+    missing = _missing(readings, found in ("db", "loss_db"))
+    source = "as given" if unit else "from the header" if found else "assumed"
+    about = {"unit": f"{found or 'linear'} ({source})", "missing readings": f"{missing.sum():,}"}
+    return (
+        factor * _filled(_as_power(readings, found, missing), missing),
+        missing,
+        readings.about | about,
+    )
+
+
+def read_trace(
+    path_or_paths: FilePath | Iterable[FilePath], unit: str | None, stated: Stated
+) -> Trace:
+    """`load_gains`, with how it read them."""
     single = isinstance(path_or_paths, str | os.PathLike)
     paths = [Path(path) for path in ([path_or_paths] if single else path_or_paths)]  # type: ignore
     if not paths:
         raise ValueError("path_or_paths is empty; give at least one file")
-    if not isinstance(column, str | None):
-        raise ValueError(f"column must be the name of a column or an array, got {column!r}")
+    for name, column in stated._asdict().items():
+        if name != "layout" and (
+            isinstance(column, bool) or not isinstance(column, str | int | np.integer | None)
+        ):
+            raise ValueError(f"{name} must be a name or a position from 0, got {column!r}")
+    if stated.layout is not None:
+        one_of("layout", stated.layout, ("wide", "long"))
     if unit is not None:
         unit = one_of("unit", unit.lower() if isinstance(unit, str) else unit, UNITS)
-    decibels = unit in ("db", "loss_db")
-    files = [
-        read_array(path, column)
-        if path.suffix.lower() in ARRAY_SUFFIXES
-        else read_table(path, column, small=decibels)
-        for path in paths
-    ]
-    gaps = [_missing(readings, decibels) for readings in files]
-    parts = [_filled(_as_power(file, unit), gap) for file, gap in zip(files, gaps, strict=True)]
+    parts, gaps, abouts = map(
+        list, zip(*(_read_file(path, unit, stated) for path in paths), strict=True)
+    )
     if len(parts) > 1:
         parts = [_one_user(path, part) for path, part in zip(paths, parts, strict=True)]
     for path, part in zip(paths, parts, strict=True):
@@ -141,4 +227,29 @@ def load_gains(
             f"first valid one ({each})",
             stacklevel=2,
         )
-    return np.concatenate([part[:slots] for part in parts], axis=1)
+    gains = np.concatenate([part[:slots] for part in parts], axis=1)
+    return Trace(gains, dict(zip(paths, abouts, strict=True)))
+
+
+def load_gains(
+    path_or_paths: FilePath | Iterable[FilePath],
+    column: Column = None,
+    unit: str | None = None,
+    layout: str | None = None,
+    slot_column: Column = None,
+    user_column: Column = None,
+    subchannel_column: Column = None,
+) -> Array:
+    """Linear power gains from files, shaped (slots, users) or (slots, users, subchannels).
+
+    What is not stated is worked out and checked against the data; docs/data.md has the rules, and
+    `meco inspect` shows the result. A column is a name or a position from 0.
+
+    Args:
+        path_or_paths: a table or an array file, or one such file for each user.
+        column: the column or the array that holds the readings.
+        unit: "linear", "amplitude", "db" or "loss_db"; by default the header's, or else linear.
+        layout: "wide", a column a user, or "long", a row for each slot and user.
+    """
+    stated = Stated(column, layout, slot_column, user_column, subchannel_column)
+    return read_trace(path_or_paths, unit, stated).gains

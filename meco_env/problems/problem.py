@@ -77,6 +77,8 @@ class Problem(ABC):
             episodes of `horizon` tasks and `length` steps are compared with this policy's.
         scoring: the options under which `info` has what `compare` needs.
         threshold_solver: the public solver, if the optimum is the paper's threshold policy.
+        steering: action options under which every action is feasible, and can be a good one.
+        steerable: whether `steer` can serve this env's action options.
         refusals: why it does not take some other problem's options.
         turns: how its users decide one a step, if they can.
         given: the arguments that it was made with.
@@ -96,6 +98,8 @@ class Problem(ABC):
     threshold_solver: ClassVar[Any] = None
     turns: ClassVar[type[Turns] | None] = None
     refusals: ClassVar[dict[str, str]] = {}
+    steering: ClassVar[dict[str, Any]] = {}
+    steerable = True
     horizon: int
     length: int
 
@@ -143,6 +147,13 @@ class Problem(ABC):
     @abstractmethod
     def play(self, state: Any, action: Array, feed: Feed) -> Played:
         """Decide and score `action` (episodes, users, width), and leave `state` as it is."""
+
+    def steer(self, blocks: Array, outputs: Array) -> Array:
+        """The action, under this env's options, for what a policy wants under those of `steering`.
+
+        A user's first output is its action's first value. A second is a level, as a logarithm.
+        """
+        return outputs
 
     def sample_info(self) -> Info:
         """Arrays of the shapes and types in one episode's info."""

@@ -83,19 +83,20 @@ class Distribution:
     """A field given as a number, `(low, high)` for a uniform draw, a Choice, PerUser or Replay.
 
     Attributes:
+        values: all that a Choice, a PerUser or a Replay holds; otherwise None.
         table: (rows, users) of a PerUser or a Replay, which are not drawn; otherwise None.
     """
 
     def __init__(self, name: str, given: Any) -> None:
         if isinstance(given, dict) and len(given) == 1 and set(given) <= set(_FROM_JSON):
             given = next(_FROM_JSON[key](value) for key, value in given.items())
-        self._values = np.array(given.values) if isinstance(given, Choice) else None
+        self.values = np.array(given.values) if isinstance(given, Choice) else None
         self.table, self.replayed = None, isinstance(given, Replay)
         if isinstance(given, PerUser | Replay):
             values = given.table if isinstance(given, Replay) else given.values
-            self.table = self._values = np.atleast_2d(amounts(name, values))
-        if self._values is not None:
-            self.low, self.high = float(self._values.min()), float(self._values.max())
+            self.table = self.values = np.atleast_2d(amounts(name, values))
+        if self.values is not None:
+            self.low, self.high = float(self.values.min()), float(self.values.max())
         elif isinstance(given, tuple | list) and len(given) == 2:
             self.low, self.high = (amount(name, end) for end in given)
             if self.low > self.high:
@@ -107,15 +108,13 @@ class Distribution:
             )
         else:
             self.low = self.high = amount(name, given)
-        self.mean = (
-            (self.low + self.high) / 2 if self._values is None else float(self._values.mean())
-        )
+        self.mean = (self.low + self.high) / 2 if self.values is None else float(self.values.mean())
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """The caller puts a table's rows in order. It uses up as many numbers as any other."""
         unit = rng.random(shape)
         if self.table is not None:
             return self.table[0]
-        if self._values is None:
+        if self.values is None:
             return self.low + (self.high - self.low) * unit
-        return self._values[(unit * self._values.size).astype(np.intp)]
+        return self.values[(unit * self.values.size).astype(np.intp)]

@@ -93,11 +93,16 @@ class _Episode:
 
 
 class Feed:
-    """The slots of one episode for each generator, a slot of every episode at a time."""
+    """The slots of one episode for each generator, a slot of every episode at a time.
 
-    def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
+    Each episode comes in that many `copies`, side by side.
+    """
+
+    def __init__(
+        self, scenario: Scenario, rngs: Sequence[np.random.Generator], copies: int = 1
+    ) -> None:
         self._episodes = [_Episode(scenario, rng) for rng in rngs]
-        self._scenario = scenario
+        self._scenario, self._copies = scenario, copies
         values = scenario.users * (len(TASK_FIELDS) + scenario.subchannels)
         self._slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
         self._cursor, self.served = self._slots, 0
@@ -113,6 +118,8 @@ class Feed:
         if self._scenario.drops:
             flat = (part.reshape(-1, *part.shape[2:]) for part in (tasks, gain))
             dropped = drop_tasks(self._scenario, *flat).reshape(batch)
+        if self._copies > 1:
+            tasks, gain, dropped = (part.repeat(self._copies, 1) for part in (tasks, gain, dropped))
         self._tasks, self._gain, self._dropped, self._cursor = tasks, gain, dropped, 0
 
     @property
@@ -121,7 +128,7 @@ class Feed:
         return self._dropped[self._cursor - 1]
 
     def channel_state(self, index: int) -> Any:
-        return self._episodes[index].channel_state
+        return self._episodes[index // self._copies].channel_state
 
     def next(self, given: Slots | None = None) -> Slots:
         """The next slot of each episode, or the one `given` in its place."""

@@ -78,3 +78,33 @@ env.reset(), env.step(env.action_space.sample()), env.render()
 print([name for name in ("meco_agents", "torch", "matplotlib", "cvxpy") if name in sys.modules])
 """
     assert python("-c", code) == "[]"
+
+
+ONE_KERNEL = """
+import sys, numpy as np, meco_env
+from meco_env.model.matching import cover
+if sys.argv[1:]:
+    import os
+    def refuse(*_): raise PermissionError
+    os.replace = refuse
+print(cover(np.ones((1, 1)), np.ones(1, bool), np.full(1, -1)))
+"""
+
+
+def test_a_truncated_or_unwritable_cache_does_no_harm(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert python("-c", ONE_KERNEL, **cache) == "True"
+    for pattern, flags in (("*.nbc", []), ("*.nbi", ["read-only"]), ("*.nbi", [])):
+        for path in tmp_path.rglob(pattern):
+            path.write_bytes(path.read_bytes()[:40])
+        assert python("-c", ONE_KERNEL, *flags, **cache) == "True"
+    assert all(path.stat().st_size > 40 for path in tmp_path.rglob("*.nbi"))
+
+
+def test_a_change_to_what_kernels_depend_on_gives_another_cache(tmp_path):
+    package, code = tmp_path / "meco_env", "import meco_env._jit as jit; print(jit._DIGEST)"
+    shutil.copytree(meco_env.__path__[0], package, ignore=shutil.ignore_patterns("__pycache__"))
+    before = python("-c", code, cwd=tmp_path)
+    with (package / "model" / "system.py").open("a") as file:
+        file.write("\n")
+    assert python("-c", code, cwd=tmp_path) != before

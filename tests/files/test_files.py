@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat
 
 from meco_env import Slot, load_gains, load_slot
-from meco_env.files import tables
+from meco_env.files import sources
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -167,7 +167,7 @@ def test_pickles_new_matlab_files_and_damage_are_refused(tmp_path, write):
 def test_the_size_limits(write, monkeypatch):
     with pytest.raises(ValueError, match="the limit is 20,000,000"):
         load_gains(write(b"1\n" * 20_000_002))
-    monkeypatch.setattr(tables, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 10)
     with pytest.raises(ValueError, match="larger than the limit"):
         load_gains(write(WIDE))
 

@@ -34,7 +34,7 @@ class OfdmaScene(Scene):
         gain, rows = self.slot.gain, len(self.decisions)
         figure.subplots_adjust(left=0.07, right=0.84, top=0.91, bottom=0.08, hspace=0.3, wspace=0.1)
         panels = figure.subplots(rows, 2, squeeze=False, sharey=True, width_ratios=[3, 1])
-        level = 10 * np.log10(np.maximum(gain, gain.max() * 1e-3 or 1e-30))
+        level = 10 * np.log10(np.maximum(gain / (gain.mean(axis=1, keepdims=True) + 1e-300), 0.02))
         size = float(np.clip(min(330 / gain.shape[1], 160 / len(gain)), 2.5, 9))
         for (plan, side), shown in zip(panels, self.decisions, strict=True):
             image = plan.imshow(level, "Greys_r", aspect="auto", interpolation="none", alpha=0.55)
@@ -49,4 +49,6 @@ class OfdmaScene(Scene):
             split(side, self, shown, upright=False)
             side.locator_params("x", nbins=2)
         legend(panels[0, 1])
-        figure.colorbar(image, figure.add_axes((0.87, 0.08, 0.02, 0.35)), label="gain [dB]")
+        figure.colorbar(
+            image, figure.add_axes((0.87, 0.08, 0.02, 0.35)), label="gain over the user's mean [dB]"
+        )

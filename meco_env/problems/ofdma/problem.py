@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..._checks import MAX_SUBCHANNELS, Array
+from ...model.allocation import by_user
 from ...model.costs import Costs, subchannel_costs
 from ...model.slot import Slots
 from ...model.system import NO_POWER_LIMIT
 from ...scenarios.scenario import SCENARIO_OPTIONS, Axis, Scenario
 from ..common.waterfill import water_fill
+from ..features import stretch
 from ..independent import REWARD_OPTIONS, IndependentSlots, solving
+from ..layout import by_name
 from ..offloading import fixed_offload
 from ..problem import Entry
 from . import phases
-from .controls import Assignment, Controls
+from .controls import BID_RANGE, Assignment, Controls
 from .picture import OfdmaScene
 from .relaxation import lower_bound
 from .solvers import MAX_USERS, refined, relax_round
@@ -56,6 +59,7 @@ class Ofdma(IndependentSlots):
     }
     yardstick = "the lower bound"
     scene_class = OfdmaScene
+    steering = {"constraints": "enforce", "assignment": "scores"}
     tight = False
 
     def __init__(self, options: dict[str, Any]) -> None:
@@ -63,10 +67,28 @@ class Ofdma(IndependentSlots):
         scenario = Scenario({"bandwidth": 1e6} | options, self.name, _AXES)
         super().__init__(options, scenario, self.controls.actions(scenario.subchannels))
         self.action_options = asdict(self.controls)
+        self.steerable = self.controls != Controls("penalize", "bids")
 
     def decide(self, slots: Slots, action: Array) -> tuple[Assignment, Costs]:
         assignment = self.controls.decide(self.scenario.limits, *slots, action)
         return assignment, subchannel_costs(self.scenario.limits, *slots, *assignment)
+
+    def steer(self, blocks: Array, outputs: Array) -> Array:
+        """The level is added to ln of the user's gains over their mean, and the highest wins."""
+        seen = by_name(self.layout.features, blocks)
+        log_gain, active = 2 * stretch(seen["gain"]).clip(-300), seen["size"] > 0
+        level = outputs[..., 1:] - np.log(np.exp(log_gain).mean(axis=2, keepdims=True))
+        offload = outputs[..., :1].clip(-1.0, 1.0)
+        if self.controls.assignment == "bids":
+            ends = level.max(1, None, True, -1e3, active), level.min(1, None, True, 1e3, active)
+            return np.concatenate([offload, (level - sum(ends) / 2) / BID_RANGE], axis=2)
+        scores = log_gain + level
+        action = np.concatenate([offload, np.tanh((scores - scores.max(1, keepdims=True)) / 30)], 2)
+        if self.controls.constraints == "enforce":
+            return action
+        slots = self.scenario.limits, *self.read(blocks)
+        carried, owner = Controls(**self.steering).decide(*slots, action)
+        return self.controls.express(*slots, owner, by_user(carried, owner, len(level[0])).sum(2))
 
     def bound(self, slots: Slots) -> Array:
         return lower_bound(self.scenario.limits, *slots)

@@ -16,7 +16,7 @@ from ..common.rates import pace_at_snr, step_to_fill
 from ..layout import Feature
 from ..offloading import CONSTRAINTS, OFFLOAD, offload_values, offloaded_bits
 
-_NATS_PER_DB = math.log(10.0) / 10.0
+NATS_PER_DB = math.log(10.0) / 10.0
 _LEAST_SHARE = 1e-7  # of a sender under "enforce", where a share of 0 would make it late
 
 
@@ -112,7 +112,7 @@ class Controls:
         enforce = self.constraints == "enforce"
         bits = offloaded_bits(system, tasks, gain, action, gain[..., 0], enforce)
         if self.airtime == "power":
-            log_range = self.power_range_db * _NATS_PER_DB
+            log_range = self.power_range_db * NATS_PER_DB
             airtime = _airtime_by_power(system, tasks, gain, bits, action, log_range)
         elif self.airtime == "share":
             airtime = _airtime_by_share(system, tasks, gain, bits, action, enforce)
@@ -137,7 +137,7 @@ class Controls:
         sends = (bits > 0) & (airtime > 0)
         rate = bits[sends] * unit_airtime(system) / airtime[sends]
         level = np.zeros(bits.shape)
-        level[sends] = (rate + np.log(-np.expm1(-rate)) - np.log(gain[sends])) / _NATS_PER_DB
+        level[sends] = (rate + np.log(-np.expm1(-rate)) - np.log(gain[sends])) / NATS_PER_DB
         high = level.max(axis=1, keepdims=True, where=sends, initial=-1e300)
         low = level.min(axis=1, keepdims=True, where=sends, initial=1e300)
         if (high - low).max() > 2 * self.power_range_db:

@@ -22,7 +22,7 @@ from ..layout import Feature
 from ..offloading import fixed_offload, offloaded_bits
 from ..problem import Entry, Played
 from .baselines import equal, suboptimal
-from .controls import Controls, Shares
+from .controls import NATS_PER_DB, Controls, Shares
 from .picture import TdmaScene
 from .solvers import tdma_optimal
 from .turns import TdmaTurns
@@ -67,6 +67,7 @@ class Tdma(IndependentSlots):
         "offload_all": partial(_fixed, everything=True),
         "offload_min": partial(_fixed, everything=False),
     }
+    steering = {"constraints": "enforce", "airtime": "power", "power_range_db": 30.0}
     turns = TdmaTurns
     scene_class = TdmaScene
     threshold_solver = staticmethod(tdma_optimal)
@@ -79,6 +80,15 @@ class Tdma(IndependentSlots):
         self.action_options = asdict(self.controls)
         if self.controls.airtime != "power":
             del self.action_options["power_range_db"]
+
+    def steer(self, blocks: Array, outputs: Array) -> Array:
+        """The level is that of the user's transmit power."""
+        own = Controls(**self.steering)
+        action = np.clip(outputs / [1.0, own.power_range_db * NATS_PER_DB], -1.0, 1.0)
+        if self.controls == own:
+            return action
+        slots = self.planning_limits, *self.read(blocks)
+        return self.controls.express(*slots, *own.decide(*slots, action))
 
     def show(self, slots: Slots) -> Array:
         blocks = super().show(slots)

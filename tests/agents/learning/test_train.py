@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from meco_agents import make_agent
+from meco_agents.learning.playback import PolicyAgent
 from meco_agents.learning.run_folder import Run
-from meco_agents.learning.saved import PolicyAgent
 from meco_agents.learning.tuning import build_model
 from meco_agents.learning.weights import export_policy, export_state, restore_state
 from tests.ids import DEFERRED, TURNS, every_id

@@ -76,3 +76,48 @@ def test_lookahead_saves_energy_and_waits_out_a_deep_fade():
     env = gym.make(DEFERRED, channel=ReplayChannel([[1e-10, 1e-6, 1e-6, 1e-4]]), cpu_speed=0)
     action = make_agent("lookahead", env).predict(env.reset(seed=0)[0])[0]
     assert action[0] == -1 and action[3] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"num_users": 50},
+        {"num_users": 100},
+        {"slot_duration": 0.01},
+        {"num_users": 50, "deadline_slots": 8},
+    ],
+)
+def test_lookahead_holds_under_load(options):
+    assert compare(DEFERRED, "lookahead", 1000, env_kwargs=options).energy_ratio.item() < 0.7
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"slot_duration": 0.01},
+        {"slot_duration": 0.003},
+        {"noise_power": 1e-16},
+        {"bits": 0},
+        {"energy_per_cycle": 0, "cpu_speed": 1e12},
+    ],
+    ids=str,
+)
+def test_the_bound_is_found_at_any_load_and_level(options):
+    table = compare(DEFERRED, ["clairvoyant", "lookahead"], 30, 0, options | {"horizon": 10})
+    assert (table.feasible == 1).all() and 0 < table.energy_ratio.iloc[
+        0
+    ] <= table.energy_ratio.iloc[1]
+
+
+@pytest.mark.filterwarnings("ignore:even the least")
+@pytest.mark.parametrize("env_id", [DEFERRED, "MECO-TDMA-v0"])
+def test_an_overflow_is_said(env_id):
+    with pytest.warns(UserWarning, match="some energies of 'random'.* too large for a float"):
+        compare(
+            env_id,
+            "random",
+            5,
+            0,
+            {"bandwidth": 1e4} | ({} if env_id == DEFERRED else {"constraints": "enforce"}),
+        )

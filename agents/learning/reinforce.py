@@ -1,0 +1,181 @@
+"""A policy gradient that needs no critic: each slot is played several times, and compared.
+
+Continuous actions get noise in mirrored pairs, on one of a user's outputs at a time. An action's
+advantage is its reward to go, standardised among the copies of its slot.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+
+from meco_env import inner
+from meco_env.inner import Array, Simulator, checks
+
+from ..comparison.playing import TRAINING
+from ..reference import Tuning
+from .network import as_choices, as_outputs, set_forward
+from .policies import set_weights
+from .ranges import Ranges, draw_scenario
+from .scale_free import scale_free_inputs
+
+COPIES, _POOL, _USES = 8, 24, 50
+_NOISE = np.array([0.5, 0.3])  # of an offload and of a level at first; it falls to a third
+
+
+def steered(env_id: str, options: dict[str, Any]) -> Simulator:
+    """The env as this learner plays it."""
+    listed = inner.ENVS[env_id]
+    return inner.simulator_for(env_id, options | ({} if listed.turns else listed.problem.steering))
+
+
+class _Lesson:
+    """One scenario, in which every episode has its `COPIES`."""
+
+    @checks.advised()
+    def __init__(self, env_id: str, options: dict[str, Any], tuning: Tuning, rng: Any) -> None:
+        linked = bool(inner.ENVS[env_id].problem.relative_to)
+        self.simulator = simulator = steered(env_id, options | ({"horizon": 20} if linked else {}))
+        vars(simulator.problem)["reward"] = "energy"  # the copies share a bound, so none is needed
+        simulator.copies, self.uses, scenario = COPIES, 0, simulator.scenario
+        self.steps = (
+            scenario.users if simulator.in_turns else simulator.problem.length if linked else 1
+        )
+        size = scenario.users * (
+            COPIES * self.steps if linked else max(1, scenario.subchannels / 20)
+        )
+        self.rngs = [rng] * max(1, round(tuning.batch_size / size))
+        simulator.reset(self.rngs)
+
+
+def _standardised(returns: Array) -> Array:
+    """Among the copies of `returns` (steps, episodes, ..., copies).
+
+    An episode's spread is blended with the batch's, so that one with little at stake counts less.
+    """
+    centred = returns - returns.mean(axis=-1, keepdims=True)
+    own = (centred**2).mean(axis=(0, -1), keepdims=True)
+    return centred / np.sqrt(own + np.median(own, axis=1, keepdims=True) + 1e-24)
+
+
+class Reinforce:
+    """Has what `meco train` uses of a Stable-Baselines3 model. A step is a slot, in all copies."""
+
+    def __init__(
+        self,
+        base: Simulator,
+        ranges: Ranges | None,
+        tuning: Tuning,
+        share_done: Callable[[], float],
+        learning_rate: Callable[[float], float],
+    ) -> None:
+        self._base, self._ranges, self._tuning = base, ranges, tuning
+        self._share_done, self._learning_rate, self.num_timesteps = share_done, learning_rate, 0
+        self._outputs = 1 if base.in_turns else min(base.layout.width, 2)
+        first = base.reset([np.random.default_rng(0)]).reshape(1, base.layout.users, -1)
+        self.weights = set_weights(
+            scale_free_inputs(first, base.problem, base.layout)[0].shape[2],
+            tuning.hidden,
+            self._outputs,
+        )
+        self._optimiser = torch.optim.Adam(self.weights.parameters(), betas=(0.9, 0.99))
+
+    def set_random_seed(self, seed: int) -> None:
+        self._rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(TRAINING,)))
+        self._pool: dict[int, _Lesson] = {}
+
+    def set_logger(self, logger: Any) -> None:
+        self.logger = logger
+
+    def get_parameters(self) -> dict[str, Any]:
+        return {"policy": self.weights.state_dict(), "optimizer": self._optimiser.state_dict()}
+
+    def set_parameters(self, parameters: dict[str, Any]) -> None:
+        self.weights.load_state_dict(parameters["policy"])
+        self._optimiser.load_state_dict(parameters["optimizer"])
+
+    def _lesson(self) -> _Lesson:
+        index = int(self._rng.integers(_POOL if self._ranges else 1))
+        lesson = self._pool.get(index)
+        if lesson is None or lesson.uses * lesson.steps >= _USES:
+            base = self._base
+            scenario = (
+                draw_scenario(base, self._ranges, self._rng)
+                if self._ranges
+                else inner.facing(base.problem, base.in_turns, {})
+            )
+            lesson = self._pool[index] = _Lesson(*scenario, self._tuning, self._rng)
+        elif lesson.steps > 1:
+            lesson.simulator.reset(lesson.rngs)
+        lesson.uses += 1
+        return lesson
+
+    def _forward(self, blocks: Array, simulator: Simulator) -> tuple[torch.Tensor, torch.Tensor]:
+        """The network's outputs, and a weak penalty that keeps an offload from saturating."""
+        inputs, active = map(
+            torch.as_tensor, scale_free_inputs(blocks, simulator.problem, simulator.layout)
+        )
+        raw = set_forward(self.weights, inputs, active, torch.relu_)  # type: ignore[arg-type]
+        if simulator.in_turns:
+            return as_choices(raw, torch.cat), torch.zeros(())
+        return as_outputs(raw, torch.cat), (raw[..., 0].abs() - 3).relu().square().mean()
+
+    def _noise(self, shape: tuple[int, ...]) -> Array:
+        """For each copy, user and output. Each output has pairs of copies of its own."""
+        episodes, users, outputs = shape
+        noise = self._rng.standard_normal((episodes, outputs, COPIES // 2 // outputs, 1, users, 1))
+        noise = noise * np.array([1.0, -1.0])[:, None, None] * np.eye(outputs)[:, None, None, None]
+        return noise.reshape(episodes * COPIES, users, outputs)
+
+    def _act(
+        self, outputs: torch.Tensor, blocks: Array, simulator: Simulator
+    ) -> tuple[Array, torch.Tensor]:
+        """Actions, and what has the gradient of each one's log probability."""
+        if simulator.in_turns:
+            chances = outputs.log_softmax(-1)
+            chosen = (chances.detach().numpy() + self._rng.gumbel(size=chances.shape)).argmax(-1)
+            return chosen.astype(float), chances[range(len(chosen)), chosen]
+        noise = self._noise((len(blocks) // COPIES, *outputs.shape[1:]))
+        outputs = outputs.repeat_interleave(len(blocks) // len(outputs), 0)
+        size = _NOISE[: self._outputs] * (1 - 2 / 3 * self._share_done())
+        action = simulator.problem.steer(blocks, outputs.detach().numpy() + size * noise)
+        scores = (outputs * torch.as_tensor(noise, dtype=torch.float32)).sum((1, 2))
+        return action.clip(-1.0, 1.0), scores / noise.shape[1] ** 0.5
+
+    def _loss(self, lesson: _Lesson) -> torch.Tensor:
+        simulator, rewards, scores, penalty = lesson.simulator, [], [], torch.zeros(())
+        for _ in range(lesson.steps):
+            blocks = simulator.observe().reshape(-1, simulator.layout.users, simulator.layout.depth)
+            outputs, excess = self._forward(
+                blocks if lesson.steps > 1 or simulator.in_turns else blocks[::COPIES], simulator
+            )
+            action, score = self._act(outputs, blocks, simulator)
+            rewards.append(simulator.step(action)[0])
+            scores.append(score)
+            penalty = penalty + excess / lesson.steps
+        returns = np.array(rewards)
+        # A turn bears on its whole slot, and a slot on those in which its bits may be served.
+        reach = lesson.steps if simulator.in_turns else simulator.layout.size_of("backlog") + 1
+        returns = np.array(
+            [returns[step : step + reach].sum(axis=0) for step in range(lesson.steps)]
+        )
+        if not simulator.in_turns:  # these are energies, which span many powers of ten
+            returns = -np.log(np.maximum(-returns, 1e-300))
+        groups = returns.reshape(lesson.steps, len(lesson.rngs), self._outputs, -1)
+        advantages = torch.as_tensor(
+            _standardised(groups).reshape(returns.shape), dtype=torch.float32
+        )
+        self.num_timesteps += len(lesson.rngs) * (1 if simulator.in_turns else lesson.steps)
+        return 1e-3 * penalty - (advantages * torch.stack(scores)).mean()
+
+    def learn(self, steps: int, callback: Any, **unused: Any) -> None:
+        last = self.num_timesteps + steps
+        while self.num_timesteps < last and callback.on_step():
+            callback.on_rollout_start()
+            self._optimiser.param_groups[0]["lr"] = self._learning_rate(0.0)
+            self._optimiser.zero_grad()
+            for _ in range(self._tuning.envs):
+                self._loss(self._lesson()).backward()
+            torch.nn.utils.clip_grad_norm_(self.weights.parameters(), 2.0)
+            self._optimiser.step()
