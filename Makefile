@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
 PINS := pyproject.toml constraints.txt
 
-.PHONY: demo test bench learning notebooks check-wheel check-install test-ray test-libraries
+.PHONY: demo test bench learning results notebooks check-wheel check-install test-ray test-libraries
 
 demo: .venv/train.stamp
 	$(BIN)/meco train --minutes 1 --set constraints=enforce
@@ -19,6 +19,9 @@ bench: .venv/dev.stamp
 
 learning: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.learning
+
+results: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.pretrained
 
 notebooks: .venv/dev.stamp
 	PATH="$(CURDIR)/$(BIN):$$PATH" pytest -q --nbmake --overwrite notebooks

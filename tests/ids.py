@@ -52,4 +52,6 @@ def choices(space):
 def actions(env, steps, seed=0):
     rng, shape = np.random.default_rng(seed), (steps, *env.action_space.shape)
     most = choices(env.action_space)
+    if isinstance(getattr(env, "single_action_space", None), gym.spaces.MultiDiscrete):
+        most = env.single_action_space.nvec  # a batch of these is a Box
     return rng.uniform(-1, 1, shape) if most is None else rng.integers(most, size=shape)

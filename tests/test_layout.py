@@ -70,7 +70,9 @@ def code_of(path):
 @pytest.mark.parametrize("name", [problem.__name__.lower() for problem in PROBLEMS])
 def test_a_problem_is_named_only_at_home_and_where_problems_are_listed(name):
     # Tables have cells too.
-    pattern = r"Cells|cells_|\.cells\b|'cells'" if name == "cells" else f"(?i)(?<![a-z]){name}"
+    pattern = (
+        r"Cells|cells_|\.cells\b(?!\()|'cells'" if name == "cells" else f"(?i)(?<![a-z]){name}"
+    )
     naming = {path for path in SOURCES if re.search(pattern, code_of(path))}
     abroad = {path for path in naming if name not in (path.parent.name, path.stem)}
     assert naming and {path.relative_to(ROOT).as_posix() for path in abroad} <= LISTINGS

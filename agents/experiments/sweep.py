@@ -1,7 +1,9 @@
 """Agents compared at each value of one setting."""
 
+import contextlib
 import functools
 import hashlib
+import itertools
 import json
 import math
 import re
@@ -101,17 +103,14 @@ class Sweep:
             else name
             for label, name in labelled(self.agents).items()
         }
-        calls = []
-        for value in self.values:
-            options = env_kwargs(self.settings | flattened({self.key: value}), tell)
-            try:
-                trial = make_trial(self.env_id, options, self.slots, self.seed)
-                for agent in agents.values():
-                    entrant(agent, trial)
-            except InfeasibleError:
-                pass
-            calls.append((self.env_id, options, agents, self.slots, self.seed))
-        return calls
+        points = [env_kwargs(self.settings | flattened({self.key: v}), tell) for v in self.values]
+        trials = []
+        for options in points:
+            with contextlib.suppress(InfeasibleError):
+                trials.append(make_trial(self.env_id, options, self.slots, self.seed))
+        for trial, agent in itertools.product(trials, agents.values()):
+            entrant(agent, trial)
+        return [(self.env_id, options, agents, self.slots, self.seed) for options in points]
 
     def table(self, points: list[Rows]) -> Any:
         """A tidy DataFrame, with a row for each value and agent."""

@@ -15,7 +15,7 @@ from ..settings import read_toml
 Ranges = dict[str, list[float]]
 SIZES = ("num_users", "num_subchannels", "num_cells")
 # A limit that has a range is present in about this share of the draws.
-LIMITS = {"cloud_cycles_share": 0.25, "cloud_time_share": 0.25, "power_margin_db": 0.3}
+LIMITS = {"cloud_cycles_share": 0.25, "cloud_time_share": 0.25, "power_margin_db": 0.35}
 QUANTITIES = (*SIZES, "gain_db", "gain_spread_db", "weight_span_db", "load", "cpu_share", *LIMITS)
 _NEEDS = {
     "cloud_cycles_share": "cloud_cycles",

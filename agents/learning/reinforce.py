@@ -21,7 +21,8 @@ from .ranges import Ranges, draw_scenario
 from .scale_free import scale_free_inputs
 
 COPIES, _POOL, _USES = 8, 24, 50
-_NOISE = np.array([0.5, 0.3])  # of an offload and of a level at first; it falls to a third
+_NOISE = np.array([1.2, 0.3])  # of an offload and of a level at first; it falls to a third
+_SHARED = 0.4
 
 
 def steered(env_id: str, options: dict[str, Any]) -> Simulator:
@@ -119,12 +120,14 @@ class Reinforce:
         raw = set_forward(self.weights, inputs, active, torch.relu_)  # type: ignore[arg-type]
         if simulator.in_turns:
             return as_choices(raw, torch.cat), torch.zeros(())
-        return as_outputs(raw, torch.cat), (raw[..., 0].abs() - 3).relu().square().mean()
+        return raw, (raw[..., 0].abs() - 4).relu().square().mean()
 
     def _noise(self, shape: tuple[int, ...]) -> Array:
         """For each copy, user and output. Each output has pairs of copies of its own."""
         episodes, users, outputs = shape
         noise = self._rng.standard_normal((episodes, outputs, COPIES // 2 // outputs, 1, users, 1))
+        # A part that all users share moves their threshold, which a limit can hide from any one.
+        noise[:, 0] += _SHARED * self._rng.standard_normal((episodes, noise.shape[2], 1, 1, 1))
         noise = noise * np.array([1.0, -1.0])[:, None, None] * np.eye(outputs)[:, None, None, None]
         return noise.reshape(episodes * COPIES, users, outputs)
 
@@ -139,7 +142,9 @@ class Reinforce:
         noise = self._noise((len(blocks) // COPIES, *outputs.shape[1:]))
         outputs = outputs.repeat_interleave(len(blocks) // len(outputs), 0)
         size = _NOISE[: self._outputs] * (1 - 2 / 3 * self._share_done())
-        action = simulator.problem.steer(blocks, outputs.detach().numpy() + size * noise)
+        action = simulator.problem.steer(
+            blocks, as_outputs(outputs.detach().numpy() + size * noise, np.concatenate)
+        )
         scores = (outputs * torch.as_tensor(noise, dtype=torch.float32)).sum((1, 2))
         return action.clip(-1.0, 1.0), scores / noise.shape[1] ** 0.5
 

@@ -69,7 +69,7 @@ class _Trainer(BaseCallback):
         self._trials, self._steps = validation_trials(run, options), run.steps or self._tuning.steps
         self._started = time.monotonic()
         self.model = build_model(run, options, self._share_done)
-        met = self._trials[:1] if run.randomize else self._trials
+        met = self._trials[:1] if run.randomize else self._trials  # the others lie in its ranges
         self._ranges = covered([trial.simulator.problem for trial in met], run.randomize or {})
         self._best = export_policy(self.model, run, self._trials[0].simulator, self._ranges)
         self._best_loss, self._validated = math.inf, 0.0

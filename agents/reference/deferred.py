@@ -64,4 +64,6 @@ def tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
     return Tuning(1_000_000, learning_rate=3e-3, gamma=0.97, validation_slots=2000)
 
 
-REINFORCE = kinds.REINFORCE._replace(steps=1_000_000, envs=1, batch_size=16_000, hidden=32)
+REINFORCE = kinds.REINFORCE._replace(
+    steps=1_000_000, envs=1, batch_size=40_000, learning_rate=8e-3, hidden=32
+)

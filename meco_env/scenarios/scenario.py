@@ -123,6 +123,7 @@ class Scenario:
             means = per_user("mean_gain", 1e-6 if mean_gain is None else mean_gain, self.users)
             return means[:, None], float(np.exp(np.log(means).mean()))
         if mean_gain is not None:
+            per_user("mean_gain", mean_gain, self.users)
             raise ValueError(
                 f"mean_gain does not apply to {self.channel!r}, which sets its own level; "
                 "ReplayChannel(gains, mean_gain=...) rescales a trace"

@@ -20,7 +20,8 @@ def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
     users, single = parallel_env(env_id), gym.make(env_id)
     users.reset(seed=0), single.reset(seed=0)
     for action in actions(single, 5):
-        joint = dict(zip(users.agents, action.reshape(users.num_agents, -1), strict=True))
+        blocks = action.reshape(users.num_agents, *users.action_space("user_0").shape)
+        joint = dict(zip(users.agents, blocks, strict=True))
         seen, rewards, _, _, infos = users.step(dict(reversed(joint.items())))
         observation, reward, _, _, info = single.step(action)
         assert np.concatenate(list(seen.values())).tolist() == observation.tolist()

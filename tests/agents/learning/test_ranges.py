@@ -57,18 +57,18 @@ def test_the_same_slot_in_other_units_gets_the_same_action():
 
 def test_a_run_learns_on_its_ranges_records_them_and_resumes(meco):
     Path("r.toml").write_text("num_users = [4, 12]\ngain_db = [-20, 0]")
-    line = "train --randomize r.toml --steps 50000 --set num_users=10 --slots 200 --out run --json"
+    line = "train --randomize r.toml --steps 30000 --set num_users=10 --slots 200 --out run --json"
     learned, naive = (
         row["energy_ratio"]
         for row in json.loads(meco(f"{line} --set mean_gain=1e-8 --agents offload_all")[1])
     )
     assert learned < 1.1 < naive
     with pytest.warns(UserWarning, match="trained on: gain_db is 30, not -20 to 0. It") as caught:
-        compare(TDMA, "run", 5, env_kwargs={"num_users": 8, "mean_gain": 1e-3})
+        compare(TDMA, "run", 5, env_kwargs={"num_users": 10, "mean_gain": 1e-3})
     assert len(caught) == 1
     with pytest.warns(UserWarning, match="num_users is 30, not 4 to 12.*max_power is set"):
         make_agent("run", gym.make(TDMA, max_power=5))
-    assert meco("train --resume --out run --steps 52000 --slots 5 --agents random")[0] == 0
+    assert meco("train --resume --out run --steps 31000 --slots 5 --agents random")[0] == 0
 
 
 @pytest.mark.parametrize("env_id", [OFDMA_IDS[0], DEFERRED, CELLS_TURNS])

@@ -17,7 +17,7 @@ from meco_agents.learning.playback import PolicyAgent
 from meco_agents.learning.run_folder import Run
 from meco_agents.learning.tuning import build_model
 from meco_agents.learning.weights import export_policy, export_state, restore_state
-from tests.ids import DEFERRED, TURNS, every_id
+from tests.ids import CELLS, DEFERRED, TURNS, every_id
 
 SMALL = "train --set num_users=3 --slots 20 --agents random --out run"
 LEARNERS = [(algo, policy) for algo in ("ppo", "a2c", "sac", "td3") for policy in ("set", "mlp")]
@@ -64,7 +64,7 @@ def test_saved_arrays_act_as_the_model_does_and_restore_it(env_id, algo, policy)
 @every_id
 def test_every_id_trains(meco, env_id):
     assert meco(f"{SMALL} --steps 1000 --env {env_id}")[0] == 0
-    env = gym.make(env_id, num_users=5)
+    env = gym.make(env_id, num_users=3 if env_id == CELLS else 5)  # there it is an mlp
     assert make_agent("run", env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
 
