@@ -50,7 +50,9 @@ GROUPS = {
         Lesson("PPO", 100_000, {"noise_power": 4e-14}),
     ],
     "realistic": [Lesson("PPO", 100_000, REALISTIC)],
-    "cells": [Lesson("PPO", 100_000, env_id="MECO-Cells-Turns-v0", naive="greedy")],
+    "cells": [
+        Lesson("PPO", 100_000, seeds=(0, 1, 2), env_id="MECO-Cells-Turns-v0", naive="greedy")
+    ],
     "joint": [Lesson("PPO", 200_000, _JOINT, env_id="MECO-TDMA-v0", settings={"gamma": 0})],
 }
 

@@ -16,7 +16,8 @@ from numba.extending import is_jitted, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_INLINED = _OPTIONS | {"_nrt": False, "forceinline": True}
 
 
 def _digest_of_sources() -> str:
@@ -86,9 +87,9 @@ def _compiled(function: Callable[..., Any]) -> Any:
     # a callee from another file. A digest of all sources in the cache's name prevents that.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if is_jitted(compiled):  # it is not under NUMBA_DISABLE_JIT
         compiled.compile = _holding_ctrl_c()(_surviving_the_cache(compiled))
     return compiled
@@ -123,7 +124,13 @@ def formula(function: Function) -> Function:
 
     Without them it needs no reference counting, which is slow to compile and to run.
     """
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**_INLINED)(function))
+
+
+def summing(function: Function) -> Function:
+    """A `formula` that may add in any order, without which a loop that sums is not vectorised."""
+    options = _INLINED | {"fastmath": {"contract", "reassoc", "nsz"}}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def allocating(function: Function) -> Function:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._jit import formula, kernel
+from .._elementary import total
+from .._jit import formula, kernel, summing
+from .._threads import threaded
 from .physics import TOLERANCE, forced_bits, least_airtime, local_energy, transmit_energy
 from .system import Constants
 
@@ -30,7 +32,16 @@ def new_costs(slots: int, users: int) -> Costs:
     return Costs(totals[0], feasible, totals[1], late_users, each[0], each[1], each[2], each[3])
 
 
-@formula
+@summing
+def cloud_work(task: Array, bits: Array) -> float:
+    """Σ C ℓ: the cycles that one slot's offloaded `bits` take."""
+    cycles = 0.0
+    for k in range(bits.size):
+        cycles += task[k]["cycles_per_bit"] * bits[k]
+    return cycles
+
+
+@summing
 def settle(
     system: Constants, task: Array, sent: Array, uplink: float, costs: Costs, s: int
 ) -> None:
@@ -38,33 +49,29 @@ def settle(
 
     Its `late_share` comes with the bits that did not fit their airtime at full power.
     """
-    cycles = 0.0
-    for k in range(sent.size):
-        cycles += task[k]["cycles_per_bit"] * sent[k]
+    cycles = cloud_work(task, sent)
     finish = uplink + cycles / system.cloud_speed
     overrun = finish / system.slot_duration - 1.0
     overload = max(cycles / system.cloud_cycles - 1.0, overrun)
-    energy, late_users, within_tasks = 0.0, 0, True
+    user_energy, latency, late_share = costs.user_energy[s], costs.latency[s], costs.late_share[s]
+    energy, late_users, beyond_tasks = 0.0, 0, 0
     for k in range(sent.size):
-        bits = task[k]["bits"]
+        bits, forced = task[k]["bits"], forced_bits(system, task[k])
         kept = max(bits - sent[k], 0.0)
-        costs.user_energy[s, k] += local_energy(task[k], kept)
-        energy += task[k]["weight"] * costs.user_energy[s, k]
+        user_energy[k] += local_energy(task[k], kept)
+        energy += task[k]["weight"] * user_energy[k]
         work = kept * task[k]["cycles_per_bit"]
-        local_time = work / task[k]["cpu_speed"] if work > 0.0 else 0.0
-        costs.latency[s, k] = max(local_time, finish if sent[k] > 0.0 else 0.0)
-        late_bits = forced_bits(system, task[k]) - (sent[k] if overrun <= TOLERANCE else 0.0)
-        if overrun > TOLERANCE:
-            late_bits = max(late_bits, min(sent[k], bits))
-        late_bits, costs.late_share[s, k] = max(late_bits, min(costs.late_share[s, k], bits)), 0.0
-        if late_bits > TOLERANCE * bits:
-            costs.late_share[s, k] = late_bits / bits
-            late_users += 1
-        within_tasks &= sent[k] <= bits * (1.0 + TOLERANCE)
+        local_time = work / task[k]["cpu_speed"]
+        latency[k] = max(local_time if work > 0.0 else 0.0, finish if sent[k] > 0.0 else 0.0)
+        late = max(forced, min(sent[k], bits)) if overrun > TOLERANCE else forced - sent[k]
+        late = max(late, min(late_share[k], bits))
+        late_share[k] = late / bits if late > TOLERANCE * bits else 0.0
+        late_users += late > TOLERANCE * bits
+        beyond_tasks += sent[k] > bits * (1.0 + TOLERANCE)
     costs.energy[s] = energy
     costs.overload[s] = overload if overload > TOLERANCE else 0.0
     costs.late_users[s] = late_users
-    costs.feasible[s] = late_users == 0 and overload <= TOLERANCE and within_tasks
+    costs.feasible[s] = late_users + beyond_tasks == 0 and overload <= TOLERANCE
 
 
 @formula
@@ -72,15 +79,16 @@ def send(
     system: Constants, bits: float, airtime: float, gain: float, costs: Costs, s: int, k: int
 ) -> float:
     """Enter the turn of user `k` in slot `s` in `costs`; return the bits that get through."""
-    if not (bits > 0.0 and airtime > 0.0 and gain > 0.0):
-        return 0.0
+    sends = (bits > 0.0) & (airtime > 0.0) & (gain > 0.0)
     sent = min(bits, airtime / least_airtime(system, gain))
-    costs.late_share[s, k] = bits - sent
-    costs.user_energy[s, k] = transmit_energy(system, sent, airtime, gain)
-    costs.transmit_power[s, k] = costs.user_energy[s, k] / airtime
-    return sent
+    energy = transmit_energy(system, sent, airtime, gain)
+    costs.late_share[s, k] = bits - sent if sends else 0.0
+    costs.user_energy[s, k] = energy if sends else 0.0
+    costs.transmit_power[s, k] = energy / airtime if sends else 0.0
+    return sent if sends else 0.0
 
 
+@threaded(12)
 @kernel
 def _share_time(
     system: Constants, tasks: Array, gain: Array, bits: Array, airtime: Array, costs: Costs
@@ -88,11 +96,9 @@ def _share_time(
     slots, users = bits.shape
     sent = np.empty(users)
     for s in range(slots):
-        uplink = 0.0
         for k in range(users):
-            uplink += airtime[s, k]
             sent[k] = send(system, bits[s, k], airtime[s, k], gain[s, k, 0], costs, s, k)
-        settle(system, tasks[s], sent, uplink, costs, s)
+        settle(system, tasks[s], sent, total(airtime[s]), costs, s)
 
 
 @kernel

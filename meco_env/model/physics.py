@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from .._elementary import expm1_factors, log1p
 from .._jit import formula
 from .system import Constants
 
@@ -38,11 +39,8 @@ def local_energy(task: Any, bits: float) -> float:
 @formula
 def transmit_energy(system: Constants, bits: float, airtime: float, gain: float) -> float:
     """t N0 / h² · (2^(ℓ / B t) − 1) [J], for positive arguments; inf where a float is too small."""
-    rate = bits * unit_airtime(system) / airtime
-    if rate > 500.0:
-        return math.exp(rate + math.log(airtime) + math.log(system.noise_power) - math.log(gain))
-    snr = math.exp(rate) - 1.0 if rate > 0.5 else math.expm1(rate)
-    return airtime * snr * system.noise_power / gain
+    first, second = expm1_factors(bits * unit_airtime(system) / airtime)  # of the SNR
+    return airtime * first * system.noise_power / gain * second
 
 
 @formula
@@ -53,7 +51,7 @@ def least_airtime(system: Constants, gain: float) -> float:
     """
     if system.max_power == math.inf:
         return 0.0
-    rate = math.log1p(system.max_power * gain / system.noise_power)
+    rate = log1p(system.max_power * gain / system.noise_power)
     return unit_airtime(system) / max(rate, 1e-150)
 
 

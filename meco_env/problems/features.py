@@ -13,6 +13,7 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import formula, kernel
+from .._threads import threaded
 from ..model.physics import forced_bits, local_energy
 from ..model.slot import TASK, Slots
 from ..model.system import Constants
@@ -70,6 +71,7 @@ def stretch(feature: Array) -> Array:
     return np.where(feature <= -LIMIT, -np.inf, np.copysign(size, feature))
 
 
+@threaded(15)
 @kernel
 def observe(system: Constants, scales: Scales, tasks: Array, gain: Array, blocks: Array) -> None:
     """Fill the first features of `blocks` (slots, users, features)."""

@@ -112,8 +112,10 @@ class Feed:
         batch = (self._slots, len(self._episodes))
         tasks = np.empty((*batch, self._scenario.users), TASK)
         gain = np.empty((*batch, self._scenario.users, self._scenario.subchannels))
+        numbers = tasks.view(np.float64)  # which NumPy copies many times faster than records
         for index, episode in enumerate(self._episodes):
-            tasks[:, index], gain[:, index] = episode.block(self._slots)
+            own, gain[:, index] = episode.block(self._slots)
+            numbers[:, index] = own.view(np.float64)
         dropped = np.zeros(batch, np.int64)
         if self._scenario.drops:
             flat = (part.reshape(-1, *part.shape[2:]) for part in (tasks, gain))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Array, amounts
 from ..._jit import allocating, formula, kernel
+from ..._threads import threaded
 from ...model import Slot, System
 from ...model.allocation import check_bits, rows
 from ...model.costs import Costs, new_costs, send, settle
@@ -84,6 +85,7 @@ def serve(
     return energy
 
 
+@threaded(30)
 @kernel
 def _join(system: Constants, tasks: Array, gain: Array, joined: Joined) -> None:
     used = np.empty(gain.shape[2])

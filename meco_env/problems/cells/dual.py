@@ -17,8 +17,8 @@ from ..._jit import allocating, formula
 from ...model.physics import least_airtime, local_energy, unit_airtime
 from ...model.system import Constants
 from ..common.newton import damped_step
-from ..common.prices import airtime_worth, bit_cost, limited_pace, log_base_price, slot_airtime
-from ..common.rates import log_q
+from ..common.prices import airtime_worth, bit_cost, limited, log_base_price, slot_airtime
+from ..common.rates import log_q, pace_at_price
 from .controls import need
 
 _FIRST_HEAT, _LAST_HEAT, _COOLING = 0.3, 3e-4, 0.1  # as shares of the energy a user
@@ -61,7 +61,7 @@ def offer(
     log_base, least = slot.log_base[k, m], slot.least_pace[k, m]
     if log_base == math.inf:
         return math.inf, 0.0, 0.0
-    pace, fall = limited_pace(log_price - log_base, least)
+    pace, fall = limited(*pace_at_price(log_price - log_base), least)
     cost = bit_cost(log_base, pace, least, slot.full_price[k], price)
     return slot.bits[k] * cost, slot.bits[k] * pace, slot.bits[k] * fall / price
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._jit import allocating, formula, kernel
+from ..._threads import threaded
 from ...model.system import Constants
 from .controls import admit, need, serve
 from .dual import Priced, climb, offer, priced
@@ -188,6 +189,7 @@ def _greedy(system: Constants, task: Array, gain: Array, slot: Priced, choice: A
         choice[k], energy[best] = best, reached
 
 
+@threaded(1000)
 @kernel
 def greedy(system: Constants, tasks: Array, gain: Array) -> Array:
     """In index order, the choice that is best so far."""
@@ -197,6 +199,7 @@ def greedy(system: Constants, tasks: Array, gain: Array) -> Array:
     return choice
 
 
+@threaded(5000)
 @kernel
 def refined(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """The best choices found, and a bound: with one cell the optimum, if it has been proven."""
@@ -218,6 +221,7 @@ def refined(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]
     return choice, bound
 
 
+@threaded(1000)
 @kernel
 def dual_bound(system: Constants, tasks: Array, gain: Array) -> Array:
     bound = np.empty(len(tasks))

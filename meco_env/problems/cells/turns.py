@@ -27,6 +27,7 @@ _BY_CELL = (
     "need_to_come",
     "load_to_come",
     "stake",
+    "cheapest",
 )
 
 
@@ -64,11 +65,14 @@ def _observe(system: Constants, slots: Slots, chosen: Array, user: int, seen: Ar
                 typical[m] += bits * log_base_price(system, task[k], gain[k, m])
         bits = task[own]["bits"]
         local = task[own]["weight"] * local_energy(task[own], bits)
+        cheapest, least = -1, local
         for m in range(cells):
             before, added = serve(system, task, gain, choice, m + 1, airtime), math.inf
             if bits > 0.0:
                 choice[own] = m + 1
                 added, choice[own] = serve(system, task, gain, choice, m + 1, airtime) - before, 0
+            if added < least:
+                cheapest, least = m, added
             base, others = (
                 log_base_price(system, task[own], gain[own, m]),
                 load[m] + load_to_come[m],
@@ -86,6 +90,8 @@ def _observe(system: Constants, slots: Slots, chosen: Array, user: int, seen: Ar
             )
             for index in range(len(values)):
                 seen[s, 2 + index * cells + m] = values[index]
+        for m in range(cells):
+            seen[s, m - cells] = m == cheapest
         seen[s, 0], seen[s, 1] = _level(2.0 * math.log1p(bits / room)), 1.0 - user / users
 
 

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
+from ..._elementary import total
+from ..._jit import formula, kernel, summing
+from ..._threads import threaded
+from ...model.costs import cloud_work
 from ...model.physics import local_energy, transmit_energy, unit_airtime
 from ...model.system import Constants
 from .prices import cycle_airtime, new_terms, price_slot, slot_airtime
@@ -29,30 +32,24 @@ def uplink_time(system: Constants, task: Array, bits: Array) -> float:
 
     If it leaves none, the uploads take the whole slot and their results are late.
     """
-    cycles = 0.0
-    for k in range(bits.size):
-        cycles += task[k]["cycles_per_bit"] * bits[k]
-    left = system.slot_duration - cycles / system.cloud_speed
+    left = system.slot_duration - cloud_work(task, bits) / system.cloud_speed
     return left if left > 0.0 else system.slot_duration
 
 
 @formula
 def scale_to(airtime: Array, seconds: float) -> None:
     """Scale `airtime` so that it adds up to `seconds`, unless it is all 0."""
-    total = 0.0
-    for k in range(airtime.size):
-        total += airtime[k]
-    if total > 0.0:
-        for k in range(airtime.size):
-            airtime[k] *= seconds / total
+    before = total(airtime)
+    for k in range(airtime.size if before > 0.0 else 0):
+        airtime[k] *= seconds / before
 
 
 @formula
-def share_out(shares: Array, needed: Array, total: float) -> None:
-    """Scale `shares` to add up to `total`, except that none gets less than it `needed`."""
+def share_out(shares: Array, needed: Array, room: float) -> None:
+    """Scale `shares` to add up to `room`, except that none gets less than it `needed`."""
     scale = math.inf
     for _ in range(shares.size):  # each pass finds more users who are held at their need
-        left, weight = total, 0.0
+        left, weight = room, 0.0
         for k in range(shares.size):
             if shares[k] > 0.0 and scale * shares[k] > needed[k]:
                 weight += shares[k]
@@ -66,25 +63,25 @@ def share_out(shares: Array, needed: Array, total: float) -> None:
         shares[k] = max(scale * shares[k], needed[k])
 
 
-@formula
+@summing
 def _dual_value(
     system: Constants, task: Array, gain: Array, work: Search, log_threshold: float
 ) -> float:
     """The least Lagrangian at the threshold. The choice meets the cap, so μ's term is 0."""
-    value, excess = 0.0, -system.slot_duration
+    value, excess = 0.0, cloud_work(task, work.choice) / system.cloud_speed - system.slot_duration
     for k in range(gain.shape[0]):
         bits = work.choice[k]
-        energy = local_energy(task[k], task[k]["bits"] - bits)
-        if bits > 0.0:
-            airtime = bits * work.pace[k] * unit_airtime(system)
-            energy += transmit_energy(system, bits, airtime, gain[k, 0])
-            excess += airtime + bits * task[k]["cycles_per_bit"] / system.cloud_speed
+        airtime = bits * work.pace[k] * unit_airtime(system)
+        sending = transmit_energy(system, bits, airtime, gain[k, 0])
+        energy = local_energy(task[k], task[k]["bits"] - bits) + (sending if bits > 0.0 else 0.0)
         value += task[k]["weight"] * energy
+        excess += airtime
     if value == math.inf:
         return value
     return value + math.copysign(math.exp(log_threshold + math.log(abs(excess))), excess)
 
 
+@threaded(100)
 @kernel
 def _optimise(system: Constants, tasks: Array, gain: Array, best: Optimum) -> None:
     slots, users, _ = gain.shape
@@ -113,6 +110,7 @@ def optimal(system: Constants, tasks: Array, gain: Array) -> Optimum:
     return best
 
 
+@threaded(60)
 @kernel
 def best_airtime(system: Constants, tasks: Array, gain: Array, bits: Array) -> Array:
     """The airtime that sends the given `bits` with the least energy.

@@ -1,8 +1,30 @@
 """Sharing the cloud's spare cycles in order of merit."""
 
 from ..._checks import Array
-from ..._jit import formula
+from ..._jit import formula, summing
 from .prices import Terms
+
+
+@summing
+def _ask(terms: Terms, merit: Array, bits: Array) -> float:
+    """Set `bits` as if the cloud had no cap; return their cycles beyond the forced ones."""
+    demand = 0.0
+    for k in range(bits.size):
+        least, most = terms.least[k], terms.most[k]
+        bits[k] = asked = most if merit[k] > 0.0 else least
+        demand += terms.load[k] * (asked - least)
+    return demand
+
+
+@summing
+def _around(terms: Terms, merit: Array, pivot: float) -> tuple[float, float]:
+    """The free cycles of the users whose merit is above the `pivot`, and of those at it."""
+    above, level = 0.0, 0.0
+    for k in range(merit.size):
+        cycles = terms.load[k] * (terms.most[k] - terms.least[k])
+        above += cycles if merit[k] > pivot else 0.0
+        level += cycles if merit[k] == pivot else 0.0
+    return above, level
 
 
 @formula
@@ -10,18 +32,18 @@ def fill_cloud(terms: Terms, merit: Array, spare: float, bits: Array, queue: Arr
     """Set `bits` to the least, then to the most for users of positive merit, best first.
 
     Users at the margin share what is left of the `spare` cycles. Returns their merit, or 0 if the
-    cycles suffice. The margin is found by selection, in linear time; `queue` is scratch space.
+    cycles suffice. The margin is found by selection, in linear time. `queue` is scratch space, in
+    which the user at the margin is left first, to be tried first by the next call.
     """
-    waiting, demand = 0, 0.0
-    for k in range(bits.size):
-        wants = merit[k] > 0.0
-        bits[k] = terms.most[k] if wants else terms.least[k]
-        demand += terms.load[k] * (bits[k] - terms.least[k])
-        queue[waiting] = k
-        waiting += bits[k] > terms.least[k]
-    if demand <= spare:
+    if _ask(terms, merit, bits) <= spare:
         return 0.0
-    margin, share = 0.0, 1.0
+    above, level = _around(terms, merit, merit[queue[0]])
+    waiting, margin, share = 0, merit[queue[0]], (spare - above) / level
+    if not (margin > 0.0 and 0.0 <= share < 1.0):
+        margin, share = 0.0, 1.0
+        for k in range(bits.size):
+            queue[waiting] = k
+            waiting += bits[k] > terms.least[k]
     while waiting > 0:
         pivot, above, level = merit[queue[waiting // 2]], 0.0, 0.0
         for i in range(waiting):
@@ -32,7 +54,7 @@ def fill_cloud(terms: Terms, merit: Array, spare: float, bits: Array, queue: Arr
         go_up = above > spare
         if not go_up:
             if above + level > spare:
-                margin, share = pivot, (spare - above) / level
+                margin, share, queue[0] = pivot, (spare - above) / level, queue[waiting // 2]
                 break
             spare -= above + level
         else:
@@ -44,8 +66,7 @@ def fill_cloud(terms: Terms, merit: Array, spare: float, bits: Array, queue: Arr
             kept += merit[k] > pivot if go_up else merit[k] < pivot
         waiting = kept
     for k in range(bits.size):
-        if merit[k] < margin:
-            bits[k] = terms.least[k]
-        elif merit[k] == margin and margin > 0.0:
-            bits[k] = terms.least[k] + share * (terms.most[k] - terms.least[k])
+        least, asked = terms.least[k], bits[k]
+        marginal = least + share * (asked - least) if merit[k] == margin else least
+        bits[k] = asked if merit[k] > margin else marginal
     return margin

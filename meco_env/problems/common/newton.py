@@ -1,21 +1,38 @@
 """A Newton step for a concave function of positive prices."""
 
 from ..._checks import Array
-from ..._jit import kernel
+from ..._jit import formula, kernel
+
+
+@formula
+def damping(price: float, slope: float) -> float:
+    """Added to the curvature, it keeps steps short where the function is flat."""
+    return abs(slope) / price
+
+
+@formula
+def shortened(prices: Array, slope: Array, step: Array) -> float:
+    """Let `step` change no price by more than a factor of 4; return the rise that it promises."""
+    length, rise = 1.0, 0.0
+    for i in range(step.size):
+        if step[i] != 0.0:
+            length = min(length, (3.0 if step[i] > 0.0 else -0.75) * prices[i] / step[i])
+    for i in range(step.size):
+        step[i] *= length
+        rise += slope[i] * step[i]
+    return rise
 
 
 @kernel
 def damped_step(prices: Array, slope: Array, bend: Array, step: Array) -> float:
     """Fill in a `step` uphill, and return the rise that the `slope` promises for it.
 
-    `bend` is the lower triangle of minus the Hessian, and is overwritten. Adding |slope| / price to
-    its diagonal keeps steps short where the function is flat, and vanishes at the optimum. No price
-    changes by more than a factor of 4, and a price of 0 stays 0.
+    `bend` is the lower triangle of minus the Hessian, and is overwritten. A price of 0 stays 0.
     """
     size = prices.size
     for i in range(size):  # factorise as L D Lᵀ, keeping 1 / D on the diagonal, and substitute
         step[i] = slope[i]
-        diagonal = bend[i, i] + abs(slope[i]) / prices[i]
+        diagonal = bend[i, i] + damping(prices[i], slope[i])
         pivot = diagonal
         for j in range(i):
             for m in range(j):
@@ -27,15 +44,8 @@ def damped_step(prices: Array, slope: Array, bend: Array, step: Array) -> float:
             bend[i, j] = factor
         moves = prices[i] > 0.0 and diagonal > 1e-300
         bend[i, i] = 1.0 / max(pivot, 1e-14 * diagonal) if moves else 0.0
-    length = 1.0
     for i in range(size - 1, -1, -1):
         step[i] *= bend[i, i]
         for j in range(i + 1, size):
             step[i] -= bend[j, i] * step[j]
-        if step[i] != 0.0:
-            length = min(length, (3.0 if step[i] > 0.0 else -0.75) * prices[i] / step[i])
-    rise = 0.0
-    for i in range(size):
-        step[i] *= length
-        rise += slope[i] * step[i]
-    return rise
+    return shortened(prices, slope, step)

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
+from ..._elementary import exp, log
 from ..._jit import allocating, formula, kernel
+from ..._threads import threaded
 from ...model.physics import forced_bits, least_airtime, local_energy, unit_airtime
 from ...model.system import Constants
-from .rates import log_q, pace_at_price, scaled_q
+from .rates import log_q, scaled_q, small_q
 
 
 class Terms(NamedTuple):
@@ -48,22 +50,34 @@ def cycle_airtime(system: Constants) -> float:
 
 
 @formula
+def _noise_price(system: Constants, task: Any) -> float:
+    return task["weight"] * (system.noise_power * unit_airtime(system))
+
+
+@formula
 def log_base_price(system: Constants, task: Any, gain: float) -> float:
     """ln of `base`; inf for a gain of 0."""
-    noise = task["weight"] * (system.noise_power * unit_airtime(system))
-    price = noise / gain
-    return math.log(price) if price < math.inf else math.log(noise) - math.log(gain)
+    noise = _noise_price(system, task)
+    return math.log(noise / gain) if noise / gain < math.inf else math.log(noise) - math.log(gain)
 
 
 @formula
 def price_slot(system: Constants, task: Array, gain: Array, terms: Terms, log_base: Array) -> float:
     """Fill `terms` and `log_base` (subchannels, users); return the cloud's spare cycles."""
+    (users, subchannels), too_large = gain.shape, False
+    for n in range(subchannels):
+        for k in range(users):
+            log_base[n, k] = _noise_price(system, task[k]) / gain[k, n]
+        for k in range(users):
+            too_large |= log_base[n, k] == math.inf
+            log_base[n, k] = log(log_base[n, k])
     spare = system.cloud_cycles
-    for k in range(gain.shape[0]):
-        reachable = False
-        for n in range(gain.shape[1]):
-            log_base[n, k] = log_base_price(system, task[k], gain[k, n])
+    for k in range(users):
+        reachable = not too_large
+        for n in range(subchannels if too_large else 0):
             reachable |= gain[k, n] > 0.0
+            if log_base[n, k] == math.inf:
+                log_base[n, k] = log_base_price(system, task[k], gain[k, n])
         terms.local[k] = task[k]["weight"] * local_energy(task[k], 1.0)
         terms.load[k] = task[k]["cycles_per_bit"]
         terms.least[k] = forced_bits(system, task[k]) if reachable else 0.0
@@ -75,9 +89,8 @@ def price_slot(system: Constants, task: Array, gain: Array, terms: Terms, log_ba
 
 
 @formula
-def limited_pace(log_price: float, least_pace: float) -> tuple[float, float]:
-    """`pace_at_price`, at no more than full power."""
-    pace, fall = pace_at_price(log_price)
+def limited(pace: float, fall: float, least_pace: float) -> tuple[float, float]:
+    """A pace and its fall, at no more than full power."""
     return (pace, fall) if pace > least_pace else (least_pace, 0.0)
 
 
@@ -85,8 +98,9 @@ def limited_pace(log_price: float, least_pace: float) -> tuple[float, float]:
 def bit_cost(
     log_base: float, pace: float, least_pace: float, full_price: float, price: float
 ) -> float:
-    """The energy of a bit at the `limited_pace` for this `price`, plus what its airtime costs."""
-    return math.exp(log_base + 1.0 / pace) if pace > least_pace else (full_price + price) * pace
+    """The energy of a bit at the `limited` pace for this `price`, plus what its airtime costs."""
+    elastic = exp(log_base + 1.0 / pace)
+    return elastic if pace > least_pace else (full_price + price) * pace
 
 
 @formula
@@ -95,9 +109,8 @@ def airtime_worth(price: float, base: float, rate: float) -> float:
 
     It is what a unit of airtime saves a user whose bits otherwise cost `price`: the priority φ.
     """
-    if rate > 0.02:
-        return price * (rate - 1.0) + base
-    return price * scaled_q(rate) if rate > 0.0 else 0.0
+    worth = price * (rate - 1.0) + base if rate > 0.02 else price * small_q(rate)
+    return worth if rate > 0.0 else 0.0
 
 
 @formula
@@ -118,6 +131,20 @@ def _timed_worth(price: float, log_base: float, cloud_airtime: float) -> float:
     return math.exp(log_base + rate) * scaled_q(rate)
 
 
+@formula
+def _limited_worth(
+    terms: Terms, k: int, price: float, log_base: float, worth: float, cloud_airtime: float
+) -> float:
+    """A priority `worth` above 0, corrected for the cloud's time and for the power limit."""
+    if cloud_airtime > 0.0:
+        worth = _timed_worth(price, log_base, cloud_airtime)
+    pace = terms.least_pace[k]
+    if pace > 0.0 and math.log(worth) > log_base + log_q(1.0 / pace):
+        return (price - terms.full_price[k] * pace) / (pace + cloud_airtime)
+    return worth
+
+
+@threaded(15)
 @kernel
 def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array) -> Array:
     """φ [J/s], shaped like `gain`: plain, effective (P − μ / β for P), or with cloud time.
@@ -125,24 +152,21 @@ def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array)
     It is the λ at which an offloaded bit costs what a local one does, at no more than full power.
     """
     slots, users, subchannels = gain.shape
-    result = np.zeros((slots, users, subchannels))
-    terms, log_base = new_terms(users), np.empty((subchannels, users))
+    result, terms, log_base = np.empty(gain.shape), new_terms(users), np.empty((subchannels, users))
+    price, log_price, worth = np.empty(users), np.empty(users), np.empty(users)
+    any_limit = min(system.cloud_speed, system.max_power) < math.inf
     for s in range(slots):
         price_slot(system, tasks[s], gain[s], terms, log_base)
         for k in range(users):
-            price = terms.local[k] - cloud_price[s] * terms.load[k]
-            log_price = math.log(price) if price > 0.0 else -math.inf
-            for n in range(subchannels):
-                worth = airtime_worth(price, math.exp(log_base[n, k]), log_price - log_base[n, k])
-                cloud_airtime = terms.load[k] * cycle_airtime(system)
-                if worth > 0.0 and cloud_airtime > 0.0:
-                    worth = _timed_worth(price, log_base[n, k], cloud_airtime)
-                pace = terms.least_pace[k]
-                if (
-                    worth > 0.0
-                    and pace > 0.0
-                    and math.log(worth) > log_base[n, k] + log_q(1.0 / pace)
-                ):
-                    worth = (price - terms.full_price[k] * pace) / (pace + cloud_airtime)
-                result[s, k, n] = worth / unit_airtime(system)
+            price[k] = terms.local[k] - cloud_price[s] * terms.load[k]
+            log_price[k] = log(price[k])
+        for n in range(subchannels):
+            own = log_base[n]
+            for k in range(users):
+                worth[k] = airtime_worth(price[k], exp(own[k]), log_price[k] - own[k])
+            for k in range(users):
+                if any_limit and worth[k] > 0.0:
+                    in_cloud = terms.load[k] * cycle_airtime(system)
+                    worth[k] = _limited_worth(terms, k, price[k], own[k], worth[k], in_cloud)
+                result[s, k, n] = worth[k] / unit_airtime(system)
     return result

@@ -15,20 +15,22 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._checks import Array
+from ..._elementary import EXP_SERIES, polynomial
 from ..._jit import formula
 
 _LOW, _HIGH, _CELLS_PER_UNIT, _DEGREE = -24.0, 40.0, 4, 7
 
 
 @formula
+def small_q(rate: float) -> float:
+    """`scaled_q` by its series."""
+    return rate * rate * polynomial(EXP_SERIES, -rate)
+
+
+@formula
 def scaled_q(rate: float) -> float:
     """q(x) e⁻ˣ = x − 1 + e⁻ˣ, by its series where that difference cancels."""
-    if rate > 0.25:
-        return rate - 1.0 + math.exp(-rate)
-    series = 1.0
-    for n in range(14, 2, -1):
-        series = 1.0 - series * rate / n
-    return 0.5 * rate * rate * series
+    return rate - 1.0 + math.exp(-rate) if rate > 0.25 else small_q(rate)
 
 
 @formula
@@ -71,26 +73,34 @@ def _tabulate(rate: Callable[[float], float]) -> Array:
     return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), paces.T).T)
 
 
-_BY_PRICE, _BY_SNR = _tabulate(rate_at_price), _tabulate(rate_at_snr)
+BY_PRICE, BY_SNR = _tabulate(rate_at_price), _tabulate(rate_at_snr)
 
 
 @formula
-def _look_up(table: Array, point: float) -> tuple[float, float]:
+def in_table(point: float) -> bool:
+    return (point > _LOW) & (point < _HIGH)
+
+
+@formula
+def look_up(table: Array, point: float) -> tuple[float, float]:
+    """A pace and its fall, without a branch. They are only right `in_table`."""
+    point = point if point > _LOW else _LOW
+    point = point if point < _HIGH else _HIGH
     position = (point - _LOW) * _CELLS_PER_UNIT
-    cell = np.uint64(position)
-    offset = position - cell - 0.5
-    value, slope = table[cell, 0], 0.0
+    cell = np.int32(position)
+    offset, row = position - cell - 0.5, np.uint32(cell)
+    value, slope = table[row, 0], 0.0
     for power in range(1, _DEGREE + 1):
         slope = slope * offset + value
-        value = value * offset + table[cell, power]
+        value = value * offset + table[row, power]
     return value, -slope * _CELLS_PER_UNIT
 
 
 @formula
 def pace_at_price(log_price: float) -> tuple[float, float]:
     """1 / x at ln(λ h² / β N0), and how fast it falls with that logarithm."""
-    if _LOW < log_price < _HIGH:
-        return _look_up(_BY_PRICE, log_price)
+    if in_table(log_price):
+        return look_up(BY_PRICE, log_price)
     rate = rate_at_price(log_price)
     return 1.0 / rate, scaled_q(rate) / rate / rate / rate
 
@@ -98,8 +108,8 @@ def pace_at_price(log_price: float) -> tuple[float, float]:
 @formula
 def pace_at_snr(log_snr: float) -> tuple[float, float]:
     """1 / x at ln SNR, and how fast it falls with that logarithm."""
-    if _LOW < log_snr < _HIGH:
-        return _look_up(_BY_SNR, log_snr)
+    if in_table(log_snr):
+        return look_up(BY_SNR, log_snr)
     rate = rate_at_snr(log_snr)
     return 1.0 / rate, -math.expm1(-rate) / rate / rate
 

@@ -18,10 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula
+from ..._elementary import dot, exp
+from ..._jit import allocating, formula, summing
 from .knapsack import fill_cloud
-from .prices import Terms, bit_cost, limited_pace
-from .rates import log_q, step_to_fill
+from .prices import Terms, bit_cost, limited
+from .rates import BY_PRICE, in_table, log_q, look_up, pace_at_price, step_to_fill
 
 
 class Search(NamedTuple):
@@ -47,17 +48,34 @@ def new_search(users: int) -> Search:
     return Search(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], queue)
 
 
-@formula
-def _usage(terms: Terms, work: Search, bits: Array) -> tuple[float, float, float, float]:
-    """The airtime of `bits` below full power and at it, its fall with ln λ, and their cycles."""
-    airtime, pinned, fall, cycles = 0.0, 0.0, 0.0, 0.0
+@summing
+def airtime_use(bits: Array, pace: Array, fall: Array, least_pace: Array) -> tuple[float, ...]:
+    """The airtime of `bits` below full power, how fast that falls, and their airtime at it."""
+    airtime, falls, pinned = 0.0, 0.0, 0.0
     for k in range(bits.size):
-        elastic = work.pace[k] > terms.least_pace[k]
-        airtime += bits[k] * work.pace[k] if elastic else 0.0
-        pinned += 0.0 if elastic else bits[k] * work.pace[k]
-        fall += bits[k] * work.fall[k]
-        cycles += bits[k] * terms.load[k]
-    return airtime, pinned, fall, cycles
+        own = bits[k] * pace[k]
+        airtime += own * (pace[k] > least_pace[k])
+        pinned += own * (pace[k] <= least_pace[k])
+        falls += bits[k] * fall[k]
+    return airtime, falls, pinned
+
+
+@formula
+def _usage(terms: Terms, work: Search, bits: Array) -> tuple[float, ...]:
+    """The `airtime_use` of `bits`, and their cycles."""
+    airtime, fall, pinned = airtime_use(bits, work.pace, work.fall, terms.least_pace)
+    return airtime, fall, pinned, dot(bits, terms.load)
+
+
+@summing
+def _regret(terms: Terms, work: Search, other: Array, cloud_price: float) -> float:
+    """How much the `other` choice costs above the present one, at the present prices."""
+    regret = 0.0
+    for k in range(other.size):
+        change = work.choice[k] - other[k]
+        loss = change * terms.load[k] * (work.merit[k] - cloud_price)
+        regret += loss if change != 0.0 else 0.0
+    return regret
 
 
 @formula
@@ -65,28 +83,29 @@ def _set_merits(
     terms: Terms, log_base: Array, log_price: float, cycle_price: float, work: Search
 ) -> None:
     """Each user's pace at this price, and the energy that it saves by an offloaded cycle."""
-    for k in range(log_base.size):
-        work.pace[k], work.fall[k], work.merit[k] = 0.0, 0.0, 0.0
+    users, price, tabled = log_base.size, math.exp(log_price), True
+    for k in range(users):
+        work.pace[k], work.fall[k] = look_up(BY_PRICE, log_price - log_base[k])
+        tabled &= in_table(log_price - log_base[k])
+    for k in range(0 if tabled else users):
         if terms.most[k] > 0.0:
-            work.pace[k], work.fall[k] = limited_pace(log_price - log_base[k], terms.least_pace[k])
-    price = math.exp(log_price)
-    for k in range(log_base.size):
-        if terms.most[k] > terms.least[k]:
-            cost = bit_cost(
-                log_base[k], work.pace[k], terms.least_pace[k], terms.full_price[k], price
-            )
-            work.merit[k] = (terms.local[k] - cost) / terms.load[k] - cycle_price
+            work.pace[k], work.fall[k] = pace_at_price(log_price - log_base[k])
+    for k in range(users):
+        pace, fall = limited(work.pace[k], work.fall[k], terms.least_pace[k])
+        cost = bit_cost(log_base[k], pace, terms.least_pace[k], terms.full_price[k], price)
+        work.pace[k], work.fall[k] = pace, fall
+        work.merit[k] = (terms.local[k] - cost) / terms.load[k] - cycle_price
 
 
-@formula
-def _first_guess(log_base: Array, bits: Array, room: float) -> float:
-    """The log price at which a typical user sends all `bits` in time; -inf if there are none."""
+@summing
+def typical_level(log_levels: Array, bits: Array) -> tuple[float, float]:
+    """The mean of `log_levels` over all `bits`, and their number."""
     total, typical = 0.0, 0.0
     for k in range(bits.size):
-        if bits[k] > 0.0:
-            total += bits[k]
-            typical += bits[k] * log_base[k]
-    return typical / total + log_q(total / room) if total > 0.0 else -math.inf
+        weighted = bits[k] * log_levels[k]
+        total += bits[k]
+        typical += weighted if bits[k] > 0.0 else 0.0
+    return typical / total, total
 
 
 @formula
@@ -96,18 +115,19 @@ def find_threshold(
     """Share `room` units of airtime and `spare` cycles; return ln λ (a unit) and μ."""
     users = log_base.size
     merit, choice = work.merit, work.choice
-    needed = 0.0
+    needed = dot(terms.least, terms.least_pace) + dot(terms.least, terms.load) * cycle_airtime
+    work.queue[0] = 0
     for k in range(users):
-        needed += terms.least[k] * (terms.least_pace[k] + terms.load[k] * cycle_airtime)
-        merit[k] = (terms.local[k] - math.exp(log_base[k])) / terms.load[k]
         work.roomy[k], work.pace[k] = terms.least[k], 0.0
+        merit[k] = (terms.local[k] - exp(log_base[k])) / terms.load[k]
     room = max(room, needed * (1.0 + 1e-13))  # so that some finite price is high enough
     cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
     for k in range(users):
         work.crowded[k] = work.best[k] = choice[k]
-    log_price = _first_guess(log_base, choice, room)
-    if log_price == -math.inf:
-        return log_price, cloud_price
+    typical, total = typical_level(log_base, choice)
+    if total == 0.0:
+        return -math.inf, cloud_price
+    log_price = typical + log_q(total / room)  # at which a typical user sends all bits in time
 
     low, high, reach, blend = -math.inf, math.inf, 1.0, 0.0
     for iteration in range(400):
@@ -115,7 +135,7 @@ def find_threshold(
         cycle_price = price * cycle_airtime if cycle_airtime > 0.0 else 0.0
         _set_merits(terms, log_base, log_price, cycle_price, work)
         cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
-        airtime, pinned, fall, cycles = _usage(terms, work, choice)
+        airtime, fall, pinned, cycles = _usage(terms, work, choice)
         left = room - pinned - cycles * cycle_airtime
         excess = airtime - left
         if excess > 0.0:
@@ -124,13 +144,10 @@ def find_threshold(
             high, sign, own, other = log_price, -1.0, work.roomy, work.crowded
         step = sign * step_to_fill(airtime, fall, left, 0.5)
 
-        regret = 0.0  # how much the other end's choice costs above this one, at this price
         for k in range(users):
             own[k] = choice[k]
-            if choice[k] != other[k]:
-                regret += (choice[k] - other[k]) * terms.load[k] * (merit[k] - cloud_price)
-        airtime, pinned, fall, other_cycles = _usage(terms, work, other)
-        regret += cloud_price * (cycles - other_cycles)
+        airtime, fall, pinned, other_cycles = _usage(terms, work, other)
+        regret = _regret(terms, work, other, cloud_price) + cloud_price * (cycles - other_cycles)
         left = room - pinned - other_cycles * cycle_airtime
         other_excess = airtime - left
         jump = excess - other_excess
@@ -139,9 +156,8 @@ def find_threshold(
         if sign * jump > 0.0:
             change = max(regret, 0.0) / (price * jump)
             to_tie = sign * math.log1p(change) if change > -1.0 else math.inf
-            to_fill = sign * step_to_fill(airtime, fall, left, 0.5)
-            if max(to_tie, to_fill) < step:
-                step = max(to_tie, to_fill)
+            if to_tie < step:
+                step = min(step, max(to_tie, sign * step_to_fill(airtime, fall, left, 0.5)))
             blend = min(max(-min(excess, other_excess) / abs(jump), 0.0), 1.0)
 
         precision = 2e-13 * max(1.0, 0.01 * abs(log_price))

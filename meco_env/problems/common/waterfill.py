@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._jit import formula, kernel
+from ..._threads import threaded
 from ...model.system import Constants
 from .prices import Terms, new_terms, price_slot, slot_airtime
 
@@ -135,6 +136,7 @@ def assignment_energy(
     return energy, bits, level
 
 
+@threaded(8)
 @kernel
 def best_totals(system: Constants, tasks: Array, gain: Array, owner: Array) -> Array:
     """The best bits (slots, users) for an OFDMA assignment that covers all who must offload."""
@@ -149,6 +151,7 @@ def best_totals(system: Constants, tasks: Array, gain: Array, owner: Array) -> A
     return bits
 
 
+@threaded(8)
 @kernel
 def water_fill(system: Constants, tasks: Array, gain: Array, owner: Array, bits: Array) -> Array:
     """What each sub-channel carries of its owner's `bits`, shaped (slots, subchannels)."""

@@ -6,7 +6,8 @@ An assignment is `owner`, shaped (slots, subchannels), with -1 where a sub-chann
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import kernel
+from ..._jit import formula, kernel
+from ..._threads import threaded
 from ...model.feasibility import forced
 from ...model.matching import cover_all
 from ...model.system import Constants
@@ -15,34 +16,58 @@ from ..common.prices import priorities
 from ..common.waterfill import best_totals
 
 
-def by_priority(system: Constants, tasks: Array, gain: Array) -> Array:
-    """Each slot's (user, sub-channel) pairs as flat indices, by priority and then by gain."""
-    priority = priorities(system, tasks, gain, np.zeros(len(gain)))
-    return np.lexsort((-gain.reshape(len(gain), -1), -priority.reshape(len(gain), -1)))
+def plain_priorities(system: Constants, tasks: Array, gain: Array) -> Array:
+    return priorities(system, tasks, gain, np.zeros(len(gain)))
 
 
+@formula
+def _favourite(priority: Array, gain: Array, owner: Array) -> tuple[int, float, float]:
+    """A user's best free sub-channel, or -1, with its priority and gain."""
+    best, top, strongest = -1, 0.0, 0.0
+    for n in range(owner.size):
+        if owner[n] < 0 and (priority[n], gain[n]) > (top, strongest):
+            best, top, strongest = n, priority[n], gain[n]
+    return best, top, strongest
+
+
+@threaded(10)
 @kernel
-def _hand_out(gain: Array, order: Array, quota: Array, owner: Array) -> None:
-    """Give free sub-channels away in `order`, and at most `quota` more to each user."""
-    slots, _, subchannels = gain.shape
+def _hand_out(gain: Array, priority: Array, quota: Array, owner: Array) -> None:
+    """Give free sub-channels away by priority and then by gain, at most `quota` more to each user.
+
+    Each user asks for its favourite. One that has been taken meanwhile is only replaced when its
+    turn comes, since the next can be no better.
+    """
+    slots, users, _ = gain.shape
+    asked, top, strongest = np.empty(users, np.int64), np.empty(users), np.empty(users)
     for s in range(slots):
         left = quota[s].copy()
-        for pair in order[s]:
-            k, n = divmod(pair, subchannels)
-            if owner[s, n] < 0 and left[k] >= 1.0 and gain[s, k, n] > 0.0:
-                owner[s, n] = k
-                left[k] -= 1.0
+        for k in range(users):
+            asked[k], top[k], strongest[k] = _favourite(priority[s, k], gain[s, k], owner[s])
+        while True:
+            first = -1
+            for k in range(users):
+                ahead = first < 0 or (top[k], strongest[k]) > (top[first], strongest[first])
+                if ahead and left[k] >= 1.0 and asked[k] >= 0:
+                    first = k
+            if first < 0:
+                break
+            if owner[s, asked[first]] < 0:
+                owner[s, asked[first]] = first
+                left[first] -= 1.0
+            found = _favourite(priority[s, first], gain[s, first], owner[s])
+            asked[first], top[first], strongest[first] = found
 
 
-def _hand_out_rest(tasks: Array, gain: Array, order: Array, owner: Array) -> Array:
-    _hand_out(gain, order, np.where(tasks["bits"] > 0, np.inf, 0.0), owner)
+def _hand_out_rest(tasks: Array, gain: Array, priority: Array, owner: Array) -> Array:
+    _hand_out(gain, priority, np.where(tasks["bits"] > 0, np.inf, 0.0), owner)
     return owner
 
 
-def reserve(system: Constants, tasks: Array, gain: Array, order: Array) -> Array:
+def reserve(system: Constants, tasks: Array, gain: Array, priority: Array) -> Array:
     """Phase 1: one sub-channel for each user who must offload, highest priority first."""
     must, owner = forced(system, tasks) > 0, np.full(gain.shape[::2], -1)
-    _hand_out(gain, order, must.astype(np.float64), owner)
+    _hand_out(gain, priority, must.astype(np.float64), owner)
     cover_all(gain, must, owner)  # zero gains can leave a user with nothing that it can use
     return owner
 
@@ -69,19 +94,19 @@ def solve_averaged(
     return bits, counts
 
 
-def assign(tasks: Array, gain: Array, order: Array, counts: Array, reserved: Array) -> Array:
+def assign(tasks: Array, gain: Array, priority: Array, counts: Array, reserved: Array) -> Array:
     """Phase 3: each user's count, rounded down, on top of its reservation; the rest by priority."""
     owner = reserved.copy()
-    _hand_out(gain, order, np.floor(counts + 1e-9), owner)
-    return _hand_out_rest(tasks, gain, order, owner)
+    _hand_out(gain, priority, np.floor(counts + 1e-9), owner)
+    return _hand_out_rest(tasks, gain, priority, owner)
 
 
 def suboptimal(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """The assignment and the bits that Phase 4, water-filling, spreads over it."""
-    order = by_priority(system, tasks, gain)
-    reserved = reserve(system, tasks, gain, order)
+    priority = plain_priorities(system, tasks, gain)
+    reserved = reserve(system, tasks, gain, priority)
     bits, counts = solve_averaged(system, tasks, gain, reserved)
-    owner = assign(tasks, gain, order, counts, reserved)
+    owner = assign(tasks, gain, priority, counts, reserved)
     full = (reserved >= 0).all(axis=1)  # Phase 2 had nothing to average
     bits[full] = best_totals(system, tasks[full], gain[full], owner[full])
     return owner, bits
@@ -89,8 +114,8 @@ def suboptimal(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Arr
 
 def greedy(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """After Phase 1, each sub-channel to its highest priority; and the best bits for that."""
-    order = by_priority(system, tasks, gain)
-    owner = _hand_out_rest(tasks, gain, order, reserve(system, tasks, gain, order))
+    priority = plain_priorities(system, tasks, gain)
+    owner = _hand_out_rest(tasks, gain, priority, reserve(system, tasks, gain, priority))
     return owner, best_totals(system, tasks, gain, owner)
 
 
@@ -102,6 +127,6 @@ def to_strongest(tasks: Array, gain: Array, owner: Array) -> Array:
 
 def best_channel(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """After Phase 1, each sub-channel to its highest gain; and the best bits for that."""
-    reserved = reserve(system, tasks, gain, by_priority(system, tasks, gain))
+    reserved = reserve(system, tasks, gain, plain_priorities(system, tasks, gain))
     owner = to_strongest(tasks, gain, reserved)
     return owner, best_totals(system, tasks, gain, owner)

@@ -6,61 +6,68 @@ import numpy as np
 
 from ..._checks import Array
 from ..._jit import formula, kernel
+from ..._threads import threaded
 from ...model.system import Constants
-from ..common.prices import Terms, airtime_worth, new_terms, price_slot, slot_airtime
+from ..common.prices import Terms, new_terms, price_slot, slot_airtime
 from ..common.waterfill import assignment_energy
+from .promises import learn, new_promises, own_saving
 
 # The search of one start ends after this many trials, which only very large slots reach.
 _TRIALS = 50_000
 
 
 @formula
-def _promises(log_base: Array, owner: Array, level: Array, room: float, promise: Array) -> None:
-    """The most that giving each sub-channel to each user can save.
+def _next_link(promise: Array, owner: Array, n: int, taker: int, least: float, after: int) -> int:
+    """The next move, as a flat index, that may save `least` with giving `n` to `taker`; or -1.
 
-    At the users' present prices a sub-channel is worth its priority. By weak duality no set of
-    moves saves more than the sum of these differences, so most need never be tried.
+    It shares a user with that move. A swap is such a pair.
     """
-    for n in range(owner.size):
-        for k in range(level.size):
-            price, base = math.exp(min(level[k], 600.0)), math.exp(log_base[n, k])
-            promise[n, k] = room * airtime_worth(price, base, level[k] - log_base[n, k])
-        present = promise[n, owner[n]] if owner[n] >= 0 else 0.0
-        for k in range(level.size):
-            promise[n, k] -= present
+    (subchannels, users), giver = promise.shape, owner[n]
+    for m in range((after + 1) // users, subchannels):
+        holder = owner[m]
+        for other in range(users) if holder == taker else range(max(giver, 0), giver + 1):
+            fresh = m * users + other > after and m != n and other != holder
+            if fresh and promise[n, taker] + promise[m, other] > least:
+                return m * users + other
+    return -1
 
 
 @kernel
 def _descend(terms: Terms, log_base: Array, owner: Array, room: float, spare: float) -> float:
-    """Improve `owner` until no move helps, alone or with a second one; return the energy.
-
-    The second move shares a user with the first. A swap is such a pair.
-    """
+    """Improve `owner` until no move helps, alone or with a second one; return the energy."""
     subchannels, users = log_base.shape
-    promise = np.empty((subchannels, users))
+    known = new_promises(users, subchannels)
     energy, _, level = assignment_energy(terms, log_base, owner, room, spare)
-    _promises(log_base, owner, level, room, promise)
-    trials, pairs = 0, False
+    learn(known, terms, log_base, owner, level, room, spare)
+    promise, trials, pairs = known.single, 0, False
     while trials < _TRIALS:
         before = energy
-        for first in range(subchannels * users):
-            n, taker = divmod(first, users)
-            for second in range(subchannels * users if pairs else 1):
-                least = 1e-10 * energy if energy < math.inf else 0.0
-                if not promise[n, taker] > least or trials >= _TRIALS:
-                    break
-                m, other = divmod(second if pairs else first, users)
-                giver, holder = owner[n], owner[m]
-                linked = m != n and other != holder and (holder == taker or other == giver)
-                if pairs and not (linked and promise[n, taker] + promise[m, other] > least):
-                    continue
-                owner[n], owner[m], trials = taker, other, trials + 1
-                tried, _, level = assignment_energy(terms, log_base, owner, room, spare)
-                if tried < energy - least:
-                    energy = tried
-                    _promises(log_base, owner, level, room, promise)
-                else:
-                    owner[n], owner[m] = giver, holder
+        for n in range(subchannels):
+            for taker in range(users):
+                second, least = -1, 1e-10 * energy if energy < math.inf else 0.0
+                while promise[n, taker] > least and trials < _TRIALS:
+                    if pairs:
+                        second = _next_link(promise, owner, n, taker, least, second)
+                    else:
+                        second = n * users + taker if second < 0 else -1
+                    if second < 0:
+                        break
+                    m, other = divmod(second, users)
+                    giver, holder = owner[n], owner[m]
+                    owner[n], owner[m], trials = taker, other, trials + 1
+                    third = other if holder == taker else holder
+                    third = -1 if third in (giver, taker) else third
+                    most, tried = 0.0, math.inf
+                    for k in (giver, taker, third):
+                        if k >= 0:
+                            most += own_saving(known, terms, log_base, owner, room, k, (n, m))
+                    if energy == math.inf or not most <= 0.5 * least:
+                        tried, _, level = assignment_energy(terms, log_base, owner, room, spare)
+                    if tried < energy - least:
+                        energy = tried
+                        learn(known, terms, log_base, owner, level, room, spare)
+                    else:
+                        owner[n], owner[m] = giver, holder
         if pairs and energy == before:
             break
         pairs = energy == before
@@ -85,9 +92,10 @@ def _leap(
 ) -> bool:
     """Make the best set of up to `reach` moves, by branch and bound; return whether any helps."""
     subchannels, users = log_base.shape
-    promise, rest = np.empty((subchannels, users)), np.zeros(subchannels + 1)
+    known = new_promises(users, subchannels)
+    promise, rest = known.single, np.zeros(subchannels + 1)
     energy, _, level = assignment_energy(terms, log_base, owner, room, spare)
-    _promises(log_base, owner, level, room, promise)
+    learn(known, terms, log_base, owner, level, room, spare)
     for n in range(subchannels - 1, -1, -1):
         for k in range(users):
             rest[n] = max(rest[n], rest[n + 1] + max(promise[n, k], 0.0))
@@ -115,6 +123,7 @@ def _leap(
     return helped
 
 
+@threaded(300)
 @kernel
 def refine(system: Constants, tasks: Array, gain: Array, starts: Array) -> Array:
     """The best assignment found from `starts`, shaped (slots, starts, subchannels).

@@ -1,152 +1,89 @@
-"""The lower bound for OFDMA: the dual of the problem in which sub-channels can be shared.
+"""The lower bound for OFDMA: the greatest value of the dual function.
 
-With a price ν_k for each user's offloaded bit and μ for a cloud cycle, the dual function is
-
-    Σ_k [ν_k m⁺ + (R − m⁺) min(β C P, ν_k + μ C)] − μ · spare − T Σ_n max_k φ_kn(ν_k),
-
-where φ_kn is the priority of user k on sub-channel n at that price. It is concave, with kinks. So
-the min and the max are smoothed at a temperature, Newton's method climbs the smooth function, and
-the temperature is lowered. What is reported is the value without smoothing, a true bound at any
-prices. The smoothed max also gives each user's share of each sub-channel.
+Newton's method climbs the smoothed function, and the temperature is lowered. What is reported is
+the value without smoothing, a true bound at any prices.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula, kernel
+from ..._elementary import exp
+from ..._jit import allocating, kernel
+from ..._threads import threaded
 from ...model.physics import local_energy
 from ...model.system import Constants
-from ..common.newton import damped_step
-from ..common.prices import Terms, airtime_worth, new_terms, price_slot, slot_airtime
+from ..common.prices import Terms, new_terms, price_slot, slot_airtime
 from ..common.threshold import find_threshold, new_search
+from .dual import NEGLIGIBLE, Priced, dual, new_bend
+from .shortlist import draw_up, holds, new_shortlist
+from .steps import newton_step
 
-_FIRST_HEAT, _LAST_HEAT, _COOLING = 0.1, 1e-6, 0.1  # as shares of the energy a user
-_NEWTON_STEPS = 100
-
-
-class _Priced(NamedTuple):
-    terms: Terms
-    log_base: Array
-    base: Array
-    room: float
-    spare: float
-    ceiling: float  # the greatest useful cloud price
+_LAST_HEAT, _COOLING = 1e-6, 0.1  # a temperature is a share of the energy a user
+_TRIALS = 1000  # at one temperature
 
 
-@formula
-def _users_part(
-    problem: _Priced, prices: Array, heat: float, slope: Array, bend: Array
-) -> tuple[float, float]:
-    """The dual's terms for the users and the cloud: exact, and what smoothing adds."""
-    terms, spare, ceiling = problem.terms, problem.spare, problem.ceiling
-    cloud = terms.local.size
-    exact, added = 0.0, 0.0
-    for k in range(cloud):
-        free, load = terms.most[k] - terms.least[k], terms.load[k]
-        offloaded = prices[k] + prices[cloud] * load
-        exact += prices[k] * terms.least[k] + free * min(terms.local[k], offloaded)
-        saving = free * (terms.local[k] - offloaded)
-        root = math.hypot(saving, 2.0 * heat)
-        rounding = 2.0 * heat * (heat / (root + abs(saving)))
-        added -= rounding
-        bits = free * (1.0 - rounding / root if saving > 0.0 else rounding / root)
-        curve = 2.0 * (heat / root * free) ** 2 / root
-        slope[k], bend[k, k], bend[cloud, k] = terms.least[k] + bits, curve, curve * load
-        slope[cloud] += load * bits
-        bend[cloud, cloud] += curve * load * load
-    if prices[cloud] > 0.0:  # a barrier keeps μ positive and finite
-        exact -= float(prices[cloud]) * spare
-        added += heat * (math.log(prices[cloud] / ceiling) - float(prices[cloud]) / ceiling)
-        slope[cloud] += heat / prices[cloud] - heat / ceiling - spare
-        bend[cloud, cloud] += heat / prices[cloud] ** 2
-    return exact, added
+@allocating
+def _settle(
+    problem: Priced, prices: Array, owner: Array, heat: float, reach: float, enough: Any
+) -> float:
+    """Move `prices` to the top of the function at this `heat`; return the best exact value.
 
-
-@kernel
-def _dual(
-    problem: _Priced, prices: Array, heat: float, slope: Array, bend: Array, owner: Array
-) -> tuple[float, float]:
-    """The exact and the smoothed dual value.
-
-    Fills in the smoothed one's gradient, minus its Hessian (the lower triangle) and, for each
-    sub-channel, the user with the largest share.
+    It is `enough` to come within the first of two numbers of the top, or to pass the second. A
+    step changes a price by about the share `reach`, which adapts, and the shortlist covers that.
     """
-    log_base, base, room = problem.log_base, problem.base, problem.room
-    subchannels, users = log_base.shape
-    slope[:], bend[:] = 0.0, 0.0
-    exact, added = _users_part(problem, prices, heat, slope, bend)
-    log_price, worth, pull = np.empty(users), np.empty(users), np.empty(users)
-    sharers = np.empty(users, np.int64)
-    for k in range(users):
-        log_price[k] = math.log(prices[k])
-    for n in range(subchannels):
-        best, leader = 0.0, -1
-        for k in range(users):
-            worth[k] = room * airtime_worth(prices[k], base[n, k], log_price[k] - log_base[n, k])
-            if worth[k] > best:
-                best, leader = worth[k], k
-        owner[n] = leader
-        exact -= best
-        total, count = 0.0, 0
-        for k in range(users):
-            if worth[k] > best - 30.0 * heat:
-                worth[k] = math.exp((worth[k] - best) / heat) if k != leader else 1.0
-                total += worth[k]
-                sharers[count] = k
-                count += 1
-        if count > 1:
-            added -= heat * math.log(total)
-        for i in range(count):
-            k = sharers[i]
-            bits, share = room * (log_price[k] - log_base[n, k]), worth[k] / total
-            pull[i] = share * bits if bits > 0.0 else 0.0
-            if bits > 0.0:
-                slope[k] -= pull[i]
-                bend[k, k] += share * room / prices[k] + pull[i] * bits * (1.0 - share) / heat
-                for j in range(i):
-                    bend[k, sharers[j]] -= pull[i] * pull[j] / heat
-    return exact, exact + added
+    size, subchannels = prices.size, owner.size
+    slope, step, trial, spans = np.empty(size), np.zeros(size), np.empty(size), np.empty(size)
+    listed, bend = new_shortlist(size - 1, subchannels), new_bend(size - 1, subchannels)
+    bound, value, rise, margin = 0.0, -math.inf, 0.0, NEGLIGIBLE * heat / problem.room
+    for number in range(_TRIALS):
+        for i in range(size):
+            trial[i] = prices[i] + step[i]
+        if number == 0 or not holds(listed, trial):
+            draw_up(listed, problem.base, problem.log_base, trial, reach, margin)
+        exact, reached, claims = dual(problem, listed, trial, heat, slope, bend, owner)
+        if not reached >= value + 0.05 * rise:
+            rise, reach = 0.3 * rise, max(0.3 * reach, 1e-9)
+            for i in range(size):
+                step[i] *= 0.3
+            if not rise > 1e-9 * enough[0]:
+                break
+            continue
+        bound, value = max(bound, exact), reached
+        for i in range(size):
+            prices[i], spans[i] = trial[i], reach * trial[i]
+        rise = newton_step(spans, slope, bend, claims, subchannels, step)
+        beyond = 0.0  # what a longer reach would add, for prices that this one holds back
+        for i in range(size):
+            if step[i] != 0.0:
+                beyond += slope[i] * step[i] * (step[i] / spans[i]) ** 2 * (1.0 / reach - 1.0)
+        reach = min(1.5 * reach, 1.0)
+        if not rise + abs(beyond) > enough[0] or bound > enough[1]:
+            for i in range(size):
+                prices[i] += step[i]
+            break
+    return bound
 
 
-@kernel
-def _climb(problem: _Priced, prices: Array, owner: Array, slack: float) -> float:
+@allocating
+def _climb(problem: Priced, prices: Array, owner: Array, slack: float) -> float:
     """The best dual value found from these prices, for energies near 1."""
-    size = prices.size
-    slope, bend = np.empty(size), np.empty((size, size))
-    step, trial, earlier = np.empty(size), np.empty(size), prices.copy()
-    bound, relative = 0.0, _FIRST_HEAT
+    size, earlier = prices.size, prices.copy()
+    # Where users have many sub-channels each, one of them is worth less, and so it starts cooler.
+    first = 10.0 ** np.rint(math.log10(min(0.02 * size / owner.size, 0.1)))
+    bound, relative = 0.0, first
     while relative > 0.5 * _LAST_HEAT:
         energy = bound if bound > 0.0 else 1.0
-        heat = relative * energy / size
-        exact, value = _dual(problem, prices, heat, slope, bend, owner)
-        for _ in range(_NEWTON_STEPS):
-            bound = max(bound, exact)
-            rise = damped_step(prices, slope, bend, step)
-            if not rise > slack * heat or bound > 4.0 * energy:
-                break
-            for _ in range(40):
-                for i in range(size):
-                    trial[i] = prices[i] + step[i]
-                exact, reached = _dual(problem, trial, heat, slope, bend, owner)
-                if reached >= value + 0.05 * rise:
-                    break
-                for i in range(size):
-                    step[i] *= 0.3
-                rise *= 0.3
-            else:
-                return bound
-            value, prices, trial = reached, trial, prices
-            step[:] = 0.0
+        heat, reach = relative * energy / size, min(2.0 * math.sqrt(relative), 1.0)
+        bound = max(bound, _settle(problem, prices, owner, heat, reach, (slack * heat, 4 * energy)))
         if bound > 4.0 * energy:  # the temperature was meant for a far smaller energy
             continue
         # The optimum moves almost linearly with the temperature, which predicts the next one.
         for i in range(size):
-            price = prices[i] + step[i]
-            ahead = _COOLING * (price - earlier[i]) if relative < _FIRST_HEAT else 0.0
-            prices[i], earlier[i] = max(price + ahead, _COOLING * price), price
+            ahead = _COOLING * (prices[i] - earlier[i]) if relative < first else 0.0
+            prices[i], earlier[i] = max(prices[i] + ahead, _COOLING * prices[i]), prices[i]
         relative *= _COOLING
     return bound
 
@@ -179,16 +116,18 @@ def _first_prices(
     return log_energy
 
 
+@threaded(150)
 @kernel
 def _relax(system: Constants, tasks: Array, gain: Array, slack: float) -> tuple[Array, Array]:
     """Both results. Newton's method stops when it can gain only `slack` times the temperature."""
     slots, users, subchannels = gain.shape
     bound, owner = np.zeros(slots), np.full((slots, subchannels), -1)
     terms, prices, room = new_terms(users), np.empty(users + 1), slot_airtime(system)
-    log_base, base = np.empty((subchannels, users)), np.empty((subchannels, users))
+    by_subchannel = np.empty((subchannels, users))
+    log_base, base = np.empty((users, subchannels)), np.empty((users, subchannels))
     for s in range(slots):
-        spare = price_slot(system, tasks[s], gain[s], terms, log_base)
-        log_unit = _first_prices(terms, log_base, gain[s], room, spare, prices)
+        spare = price_slot(system, tasks[s], gain[s], terms, by_subchannel)
+        log_unit = _first_prices(terms, by_subchannel, gain[s], room, spare, prices)
         ceiling, demand = 0.0, 0.0
         for k in range(users):
             cut_off = tasks[s, k]["bits"] - terms.most[k]
@@ -196,15 +135,16 @@ def _relax(system: Constants, tasks: Array, gain: Array, slack: float) -> tuple[
             terms.local[k] = math.exp(min(math.log(terms.local[k]) - log_unit, 300.0))
             prices[k] = math.exp(prices[k] - log_unit)
             for n in range(subchannels):
-                log_base[n, k] -= log_unit
-                base[n, k] = math.exp(log_base[n, k])
+                log_base[k, n] = by_subchannel[n, k] - log_unit
+            for n in range(subchannels):
+                base[k, n] = exp(log_base[k, n])
             if terms.load[k] > 0.0:
                 ceiling = max(ceiling, terms.local[k] / terms.load[k])
                 demand += terms.load[k] * (terms.most[k] - terms.least[k])
         if log_unit > -math.inf:
             cloud_price = max(math.exp(prices[users] - log_unit), min(1.0 / demand, ceiling))
             prices[users] = cloud_price if demand > spare else 0.0
-            problem = _Priced(terms, log_base, base, room, spare, ceiling)
+            problem = Priced(terms, log_base, base, room, spare, ceiling)
             value = _climb(problem, prices, owner[s], slack)
             bound[s] += math.exp(math.log(value) + log_unit)
     return bound, owner

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._jit import allocating, kernel
+from ..._threads import threaded
 from ...model.physics import unit_airtime
 from ...model.system import Constants
 from ..common.airtime import best_airtime, optimal, share_out
@@ -74,6 +75,7 @@ def _best_cloud_time(slot: _Senders, free: float, most: float, pace: float) -> f
     return low
 
 
+@threaded(100)
 @kernel
 def equal(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """Equal airtime for users who must or want to offload, and the best bits for it."""
@@ -105,6 +107,7 @@ def _fill_by_priority(system: Constants, tasks: Array, gain: Array, priority: Ar
     queue = np.empty(users, np.int64)
     for s in range(slots):
         spare = price_slot(system, tasks[s], gain[s], terms, log_base)
+        queue[0] = 0
         fill_cloud(terms, priority[s], spare, bits[s], queue)
     return bits
 

@@ -8,11 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, amount, one_of
-from ..._jit import kernel
+from ..._elementary import dot, log
+from ..._jit import formula, kernel
+from ..._threads import threaded
 from ...model.physics import least_airtime, unit_airtime
 from ...model.system import Constants
 from ..common.airtime import best_airtime, scale_to, share_out, uplink_time
-from ..common.rates import pace_at_snr, step_to_fill
+from ..common.prices import limited
+from ..common.rates import BY_SNR, in_table, look_up, pace_at_snr, step_to_fill
+from ..common.threshold import airtime_use, typical_level
 from ..layout import Feature
 from ..offloading import CONSTRAINTS, OFFLOAD, offload_values, offloaded_bits
 
@@ -20,6 +24,29 @@ NATS_PER_DB = math.log(10.0) / 10.0
 _LEAST_SHARE = 1e-7  # of a sender under "enforce", where a share of 0 would make it late
 
 
+class _Senders(NamedTuple):
+    """One slot. A user's ln SNR is the common level plus its `log_snr`."""
+
+    log_snr: Array
+    least_pace: Array
+    pace: Array
+    fall: Array
+
+
+@formula
+def _set_paces(level: float, bits: Array, own: _Senders) -> None:
+    tabled = True
+    for k in range(bits.size):
+        own.pace[k], own.fall[k] = look_up(BY_SNR, level + own.log_snr[k])
+        tabled &= in_table(level + own.log_snr[k])
+    for k in range(0 if tabled else bits.size):
+        if bits[k] > 0.0:
+            own.pace[k], own.fall[k] = pace_at_snr(level + own.log_snr[k])
+    for k in range(bits.size):
+        own.pace[k], own.fall[k] = limited(own.pace[k], own.fall[k], own.least_pace[k])
+
+
+@threaded(40)
 @kernel
 def _airtime_by_power(
     system: Constants, tasks: Array, gain: Array, bits: Array, action: Array, log_range: float
@@ -29,40 +56,33 @@ def _airtime_by_power(
     No power goes above the limit. If that is too little, all fall short by the same share.
     """
     slots, users = bits.shape
-    airtime, log_snr, least_pace = np.zeros((slots, users)), np.zeros(users), np.zeros(users)
+    airtime, rows = np.empty((slots, users)), np.empty((4, users))
+    own = _Senders(rows[0], rows[1], rows[2], rows[3])
     for s in range(slots):
-        seconds, total, typical = uplink_time(system, tasks[s], bits[s]), 0.0, 0.0
-        needed = 0.0
         for k in range(users):
-            if bits[s, k] > 0.0:
-                log_snr[k] = action[s, k, 1] * log_range + math.log(gain[s, k, 0])
-                least_pace[k] = least_airtime(system, gain[s, k, 0]) / unit_airtime(system)
-                needed += bits[s, k] * least_pace[k]
-                total += bits[s, k]
-                typical += bits[s, k] * log_snr[k]
+            own.log_snr[k] = action[s, k, 1] * log_range + log(gain[s, k, 0])
+        for k in range(users):
+            own.least_pace[k] = least_airtime(system, gain[s, k, 0]) / unit_airtime(system)
+            airtime[s, k] = 0.0
+        typical, total = typical_level(own.log_snr, bits[s])
         if total == 0.0:
             continue
+        seconds, needed = uplink_time(system, tasks[s], bits[s]), dot(bits[s], own.least_pace)
         room = max(seconds / unit_airtime(system), needed * (1.0 + 1e-9))
         low, high, reach = -math.inf, math.inf, 1.0
-        level = total / room + math.log(-math.expm1(-total / room)) - typical / total
+        level = total / room + math.log(-math.expm1(-total / room)) - typical
         for _ in range(200):
-            used, fall, left = 0.0, 0.0, room
-            for k in range(users):
-                if bits[s, k] > 0.0:
-                    pace, slope = pace_at_snr(level + log_snr[k])
-                    airtime[s, k] = bits[s, k] * max(pace, least_pace[k])
-                    if pace > least_pace[k]:
-                        used += airtime[s, k]
-                        fall += bits[s, k] * slope
-                    else:
-                        left -= airtime[s, k]
-            step = step_to_fill(used, fall, left, 1.0)
+            _set_paces(level, bits[s], own)
+            used, fall, pinned = airtime_use(bits[s], own.pace, own.fall, own.least_pace)
+            step = step_to_fill(used, fall, room - pinned, 1.0)
             if not min(abs(step), high - low) > 1e-10 * max(1.0, abs(level)):
                 break
             low, high = (level, high) if step > 0.0 else (low, level)
             if abs(step) == math.inf:
                 step, reach = math.copysign(reach, step), 2.0 * reach
             level = level + step if low < level + step < high else 0.5 * (low + high)
+        for k in range(users):
+            airtime[s, k] = bits[s, k] * own.pace[k]
         scale_to(airtime[s], seconds)
     return airtime
 

@@ -192,7 +192,7 @@ def test_with_zero_gains_a_feasible_assignment_is_found_whenever_one_exists(name
 
 def test_correction_13_counts_come_on_top_of_the_reservation():
     problem = constants(OFDMA), *pack(draw(0, 50, 8, 32))
-    order = phases.by_priority(*problem)
+    order = phases.plain_priorities(*problem)
     reserved = phases.reserve(*problem, order)
     _, counts = phases.solve_averaged(*problem, reserved)
     owner = phases.assign(*problem[1:], order, counts, reserved)
