@@ -15,7 +15,7 @@ test: .venv/dev.stamp
 	MECO_SHORT=1 PATH="$(CURDIR)/$(BIN):$$PATH" pytest -q -n 2 --nbmake tests notebooks
 
 bench: .venv/dev.stamp
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
+	NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
 
 learning: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.learning
@@ -32,8 +32,9 @@ check-wheel:
 check-install: check-wheel
 	PYTHON=$(PYTHON) bash .ci/check-install git
 
+# In a network namespace with no way out, inside which the tests make their hosts.
 test-ray: .venv-ray/ray.stamp
-	.venv-ray/bin/pytest -q tests/with_ray/test_ray.py
+	unshare --map-root-user --net .venv-ray/bin/pytest -q tests/with_ray/test_ray.py
 
 test-libraries: .venv-libraries/libraries.stamp
 	.venv-libraries/bin/pytest -q tests/with_libraries/test_libraries.py

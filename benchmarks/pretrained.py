@@ -70,7 +70,8 @@ def draw_range(path: Path, scenarios: int = 200) -> None:
             found.append(quantities(simulator_for(env_id, options).problem))
             ratios.append(compare(env_id, "pretrained", 200, SEED, options).energy_ratio.item())
     median, most = np.quantile(ratios, [0.5, 0.95])
-    title = f"{scenarios} scenarios: median {median:.4f}, 95 % within {most:.4f}, worst {max(ratios):.3f}"
+    title = f"{scenarios} scenarios: median {median:.4f}, 95 % within {most:.4f}"
+    title += f", worst {max(ratios):.3f}"
     figure = Figure((11, 3.6), layout="constrained")
     limit = np.array([max([name for name in LIMITS if name in each], default="") for each in found])
     kinds = dict(

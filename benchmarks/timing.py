@@ -9,7 +9,6 @@ import gymnasium as gym
 
 # Does some work, and returns the seconds that one unit of it took.
 Work = Callable[[], float]
-ROUNDS = 9
 
 
 class Row(NamedTuple):
@@ -28,10 +27,10 @@ def timed(call: Callable[[], Any], units: int) -> Work:
     return work
 
 
-def in_turn(first: Work, second: Work) -> tuple[float, float, float]:
+def in_turn(first: Work, second: Work, rounds: int = 9) -> tuple[float, float, float]:
     """The median seconds of each, and the median of first over second, after a warm-up."""
     first(), second()
-    pairs = [(first(), second()) for _ in range(ROUNDS)]
+    pairs = [(first(), second()) for _ in range(rounds)]
     one, two = map(statistics.median, zip(*pairs, strict=True))
     return one, two, statistics.median(a / b for a, b in pairs)
 

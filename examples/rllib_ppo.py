@@ -9,8 +9,6 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 import torch
-from ray.rllib.algorithms.ppo import PPOConfig
-from ray.tune.registry import register_env
 
 from meco_agents import compare
 
@@ -31,6 +29,9 @@ class MeanAction:
 
 def train_and_compare(iterations: int, runners: int) -> Any:
     """Train on the Ray that this process has joined, and return the comparison."""
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.tune.registry import register_env
+
     # The prefix makes each runner import meco_env, which registers the id there.
     register_env("meco", lambda options: gym.make(f"meco_env:{ENV_ID}", **options))
     config = (
@@ -64,7 +65,7 @@ def train_and_compare(iterations: int, runners: int) -> Any:
 
 if __name__ == "__main__":
     # The package's private way to keep a local Ray on loopback. In your code, use ray.init().
-    from meco_agents.experiments.backends import ray_session
+    from meco_agents.experiments.ray_cluster import ray_session
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--iterations", type=int, default=20, help="of 4,000 steps each")

@@ -13,6 +13,7 @@ from ..comparison.entrants import entrant
 from ..comparison.playing import make_trial
 from ..comparison.table import compare, labelled
 from ..experiments.backends import Backend
+from ..experiments.ray_jobs import Progress
 from ..learning import run_folder
 from ..learning.ranges import read_ranges
 from ..learning.run_folder import Run
@@ -62,9 +63,11 @@ def _train(training: Any, runs: dict[Path, Run], options: dict[str, Any], backen
             return
         remote = backend.name == "ray"
         calls = [(run_folder.pack(f) if remote else f.absolute(), runs[f], options) for f in runs]
-        finished = backend.run(training.train_packed if remote else training.train, calls)
-        for done, (index, files) in enumerate(finished, 1):
-            run_folder.unpack(folders[index], files or {})
+        job, done = training.train_packed if remote else training.train, 0
+        for index, news in backend.run(job, calls, reporting=remote):
+            goes_on = isinstance(news, Progress)
+            run_folder.unpack(folders[index], news.state if goes_on else news or {})
+            done += not goes_on
             update(done / len(runs), f"{done} of {len(runs)} seeds done")
 
 

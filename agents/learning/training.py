@@ -1,5 +1,6 @@
 """One training run: learn, validate, keep the best, and leave a checkpoint each time."""
 
+import contextlib
 import math
 import tempfile
 import time
@@ -34,6 +35,11 @@ _VALIDATIONS = 20  # in a run, at the least
 _SCENARIOS = 16  # to validate on, from a run's ranges
 _INFEASIBLE = 5.0  # 1 % of infeasible slots counts as much as 5 % more energy
 Report = Callable[[float, dict[str, float]], None]
+Files = dict[str, bytes]
+
+
+class _Checkpointed(Exception):
+    """Ends a call of `learn` between two updates."""
 
 
 def _result(agent: Any, trial: Trial) -> tuple[float, float]:
@@ -69,6 +75,9 @@ class _Trainer(BaseCallback):
         self._trials, self._steps = validation_trials(run, options), run.steps or self._tuning.steps
         self._started = time.monotonic()
         self.model = build_model(run, options, self._share_done)
+        own = self._trials[0].simulator
+        midway = run.algo != "reinforce" and (own.in_turns or own.problem.relative_to)
+        self._keeps_more = bool(midway or hasattr(self.model, "learning_starts"))
         met = self._trials[:1] if run.randomize else self._trials  # the others lie in its ranges
         self._ranges = covered([trial.simulator.problem for trial in met], run.randomize or {})
         self._best = export_policy(self.model, run, self._trials[0].simulator, self._ranges)
@@ -100,12 +109,27 @@ class _Trainer(BaseCallback):
             self.model.num_timesteps = steps = int(self._curve[-1]["steps"])
         except (KeyError, IndexError, ValueError, RuntimeError) as error:
             raise ValueError(f"{path} does not fit this run's settings: {error}") from None
-        if steps:  # new slots and noise, and not those that the run began with
-            self.model.set_random_seed(
-                int(np.random.default_rng([self._run.seed, steps]).integers(2**32))
-            )
         if hasattr(self.model, "learning_starts"):  # the replay buffer is not kept
             self.model.learning_starts += steps
+
+    def _learn(self) -> None:
+        """Up to the next checkpoint, with slots and noise that depend on the last one alone.
+
+        So a resumed run is the run that was never stopped. A learner that keeps more than a
+        checkpoint holds, a replay buffer or an episode's earlier steps, goes on to the end.
+        """
+        done = self.model.num_timesteps
+        if done:
+            seed = np.random.default_rng([self._run.seed, done]).integers(2**32)
+            self.model.set_random_seed(int(seed))
+            if envs := getattr(self.model, "env", None):
+                self.model.set_env(envs, force_reset=True)
+        steps = 10**15 if self._run.minutes else self._steps - done
+        with contextlib.suppress(_Checkpointed):
+            self.model.learn(
+                steps, self, log_interval=50 if self._keeps_more else 5, reset_num_timesteps=False
+            )
+            self._validate()
 
     def _validate(self) -> None:
         policy = export_policy(self.model, self._run, self._trials[0].simulator, self._ranges)
@@ -149,6 +173,8 @@ class _Trainer(BaseCallback):
         due = self._share_done() - self._validated >= 1 / _VALIDATIONS
         if steps and (due or steps >= self._tuning.checkpoint_steps):
             self._validate()
+            if not self._keeps_more:
+                raise _Checkpointed
         self._report(self._share_done(), self._curve[-1])
 
     def _on_step(self) -> bool:
@@ -161,10 +187,8 @@ class _Trainer(BaseCallback):
             self._draw()
             self._started = time.monotonic() - self._curve[-1]["seconds"]
             self._validated = self._share_done()
-            if self._validated < 1.0:
-                steps = 10**15 if self._run.minutes else self._steps - self.model.num_timesteps
-                self.model.learn(steps, self, log_interval=50, reset_num_timesteps=False)
-                self._validate()
+            while self._validated < 1.0:
+                self._learn()
             self._save()
             self._report(1.0, self._curve[-1])
         finally:
@@ -183,9 +207,18 @@ def train(folder: Path, run: Run, options: dict[str, Any], report: Report | None
         torch.set_num_threads(threads)
 
 
-def train_packed(files: dict[str, bytes], run: Run, options: dict[str, Any]) -> dict[str, bytes]:
-    """`train` for a worker that has another disk: a run's files go in, and come out."""
+def train_packed(
+    files: Files, run: Run, options: dict[str, Any], send: Callable[[Files], None]
+) -> Files:
+    """`train` for a worker with another disk: a run's files go in, and come out at checkpoints."""
     with tempfile.TemporaryDirectory() as name:
-        run_folder.unpack(Path(name), files)
-        train(Path(name), run, options)
-        return run_folder.pack(Path(name))
+        folder, sent = Path(name), []
+
+        def report(share: float, row: dict[str, float]) -> None:
+            if row not in sent:
+                sent.append(row)
+                send(run_folder.pack(folder))
+
+        run_folder.unpack(folder, files)
+        train(folder, run, options, report)
+        return run_folder.pack(folder)

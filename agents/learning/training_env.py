@@ -54,6 +54,7 @@ class TrainingEnv(VecEnvWrapper):
         return padded
 
     def seed(self, seed: int | None = None) -> list[Any]:
+        self._scalers = [_Scaler() for _ in self.parts]
         firsts = episode_seeds(seed or 0, TRAINING, len(self.parts))
         return [part.seed(first) for part, first in zip(self.parts, firsts, strict=True)]
 

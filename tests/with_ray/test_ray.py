@@ -1,19 +1,29 @@
-"""Run by `make test-ray`. Each test starts a Ray of its own, on loopback, and stops it."""
+"""Run by `make test-ray`, in a network namespace that holds nothing but what the tests start."""
 
 import ipaddress
+import select
 import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
-import ray
+import pytest
 
-from meco_agents.experiments.backends import ray_session
+from meco_agents.experiments.ray_cluster import ray_session
+from tests.with_ray.hosts import CLIENT, Cluster, ip, until
 
 SWEEP = "sweep --vary cloud_cycles=1e9,7e9,9e9 --agents pretrained,equal --slots 50"
-TRAIN = "train --set num_users=4 --steps 3000 --seeds 2 --slots 20"
+TRAIN = "train --set num_users=4 --steps 300000 --seeds 3 --slots 20 --agents equal"
+SEEDS = ("seed-0", "seed-1", "seed-2")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def alone():
+    assert not set(psutil.net_if_addrs()) - {"lo", "sit0", "tunl0"}, "use make test-ray"
+    ip("link set lo up")
 
 
 def python(*arguments, cwd=None):
@@ -30,12 +40,21 @@ def succeed(line, cwd):
     assert ended.returncode == 0, ended.stderr
 
 
-def test_a_local_ray_listens_on_loopback_only_and_is_stopped():
-    with ray_session(None):
+def finished(process):
+    errors = process.communicate(timeout=600)[1]
+    assert process.returncode == 0, errors
+    return errors
+
+
+def test_a_local_ray_keeps_to_loopback_asks_nobody_and_is_stopped(monkeypatch):
+    proxy = socket.create_server(("127.0.0.1", 0))  # which any web request would come to
+    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{proxy.getsockname()[1]}")
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+    with proxy, ray_session(None) as ray:
         assert ray.get(ray.remote(lambda: 7).remote()) == 7
         assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
         children = psutil.Process().children(recursive=True)
-        assert not any("dashboard/dashboard.py" in " ".join(child.cmdline()) for child in children)
+        assert not select.select([proxy], [], [], 5)[0]
         sockets = [each for child in children for each in child.net_connections()]
         hosts = {
             each.laddr.ip.removeprefix("::ffff:") for each in sockets if each.status == "LISTEN"
@@ -45,25 +64,84 @@ def test_a_local_ray_listens_on_loopback_only_and_is_stopped():
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
 
 
-def test_a_sweep_gives_the_local_results(tmp_path):
-    np.save(tmp_path / "trace.npy", np.random.default_rng(0).exponential(1e-6, (50, 30)))
-    line = f"{SWEEP} --trace trace.npy"
-    succeed(f"{line} --out local", tmp_path)
-    succeed(f"{line} --out started --backend ray", tmp_path)
-    with ray_session(None):
-        address = ray.get_runtime_context().gcs_address
-        succeed(f"{line} --out joined --backend ray --address {address}", tmp_path)
-    tables = {(tmp_path / out / "sweep.csv").read_text() for out in ("local", "started", "joined")}
-    assert len(tables) == 1
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    """The local backend's results."""
+    folder = tmp_path_factory.mktemp("local")
+    succeed(f"{with_trace(SWEEP, folder)} --out sweep", folder)
+    succeed(f"{TRAIN} --out run", folder)
+    return folder
 
 
-def test_training_gives_the_local_weights(tmp_path):
-    succeed(f"{TRAIN} --out local", tmp_path)
-    succeed(f"{TRAIN} --out ray --backend ray", tmp_path)
-    for seed in ("seed-0", "seed-1"):
-        ours, theirs = (np.load(tmp_path / out / seed / "policy.npz") for out in ("local", "ray"))
-        np.testing.assert_equal(dict(theirs), dict(ours))
-        assert list((tmp_path / "ray" / seed).glob("tensorboard/events.*"))
+@pytest.fixture
+def cluster(tmp_path):
+    with Cluster(tmp_path) as hosts:
+        hosts.add()
+        hosts.add()
+        yield hosts
+
+
+def with_trace(line, folder):
+    np.save(folder / "trace.npy", np.random.default_rng(0).exponential(1e-6, (50, 30)))
+    return f"{line} --trace trace.npy"
+
+
+def assert_same_sweep(ours, theirs):
+    assert (ours / "sweep.csv").read_text() == (theirs / "sweep.csv").read_text()
+
+
+def assert_same_runs(ours, theirs):
+    for seed in SEEDS:
+        np.testing.assert_equal(*(dict(np.load(f / seed / "policy.npz")) for f in (ours, theirs)))
+        curves = (
+            pd.read_csv(f / seed / "curve.csv").drop(columns="seconds") for f in (ours, theirs)
+        )
+        pd.testing.assert_frame_equal(*curves, check_exact=True)
+        assert list((ours / seed).glob("tensorboard/events.*"))
+
+
+def checkpoints(folder):
+    return len(pd.read_csv(folder / "curve.csv")) if (folder / "curve.csv").exists() else 0
+
+
+def test_a_ray_that_is_started_for_a_sweep_gives_the_local_results(local, tmp_path):
+    succeed(f"{with_trace(SWEEP, tmp_path)} --out sweep --backend ray", tmp_path)
+    assert_same_sweep(tmp_path / "sweep", local / "sweep")
+
+
+def test_a_cluster_of_one_cpu_serves_a_sweep_and_an_interrupted_training(local, cluster, tmp_path):
+    line = with_trace(SWEEP, tmp_path)
+    assert not subprocess.check_output([*cluster.inside(1), "ls", tmp_path])
+    finished(cluster.meco(f"{line} --out sweep"))
+    assert_same_sweep(tmp_path / "sweep", local / "sweep")
+
+    training = cluster.meco(f"{TRAIN} --out run")
+    until(lambda: max(checkpoints(tmp_path / "run" / seed) for seed in SEEDS) >= 3)
+    psutil.Process(training.pid).children()[0].kill()
+    training.communicate()
+    assert sum(checkpoints(tmp_path / "run" / s) for s in SEEDS) < checkpoints(local / "run/seed-0")
+    finished(cluster.meco("train --resume --out run --slots 20 --agents equal", CLIENT))
+    assert_same_runs(tmp_path / "run", local / "run")
+
+
+def test_a_training_that_loses_a_worker_gives_the_local_weights(local, cluster, tmp_path):
+    cluster.add()
+    training = cluster.meco(f"{TRAIN} --out run")
+    until(lambda: sum(checkpoints(tmp_path / "run" / seed) >= 2 for seed in SEEDS) >= 2)
+    cluster.end(2)
+    assert "a Ray worker was lost" in finished(training)
+    assert_same_runs(tmp_path / "run", local / "run")
+
+
+def test_a_sweep_that_loses_a_worker_gives_the_local_results(cluster, tmp_path):
+    cluster.add()
+    line = "sweep --env MECO-OFDMA-v0 --vary num_users=4,5,6,7,8,9,10,11 --agents refined"
+    succeed(f"{line} --slots 2000 --out local", tmp_path)
+    sweeping = cluster.meco(f"{line} --slots 2000 --out sweep")
+    until(lambda: len(list(tmp_path.glob("sweep/points/*.json"))) >= 2)
+    cluster.end(2)
+    assert "a Ray worker was lost" in finished(sweeping)
+    assert_same_sweep(tmp_path / "sweep", tmp_path / "local")
 
 
 def test_a_closed_port_is_a_clear_error(tmp_path):

@@ -116,6 +116,9 @@ def test_a_stopped_run_resumes_from_its_checkpoint(meco, stop, code):
     after = pd.read_csv("run/curve.csv")
     assert after.head(len(before)).equals(before) and after.steps.is_monotonic_increasing
     assert before.steps.iloc[-1] < 60_000 <= after.steps.iloc[-1]
+    if stop == signal.SIGKILL:
+        assert meco(f"{SMALL} --steps 60000 --out whole")[0] == 0
+        assert pd.read_csv("whole/curve.csv").energy_ratio.equals(after.energy_ratio)
 
 
 def test_dqn_learns_in_turns_and_its_policy_plays_under_either_id(meco):
