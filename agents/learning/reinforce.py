@@ -1,11 +1,11 @@
 """A policy gradient that needs no critic: each slot is played several times, and compared.
 
 Continuous actions get noise in mirrored pairs, on one of a user's outputs at a time. An action's
-advantage is its reward to go, standardised among the copies of its slot.
+advantage is its reward to go, compared among the copies of its slot.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -20,9 +20,21 @@ from .policies import set_weights
 from .ranges import Ranges, draw_scenario
 from .scale_free import scale_free_inputs
 
-COPIES, _POOL, _USES = 8, 24, 50
+_POOL, _USES = 24, 50
 _NOISE = np.array([1.2, 0.3])  # of an offload and of a level at first; it falls to a third
-_SHARED = 0.4
+
+
+class _Style(NamedTuple):
+    """How a kind of problem is explored."""
+
+    copies: int = 8
+    noise: float = 1.0  # times `_NOISE`
+    shared: float = 0.4  # a part of it that all users share
+    options: dict[str, Any] = {}
+
+
+# Rare deep fades decide the energy of linked slots, so many short episodes beat many copies.
+_LINKED = _Style(copies=2, noise=0.4, shared=0.0, options={"horizon": 16})
 
 
 def steered(env_id: str, options: dict[str, Any]) -> Simulator:
@@ -32,19 +44,20 @@ def steered(env_id: str, options: dict[str, Any]) -> Simulator:
 
 
 class _Lesson:
-    """One scenario, in which every episode has its `COPIES`."""
+    """One scenario, in which every episode has its copies."""
 
     @checks.advised()
     def __init__(self, env_id: str, options: dict[str, Any], tuning: Tuning, rng: Any) -> None:
-        linked = bool(inner.ENVS[env_id].problem.relative_to)
-        self.simulator = simulator = steered(env_id, options | ({"horizon": 20} if linked else {}))
+        self.linked = linked = bool(inner.ENVS[env_id].problem.relative_to)
+        self.style = style = _LINKED if linked else _Style()
+        self.simulator = simulator = steered(env_id, options | style.options)
         vars(simulator.problem)["reward"] = "energy"  # the copies share a bound, so none is needed
-        simulator.copies, self.uses, scenario = COPIES, 0, simulator.scenario
+        simulator.copies, self.uses, scenario = style.copies, 0, simulator.scenario
         self.steps = (
             scenario.users if simulator.in_turns else simulator.problem.length if linked else 1
         )
         size = scenario.users * (
-            COPIES * self.steps if linked else max(1, scenario.subchannels / 20)
+            style.copies * self.steps if linked else max(1, scenario.subchannels / 20)
         )
         self.rngs = [rng] * max(1, round(tuning.batch_size / size))
         simulator.reset(self.rngs)
@@ -122,26 +135,28 @@ class Reinforce:
             return as_choices(raw, torch.cat), torch.zeros(())
         return raw, (raw[..., 0].abs() - 4).relu().square().mean()
 
-    def _noise(self, shape: tuple[int, ...]) -> Array:
+    def _noise(self, shape: tuple[int, ...], style: _Style) -> Array:
         """For each copy, user and output. Each output has pairs of copies of its own."""
         episodes, users, outputs = shape
-        noise = self._rng.standard_normal((episodes, outputs, COPIES // 2 // outputs, 1, users, 1))
+        pairs = style.copies // 2 // outputs
+        noise = self._rng.standard_normal((episodes, outputs, pairs, 1, users, 1))
         # A part that all users share moves their threshold, which a limit can hide from any one.
-        noise[:, 0] += _SHARED * self._rng.standard_normal((episodes, noise.shape[2], 1, 1, 1))
+        noise[:, 0] += style.shared * self._rng.standard_normal((episodes, pairs, 1, 1, 1))
         noise = noise * np.array([1.0, -1.0])[:, None, None] * np.eye(outputs)[:, None, None, None]
-        return noise.reshape(episodes * COPIES, users, outputs)
+        return noise.reshape(episodes * style.copies, users, outputs)
 
     def _act(
-        self, outputs: torch.Tensor, blocks: Array, simulator: Simulator
+        self, outputs: torch.Tensor, blocks: Array, lesson: _Lesson
     ) -> tuple[Array, torch.Tensor]:
         """Actions, and what has the gradient of each one's log probability."""
+        simulator, style = lesson.simulator, lesson.style
         if simulator.in_turns:
             chances = outputs.log_softmax(-1)
             chosen = (chances.detach().numpy() + self._rng.gumbel(size=chances.shape)).argmax(-1)
             return chosen.astype(float), chances[range(len(chosen)), chosen]
-        noise = self._noise((len(blocks) // COPIES, *outputs.shape[1:]))
+        noise = self._noise((len(lesson.rngs), *outputs.shape[1:]), style)
         outputs = outputs.repeat_interleave(len(blocks) // len(outputs), 0)
-        size = _NOISE[: self._outputs] * (1 - 2 / 3 * self._share_done())
+        size = style.noise * _NOISE[: self._outputs] * (1 - 2 / 3 * self._share_done())
         action = simulator.problem.steer(
             blocks, as_outputs(outputs.detach().numpy() + size * noise, np.concatenate)
         )
@@ -153,24 +168,24 @@ class Reinforce:
         for _ in range(lesson.steps):
             blocks = simulator.observe().reshape(-1, simulator.layout.users, simulator.layout.depth)
             outputs, excess = self._forward(
-                blocks if lesson.steps > 1 or simulator.in_turns else blocks[::COPIES], simulator
+                blocks if lesson.steps > 1 or simulator.in_turns else blocks[:: simulator.copies],
+                simulator,
             )
-            action, score = self._act(outputs, blocks, simulator)
+            action, score = self._act(outputs, blocks, lesson)
             rewards.append(simulator.step(action)[0])
             scores.append(score)
             penalty = penalty + excess / lesson.steps
-        returns = np.array(rewards)
-        # A turn bears on its whole slot, and a slot on those in which its bits may be served.
-        reach = lesson.steps if simulator.in_turns else simulator.layout.size_of("backlog") + 1
-        returns = np.array(
-            [returns[step : step + reach].sum(axis=0) for step in range(lesson.steps)]
-        )
-        if not simulator.in_turns:  # these are energies, which span many powers of ten
-            returns = -np.log(np.maximum(-returns, 1e-300))
+        # To the episode's end: a shorter sum would pay for putting work off beyond it.
+        returns = np.array(rewards)[::-1].cumsum(axis=0)[::-1]
         groups = returns.reshape(lesson.steps, len(lesson.rngs), self._outputs, -1)
-        advantages = torch.as_tensor(
-            _standardised(groups).reshape(returns.shape), dtype=torch.float32
-        )
+        if lesson.linked:  # a spread of their own would play down the episodes that go badly
+            whole = np.maximum(-groups[0].mean(axis=-1, keepdims=True), 1e-300)
+            groups = 3 * (groups - groups.mean(axis=-1, keepdims=True)) / whole
+        else:  # outside turns these are energies, which span many powers of ten
+            groups = _standardised(
+                groups if simulator.in_turns else -np.log(np.maximum(-groups, 1e-300))
+            )
+        advantages = torch.as_tensor(groups.reshape(returns.shape), dtype=torch.float32)
         self.num_timesteps += len(lesson.rngs) * (1 if simulator.in_turns else lesson.steps)
         return 1e-3 * penalty - (advantages * torch.stack(scores)).mean()
 
