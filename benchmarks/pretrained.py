@@ -23,35 +23,43 @@ TABLES: list[tuple[str, str, int, list[dict[str, Any]]]] = [
         "offload_all",
         10_000,
         [
-            *({}, {"cloud_cycles": 8e9}, {"cloud_speed": 5e11}, {"max_power": 0.2}),
-            *({"noise_power": 4e-14}, {"mean_gain": 1e-7}, {"mean_gain": 1e-5}),
+            *({"max_power": 0.2}, {"noise_power": 4e-14}, {"mean_gain": 1e-7}, {"mean_gain": 1e-5}),
             *({"channel": CellChannel()}, {"weights": np.geomspace(1, 1000, 30)}),
             *({"num_users": 5}, {"num_users": 100}),
         ],
     ),
-    ("MECO-OFDMA-v0", "suboptimal", 10_000, [{}, {"cloud_cycles": 2.2e9}]),
     (
         "MECO-OFDMA-v0",
         "suboptimal",
         300,
         [{"num_users": k, "num_subchannels": n} for k, n in _SIZES],
     ),
-    ("MECO-Deferred-v0", "lookahead", 10_000, [{}, {"num_users": 50}, {"num_users": 100}]),
+    ("MECO-Deferred-v0", "lookahead", 10_000, [{"num_users": 50}, {"num_users": 100}]),
     (
         "MECO-Cells-v0",
         "greedy",
         1000,
-        [{}, {"num_users": 20}, {"num_users": 60}, {"num_cells": 2}, {"num_cells": 9}],
+        [{"num_users": 20}, {"num_users": 60}, {"num_cells": 2}, {"num_cells": 9}],
     ),
 ]
+
+
+def print_defaults() -> None:
+    """Every reference agent, at each id's defaults."""
+    for env_id in (name for name in ENVS if "Cells" not in name):
+        table = compare(env_id, None, 10_000, SEED, _enforced(env_id))
+        print(env_id, table[["energy_ratio", "ratio_low", "ratio_high", "feasible"]], sep="\n")
+
+
+def _enforced(env_id: str) -> dict[str, str]:
+    return {"constraints": "enforce"} if "constraints" in ENVS[env_id].options else {}
 
 
 def print_tables() -> None:
     for env_id, other, slots, scenarios in TABLES:
         for options in scenarios:
-            enforce = {"constraints": "enforce"} if "DMA" in env_id else {}
             ratios = compare(
-                env_id, ["pretrained", other], slots, SEED, options | enforce
+                env_id, ["pretrained", other], slots, SEED, options | _enforced(env_id)
             ).energy_ratio
             name = ", ".join(f"{key}={str(value)[:12]}" for key, value in options.items())
             print(
@@ -95,5 +103,6 @@ def draw_range(path: Path, scenarios: int = 200) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    print_defaults()
     print_tables()
     draw_range(Path("docs/ranges.png"))

@@ -78,8 +78,9 @@ class _Trainer(BaseCallback):
         own = self._trials[0].simulator
         midway = run.algo != "reinforce" and (own.in_turns or own.problem.relative_to)
         self._keeps_more = bool(midway or hasattr(self.model, "learning_starts"))
-        met = self._trials[:1] if run.randomize else self._trials  # the others lie in its ranges
-        self._ranges = covered([trial.simulator.problem for trial in met], run.randomize or {})
+        met, ranges = [trial.simulator.problem for trial in self._trials], run.randomize or {}
+        # A quantity with no range of its own still moves with those that have one.
+        self._ranges = covered(met, ranges)
         self._best = export_policy(self.model, run, self._trials[0].simulator, self._ranges)
         self._best_loss, self._validated = math.inf, 0.0
         self._curve: list[dict[str, float]] = []
