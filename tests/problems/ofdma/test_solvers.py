@@ -60,7 +60,7 @@ def test_all_are_feasible_and_refined_lies_between_the_bound_and_the_rest(family
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("capped", [False, True])
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("size", [(2, 2), (4, 6), (8, 8), (8, 64), (20, 128)])
+@pytest.mark.parametrize("size", [(2, 2), (4, 6), (8, 8), (8, 64), (20, 128), (40, 64)])
 def test_the_bound_is_the_relaxations_optimum(size, weighted, capped):
     ratios = []
     for slot in each(draw(7, 6 if size[0] < 20 else 3, *size, weighted=weighted)):
