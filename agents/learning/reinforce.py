@@ -34,7 +34,8 @@ class _Style(NamedTuple):
 
 
 # Rare deep fades decide the energy of linked slots, so many short episodes beat many copies.
-_LINKED = _Style(copies=2, noise=0.4, shared=0.0, options={"horizon": 16})
+# A backlog takes a dozen slots to settle; in episodes of 16 a policy learns to let it grow.
+_LINKED = _Style(copies=2, noise=0.8, shared=0.0, options={"horizon": 32})
 
 
 def steered(env_id: str, options: dict[str, Any]) -> Simulator:
@@ -71,6 +72,18 @@ def _standardised(returns: Array) -> Array:
     centred = returns - returns.mean(axis=-1, keepdims=True)
     own = (centred**2).mean(axis=(0, -1), keepdims=True)
     return centred / np.sqrt(own + np.median(own, axis=1, keepdims=True) + 1e-24)
+
+
+def _as_part_of(returns: Array, share: float) -> Array:
+    """The gain over the other copies, relative to an episode of which these steps are `share`.
+
+    The rest of that episode is a typical one. Relative to the short episode alone, a deep fade
+    would seem to cost less than it does, and the policy would learn to risk it.
+    """
+    own = -returns[0].mean(axis=-1, keepdims=True)
+    whole = np.maximum(share * own + (1 - share) * np.median(own), 1e-300)
+    gains = (returns - returns.mean(axis=-1, keepdims=True)) / whole
+    return gains / (np.abs(gains).mean() + 1e-12)  # or heavy loads would drown the others
 
 
 class Reinforce:
@@ -178,9 +191,8 @@ class Reinforce:
         # To the episode's end: a shorter sum would pay for putting work off beyond it.
         returns = np.array(rewards)[::-1].cumsum(axis=0)[::-1]
         groups = returns.reshape(lesson.steps, len(lesson.rngs), self._outputs, -1)
-        if lesson.linked:  # a spread of their own would play down the episodes that go badly
-            whole = np.maximum(-groups[0].mean(axis=-1, keepdims=True), 1e-300)
-            groups = 3 * (groups - groups.mean(axis=-1, keepdims=True)) / whole
+        if lesson.linked:
+            groups = _as_part_of(groups, min(lesson.steps / self._base.problem.length, 1.0))
         else:  # outside turns these are energies, which span many powers of ten
             groups = _standardised(
                 groups if simulator.in_turns else -np.log(np.maximum(-groups, 1e-300))

@@ -141,7 +141,8 @@ def _backlog_inputs(x: Numbers, seen: dict[str, Array], problem: Problem) -> Ite
     fade = 2 * stretch(seen["gain"][..., 0]) - np.log(problem.scenario.gain_scale[:, 0])
     fade += np.log(problem.scenario.gain_scale[:, 0]).mean()
     now, held = total(np.maximum(due - capacity, 0)), total(waiting)
-    yield Input("ln of its gain over its mean one", fade.clip(-6), 0.8, 0.4)
+    depth, soon = fade.clip(-6), backlog[..., 1:2].sum(axis=2)
+    yield Input("ln of its gain over its mean one", depth, 0.8, 0.4)
     yield Input("ln β / h², relative to the others", log_base - typical, 0.4)
     yield Input("ln υ", np.arcsinh(x.log_local - log_base), 0.7, -1.2)
     yield Input(
@@ -151,12 +152,7 @@ def _backlog_inputs(x: Numbers, seen: dict[str, Array], problem: Problem) -> Ite
     yield Input("its processor's bits a slot, in mean tasks", np.minimum(capacity, 3), 3, -0.6)
     yield Input("its bits due now, likewise", due, 2, -0.5)
     yield Input("its bits that may wait", waiting, 1.5, -2)
-    yield Input(
-        "the share of those due in the next slot",
-        backlog[..., 1:2].sum(2) / (waiting + _TINY),
-        3,
-        -1,
-    )
+    yield Input("the share of those due in the next slot", soon / (waiting + _TINY), 3, -1)
     yield Input(
         "the share that its processor has room for",
         ((capacity - due) / (waiting + _TINY)).clip(0, 1),
@@ -165,11 +161,19 @@ def _backlog_inputs(x: Numbers, seen: dict[str, Array], problem: Problem) -> Ite
     yield Input("ln of the mean rate", _log(rate), 0.8, -1)
     yield Input("all bits that must be sent now, over the mean", now / (steady + 0.1), 4, -1)
     yield Input("all bits that may wait, likewise", held / users, 4, -6)
-    yield Input("those due in the next slot", total(backlog[..., 1:2].sum(2)) / users, 5, -2.5)
+    yield Input("those due in the next slot", total(soon) / users, 5, -2.5)
     ahead = (now + sum_ahead(waiting, fade) + waiting / 2) / (steady + 0.1)
     yield Input(
         "all bits sent if those in better fades go, over the mean", np.minimum(ahead, 4), 2, -2
     )
+    own_rate = np.logaddexp(0, rate + depth - _mean(depth, one))
+    pace = np.minimum(rate / (own_rate + _TINY), 4) / (steady + 0.1)  # of the slot, a mean task
+    taken = total(np.maximum(due - capacity, 0) * pace)
+    yield Input("the slot's share that is due, at the mean price", taken, 4, -1)
+    for about, bits in (("those due next", soon), ("all", waiting)):
+        fill = taken + sum_ahead(bits * pace, fade) + bits * pace / 2
+        price = np.arcsinh((1 + rate) * (fill - 1) - depth)
+        yield Input(f"ln of its price if {about} in better fades go", price, 0.7)
     yield Input("ln of the number of users", np.log(users) * one, 1, -3)
     left = np.rint(seen["time_left"][..., 0] * problem.length) - backlog.shape[2]
     yield Input("the slots until arrivals end", left.clip(-3, 4), 0.5, -2)

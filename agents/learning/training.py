@@ -58,9 +58,9 @@ def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
         for _ in range(_SCENARIOS):
             env_id, drawn = draw_scenario(own.simulator, run.randomize, rng)
             size = math.prod(simulator_for(env_id, drawn).scenario.shape)
-            trials.append(
-                make_trial(env_id, drawn, max(4, min(100, 10_000 // size)), 0, VALIDATION)
-            )
+            linked = own.simulator.problem.relative_to  # and so judged by whole episodes
+            few = slots // 4 if linked else max(4, min(100, 10_000 // size))
+            trials.append(make_trial(env_id, drawn, few, 0, VALIDATION))
         return trials
     sizes = [size for size in run.sizes or () if size != own.simulator.scenario.users]
     return [own] + [

@@ -65,10 +65,10 @@ def tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
 
 
 REINFORCE = kinds.REINFORCE._replace(
-    steps=10_000_000,
-    envs=2,
-    batch_size=30_000,
-    learning_rate=5e-3,
+    steps=6_000_000,
+    envs=1,
+    batch_size=60_000,
+    learning_rate=1e-2,
     hidden=32,
     checkpoint_steps=10**6,
 )
