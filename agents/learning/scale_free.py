@@ -90,7 +90,8 @@ def _task_inputs(x: Numbers, log_base: Array, wide: bool) -> Iterator[Input]:
         pinned = x.least_pace * (own_rate * x.least_pace > 1)
         hogged = _up_to(x.forced_load * pinned, free * pinned, rank)
         yield Input("the slot's share, up to this user, of those likely at full power", hogged, 3)
-        yield from _fill("the slot at full power", x.least_pace, x, saving / (x.least_pace + 1e-30))
+        busy = x.least_pace + x.cloud_time * (x.least_pace > 0)
+        yield from _fill("the slot at full power", busy, x, saving / (busy + 1e-30))
         yield Input(
             "ln of 1 + its likely rate over its top rate", np.log1p(own_rate * x.least_pace), 2
         )

@@ -59,6 +59,28 @@ def offloaded_bits(
     return bits
 
 
+@kernel
+def cut_in_order(system: Constants, tasks: Array, gain: Array, order: Array, values: Array) -> None:
+    """Lower offload `values` until they fit under "enforce", serving users in `order`.
+
+    The env itself would cut all users back alike.
+    """
+    least = np.empty(values.shape[1])
+    for s in range(values.shape[0]):
+        task = tasks[s]
+        for k in range(least.size):
+            least[k] = forced_bits(system, task[k]) if gain[s, k, 0] else 0.0
+        left = room_left(system, task, gain[s], least)
+        for k in order[s]:
+            bits = 0.5 * (values[s, k] + 1.0) * (task[k]["bits"] - least[k])
+            if bits > 0.0 and gain[s, k, 0]:
+                cycles = bits * task[k]["cycles_per_bit"]
+                seconds = bits * least_seconds(system, task[k], gain[s, k, 0])
+                cut = share_that_fits(cycles, seconds, left)
+                values[s, k] = cut * (values[s, k] + 1.0) - 1.0
+                left = max(left[0] - cut * cycles, 0.0), max(left[1] - cut * seconds, 0.0)
+
+
 def offload_values(system: Constants, tasks: Array, bits: Array, enforce: bool) -> Array:
     """The action values that ask for `bits`."""
     least = forced(system, tasks) if enforce else 0.0

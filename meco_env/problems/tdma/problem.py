@@ -19,7 +19,7 @@ from ..common.prices import priorities
 from ..features import LIMIT, squeeze
 from ..independent import REWARD_OPTIONS, IndependentSlots, solving
 from ..layout import Feature
-from ..offloading import fixed_offload, offloaded_bits
+from ..offloading import cut_in_order, fixed_offload, offloaded_bits
 from ..problem import Entry, Played
 from .baselines import equal, suboptimal
 from .controls import NATS_PER_DB, Controls, Shares
@@ -82,12 +82,18 @@ class Tdma(IndependentSlots):
             del self.action_options["power_range_db"]
 
     def steer(self, blocks: Array, outputs: Array) -> Array:
-        """The level is that of the user's transmit power."""
+        """The level is that of the user's transmit power. At a limit, the keenest go first."""
         own = Controls(**self.steering)
         action = np.clip(outputs / [1.0, own.power_range_db * NATS_PER_DB], -1.0, 1.0)
-        if self.controls == own:
+        system = self.scenario.system
+        limited = system.cloud_cycles or system.cloud_speed or system.max_power
+        if self.controls == own and not limited:
             return action
         slots = self.planning_limits, *self.read(blocks)
+        if limited:
+            cut_in_order(*slots, np.argsort(-outputs[..., 0], axis=1), action[..., 0])
+        if self.controls == own:
+            return action
         return self.controls.express(*slots, *own.decide(*slots, action))
 
     def show(self, slots: Slots) -> Array:

@@ -84,6 +84,15 @@ def test_in_ofdma_they_beat_the_simple_rule_and_the_papers(env_id):
     assert "Capped" in env_id or table.energy_ratio["pretrained"] <= 1.02
 
 
+def test_at_a_limit_the_users_with_the_greatest_outputs_go_first():
+    tasks = {"bits": 1e5, "cycles_per_bit": 1000, "cpu_speed": 1e9}  # nothing is forced
+    env = gym.make(TDMA, num_users=4, cloud_cycles=1.5e8, **tasks, **ENFORCE).unwrapped
+    blocks = env.reset(seed=0)[0].reshape(1, 4, -1)
+    outputs = np.array([[[1.1, 0], [1.2, 0], [1.05, 0], [-1.2, 0]]])
+    action = env.simulator.problem.steer(blocks, outputs)
+    np.testing.assert_allclose(action[0, :, 0], [0, 1, -1, -1], atol=1e-5)
+
+
 def test_reordering_the_users_reorders_the_action():
     env, order = gym.make(TDMA), np.random.default_rng(0).permutation(30)
     agent, blocks = make_agent("pretrained", env), env.reset(seed=0)[0].reshape(30, 6)
