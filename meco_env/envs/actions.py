@@ -10,10 +10,11 @@ from .._checks import Array, as_numbers
 from ..problems.layout import Feature
 
 _LEAST, _MOST = np.array(-1.0), np.array(1.0)  # NumPy takes these faster than floats
+_BOOL = np.dtype(bool)
 
 
 def _shaped(action: Any, space: Space, batch: tuple[int, ...]) -> Array:
-    if getattr(action, "dtype", None) is np.dtype(bool) or isinstance(action, bool):
+    if getattr(action, "dtype", None) is _BOOL or isinstance(action, bool):
         action = np.asarray(action, np.int64)
     values, shape = as_numbers("action", action), (*batch, *(space.shape or ()))
     if values.shape != shape:

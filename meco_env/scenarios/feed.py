@@ -107,6 +107,7 @@ class Feed:
         self._slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
         self._cursor, self.served = self._slots, 0
         self._known: dict[str, tuple[int, Any]] = {}
+        self.as_drawn = True  # until a slot is given in the place of one
 
     def _refill(self) -> None:
         batch = (self._slots, len(self._episodes))
@@ -142,6 +143,7 @@ class Feed:
             self._tasks[self._cursor - 1], self._gain[self._cursor - 1] = given
             self.dropped[:] = 0
             self._known.clear()
+            self.as_drawn = False
         return Slots(self._tasks[self._cursor - 1], self._gain[self._cursor - 1])
 
     def ahead(self, function: Callable[[Slots], Array]) -> Array:

@@ -105,7 +105,8 @@ def _optimise(system: Constants, tasks: Array, gain: Array, best: Optimum) -> No
 
 def optimal(system: Constants, tasks: Array, gain: Array) -> Optimum:
     """The threshold policy."""
-    best = Optimum(*np.empty((2, *tasks.shape)), *np.empty((3, len(tasks))))
+    each, totals = np.empty((2, *tasks.shape)), np.empty((3, len(tasks)))
+    best = Optimum(each[0], each[1], totals[0], totals[1], totals[2])  # unpacking is slower
     _optimise(system, tasks, gain, best)
     return best
 

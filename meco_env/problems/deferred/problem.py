@@ -77,9 +77,14 @@ def _observe_backlog(system: Constants, most: float, state: State, left: float, 
 
 
 def _with_bits(tasks: Array, bits: Array | float) -> Array:
-    changed = tasks.copy()
+    changed = tasks.view(np.float64).copy().view(tasks.dtype)  # records are slow to copy
     changed["bits"] = bits
     return changed
+
+
+def _require_channel(gain: Array) -> None:
+    if np.count_nonzero(gain) < gain.size:
+        raise ValueError(_NO_CHANNEL)
 
 
 def _in_units(energy: Array, unit: Array) -> Array:
@@ -135,17 +140,25 @@ class Deferred(Problem):
         return Foresight(self.scenario.limits, episode, self.horizon)
 
     def _solve(self, tasks: Array, gain: Array) -> tuple[Array, Array, Costs]:
-        if not gain.all():
-            raise ValueError(_NO_CHANNEL)
         bits, airtime, *_ = optimal(self.scenario.limits, tasks, gain)
         return bits, airtime, shared_time_costs(self.scenario.limits, tasks, gain, bits, airtime)
+
+    def _energy(self, slots: Slots) -> Array:
+        return self._solve(*slots)[2].energy
+
+    def _myopic_energy(self, state: State, feed: Feed) -> Array:
+        """Solved ahead for the feed's slots, if the episode runs on them as they come."""
+        if feed.as_drawn and state.time < self.horizon:
+            return feed.ahead(self._energy)
+        return self._energy(Slots(state.tasks, state.gain))
 
     def begin(self, slots: Slots) -> State:
         count("envs · users · deadline_slots", slots.gain.size * self.deadline_slots, MAX_VALUES)
         backlog = np.zeros((*slots.tasks.shape, self.deadline_slots))
         backlog[..., -1] = slots.tasks["bits"]
         usual = _with_bits(slots.tasks, self.scenario.fields["bits"].mean)
-        *_, costs = self._solve(usual, np.full_like(slots.gain, self.scenario.typical_gain))
+        _require_channel(typical := np.full_like(slots.gain, self.scenario.typical_gain))
+        *_, costs = self._solve(usual, typical)
         unit = np.minimum(np.where(costs.energy > 0, costs.energy, 1.0), 1e250)
         return State(*slots, backlog, unit)
 
@@ -164,12 +177,13 @@ class Deferred(Problem):
     def play(self, state: State, action: Array, feed: Feed) -> Played:
         if state.time == self.length:
             raise ResetNeeded("the episode is over; call reset()")
+        _require_channel(state.gain)
         served, rest = _serve(state.backlog, action)
         slots = Slots(_with_bits(state.tasks, served), state.gain)
         bits, airtime, costs = self._solve(*slots)
-        *_, myopic = self._solve(state.tasks, state.gain)
+        myopic = self._myopic_energy(state, feed)
         info = costs_info(costs, np.zeros(len(action)), feed.dropped)
-        info |= {"myopic_energy": myopic.energy, "served_bits": served, "backlog": rest.sum(axis=2)}
+        info |= {"myopic_energy": myopic, "served_bits": served, "backlog": rest.sum(axis=2)}
         reward, last = -_in_units(costs.energy, state.unit), state.time + 1 == self.length
         return Played(slots, Served(bits, airtime, rest), costs, reward, info, last)
 
