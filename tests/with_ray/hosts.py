@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
+
+import psutil
 
 from meco_agents.experiments.ray_cluster import home_of_a_cluster
 
@@ -21,9 +23,10 @@ def ip(line, *inside):
 
 def until(condition, seconds=180):
     end = time.monotonic() + seconds
-    while not condition():
+    while not (value := condition()):
         assert time.monotonic() < end, "it did not happen in time"
         time.sleep(0.05)
+    return value
 
 
 class Cluster(ExitStack):
@@ -70,6 +73,16 @@ class Cluster(ExitStack):
         )
         line = f"start {role} --node-ip-address={address} --object-store-memory=100000000"
         subprocess.run([*self.inside(number), _RAY, *line.split()], env=self._env, check=True)
+
+    def busy_workers(self):
+        """The numbers of the hosts that are running a job, as Ray's process titles say."""
+        found = []
+        for number, (host, _) in enumerate(self.hosts):
+            with suppress(psutil.NoSuchProcess):
+                children = psutil.Process(host.pid).children(recursive=True)
+                if any(child.name().startswith("ray::_call") for child in children):
+                    found.append(number)
+        return found
 
     def end(self, number):
         """As if its power failed."""

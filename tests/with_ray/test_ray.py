@@ -136,11 +136,11 @@ def test_a_training_that_loses_a_worker_gives_the_local_weights(local, cluster, 
 def test_a_sweep_that_loses_a_worker_gives_the_local_results(cluster, tmp_path):
     cluster.add()
     line = "sweep --env MECO-OFDMA-v0 --vary num_users=4,5,6,7,8,9,10,11 --agents refined"
-    line += " --slots 20000"  # seconds a point, so that the worker is in one when it ends
+    line += " --slots 10000"  # seconds a point, so that a worker is caught in one
     succeed(f"{line} --out local", tmp_path)
     sweeping = cluster.meco(f"{line} --out sweep")
     until(lambda: len(list(tmp_path.glob("sweep/points/*.json"))) >= 2)
-    cluster.end(2)
+    cluster.end(until(cluster.busy_workers)[0])
     assert "a Ray worker was lost" in finished(sweeping)
     assert_same_sweep(tmp_path / "sweep", tmp_path / "local")
 
