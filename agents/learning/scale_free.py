@@ -141,7 +141,8 @@ def _backlog_inputs(x: Numbers, seen: dict[str, Array], problem: Problem) -> Ite
     rate, users = steady * mean / per_load, due.shape[1]
     fade = 2 * stretch(seen["gain"][..., 0]) - np.log(problem.scenario.gain_scale[:, 0])
     fade += np.log(problem.scenario.gain_scale[:, 0]).mean()
-    now, held = total(np.maximum(due - capacity, 0)), total(waiting)
+    sent = np.maximum(due - capacity, 0)
+    now, held = total(sent), total(waiting)
     depth, soon = fade.clip(-6), backlog[..., 1:2].sum(axis=2)
     yield Input("ln of its gain over its mean one", depth, 0.8, 0.4)
     yield Input("ln β / h², relative to the others", log_base - typical, 0.4)
@@ -169,7 +170,7 @@ def _backlog_inputs(x: Numbers, seen: dict[str, Array], problem: Problem) -> Ite
     )
     own_rate = np.logaddexp(0, rate + depth - _mean(depth, one))
     pace = np.minimum(rate / (own_rate + _TINY), 4) / (steady + 0.1)  # of the slot, a mean task
-    taken = total(np.maximum(due - capacity, 0) * pace)
+    taken = total(sent * pace)
     yield Input("the slot's share that is due, at the mean price", taken, 4, -1)
     for about, bits in (("those due next", soon), ("all", waiting)):
         fill = taken + sum_ahead(bits * pace, fade) + bits * pace / 2

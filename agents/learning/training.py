@@ -57,9 +57,11 @@ def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
         rng, trials = np.random.default_rng(VALIDATION), [own]
         for _ in range(_SCENARIOS):
             env_id, drawn = draw_scenario(own.simulator, run.randomize, rng)
-            size = math.prod(simulator_for(env_id, drawn).scenario.shape)
-            linked = own.simulator.problem.relative_to  # and so judged by whole episodes
-            few = slots // 4 if linked else max(4, min(100, 10_000 // size))
+            if own.simulator.problem.relative_to:  # and so judged by whole episodes
+                few = slots // 4
+            else:
+                size = math.prod(simulator_for(env_id, drawn).scenario.shape)
+                few = max(4, min(100, 10_000 // size))
             trials.append(make_trial(env_id, drawn, few, 0, VALIDATION))
         return trials
     sizes = [size for size in run.sizes or () if size != own.simulator.scenario.users]

@@ -88,11 +88,11 @@ def test_options_that_do_not_apply_are_refused(options, message):
         gym.make(DEFERRED, **options)
 
 
-@pytest.mark.parametrize("given", [False, True])
-def test_myopic_energy_is_what_serving_at_once_spends(given):
+@pytest.mark.parametrize("from_a_slot", [False, True])
+def test_myopic_energy_is_what_serving_at_once_spends(from_a_slot):
     env = gym.make("MECO-Deferred-v0", num_users=4, horizon=20)
     env.reset(seed=1)
-    env.reset(seed=0, options={"slot": env.unwrapped.slot} if given else None)
+    env.reset(seed=0, options={"slot": env.unwrapped.slot} if from_a_slot else None)
     for _ in range(22):
         info = env.step(np.ones(4, np.float32))[4]
         assert info["myopic_energy"] == pytest.approx(info["energy"], rel=1e-9)
