@@ -82,11 +82,11 @@ def _vector(env_id, options):
         yield envs.step(_action(envs.action_space, step))
 
 
-def episodes(index):
+def episodes(index, cases=EPISODES):
     """Every reward and end, and samples of the observations and info, of one env."""
     arrays = {}
     for interface in (_single, _vector):
-        observations, rewards, *ends, infos = zip(*interface(*EPISODES[index]), strict=True)
+        observations, rewards, *ends, infos = zip(*interface(*cases[index]), strict=True)
         last_info = [info for info in infos if info][-1]
         kept = {"rewards": rewards, "ends": ends, "observations": observations[::13]} | last_info
         for name, value in kept.items():
