@@ -1,4 +1,4 @@
-"""Readers for channel traces (`traces`), single slots (`slot_file`) and places (`places`).
+"""Readers for channel traces (`traces`), single slots (`slot_file`), `places` and `tracks`.
 
 A table passes through these modules:
 
@@ -9,7 +9,10 @@ data. `names` interprets the header, and `numerals` the numbers in text.
 column per user, and a long table has one row per slot and user. What the caller states is taken as
 it is, and a guess counts only if the data bear it out.
 3. `trace_tables` arranges the readings by slot and user, in the order that `keys` gives.
-4. `traces` converts the units and fills in missing readings.
+4. `traces` converts the units, and `missing` finds and fills in the missing readings.
 
 For NumPy and MATLAB files, `trace_arrays` replaces steps 1 to 3.
+
+`places` and `tracks` share step 1, and then use `coordinates`. `track_rows` and `times` read the
+rows that `tracks` interpolates. `recordings` notices a table of tracks that was given as places.
 """

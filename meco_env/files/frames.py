@@ -63,6 +63,10 @@ class FrameTable(Table):
             self.index_columns = range(len(names), len(names) + index.nlevels)
             names += index.names
             self._columns += [index.get_level_values(n).to_series() for n in range(index.nlevels)]
+            if index.name is None and index.dtype.kind in "iuf":
+                self.row_labels = len(names) - 1
+                if index.is_unique:  # otherwise, it may hold the slots of a long table
+                    self.index_columns = ()
         self.time_columns = [c for c, each in enumerate(self._columns) if each.dtype.kind in "mM"]
         self._name_columns(list(map(_heading, names)), len(names))
         self._first_cells: dict[int, list[str]] = {}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .names import as_name, split_unit, unit_of
+from .names import as_name, split_unit, unit_of, without_brackets
 from .numerals import StoredNumber, as_number, count_numbers
 
 Row = tuple[int, list[str]]  # a row's number in the file, and its cells
@@ -25,7 +25,7 @@ def take_units_row(rows: list[Row], expected: Expected) -> Row | None:
     for index, ((_, above), (_, cells)) in enumerate(itertools.pairwise(rows), 1):
         if count_numbers(above) and index > 3:
             break
-        named = [cell for cell in cells if cell.strip("()[]") not in ("", "-")]
+        named = [cell for cell in cells if without_brackets(cell) not in ("", "-")]
         under_header = not count_numbers(above) and used_width(above) >= max(
             used_width(cells), min(len(cells), 2)
         )

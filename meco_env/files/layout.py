@@ -2,17 +2,19 @@
 
 import re
 import warnings
-from typing import NamedTuple, NoReturn
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .._checks import Array, suggestion
+from .._checks import Array
 from . import names
 from .keys import direction, evenly_spaced, slot_ranks
 from .numerals import as_number
 from .tables import FIRST_ROWS, Table
 
 Column = str | int | None
+ColumnOrList = Column | Sequence[str | int]
 # Text with a date or a time in it, but not a network address or a name such as "ue1-2".
 _DATE = re.compile(r"^(?!(\d{1,3}\.){3}\d+$|(\w\w:){5}|[^\W\d]+\d)(.*\d\W+\w*\d|\d{8})")
 AS_WIDE = 'layout="wide" (--trace-layout wide)'
@@ -24,7 +26,7 @@ class Stated(NamedTuple):
     A column is given by its name, or by its position from 0.
     """
 
-    column: Column = None
+    column: ColumnOrList = None
     layout: str | None = None
     slot_column: Column = None
     user_column: Column = None
@@ -55,25 +57,36 @@ def counts_up(values: Array) -> bool:
     return bool(steps.mean() >= 1e-3 and (even or (steps.size >= 9 and (steps > 0).mean() > 0.9)))
 
 
-def _position(table: Table, column: Column) -> int | None:
-    """Return the position of a column that is given by name or position, or None for None."""
-    if not isinstance(column, str):
-        return None if column is None else table.position(column)
-    if (found := table.find(column)) is not None:
-        return found
-    if column.isdecimal():
-        return table.position(int(column))
-    hint = "it has no header, so give a position from 0"
-    if table.header:
-        hint = suggestion(column, table.header)
-    raise ValueError(f"{table.path} has no column {column!r}; {hint}")
+def as_list(given: Any) -> list[Any]:
+    """Return the columns that an argument gives: none, one or several."""
+    if isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1:
+        return list(given)
+    return [] if given is None else [given]
+
+
+def check_columns(arguments: dict[str, Any], *, lists: bool = False) -> None:
+    """Raise ValueError unless each argument is None, a column, or with `lists` a list of them."""
+    for name, given in arguments.items():
+        columns = as_list(given) if lists else [given]
+        valid = [isinstance(c, str | int | np.integer) and not isinstance(c, bool) for c in columns]
+        if given is not None and not (valid and all(valid)):
+            several = ", or a list of them" if lists else ""
+            raise ValueError(f"{name} must be a name or a position from 0{several}, got {given!r}")
+
+
+def locate_all(table: Table, given: ColumnOrList) -> list[int]:
+    """Return the positions of the given columns. The command line lists them as "a,b,c"."""
+    if isinstance(given, str) and table.find(given) is None:
+        given = [name.strip() for name in given.split(",")]
+    return [table.locate(column) for column in as_list(given)]
 
 
 class Survey:
     """Answers questions about the columns. A name only suggests a role; the data must agree.
 
     Attributes:
-        value, slot, user, subchannel: The columns that the caller has stated, or None.
+        values: The columns of readings that the caller has stated.
+        slot, user, subchannel: The other columns that the caller has stated, or None.
         free: All other columns, except those that have neither a name nor any content.
         clocks: The free columns that hold a time or an index.
         has_clock: Whether there are any, or the caller has stated the slot column.
@@ -82,9 +95,10 @@ class Survey:
 
     def __init__(self, table: Table, stated: Stated) -> None:
         self.table, self.layout = table, stated.layout
-        given = [_position(table, column) for column in (stated.column, *stated[2:])]
-        self.value, self.slot, self.user, self.subchannel = given
-        taken = [column for column in given if column is not None]
+        self.values = locate_all(table, stated.column)
+        given = [None if column is None else table.locate(column) for column in stated[2:]]
+        self.slot, self.user, self.subchannel = given
+        taken = self.values + [column for column in given if column is not None]
         if len(set(taken)) < len(taken):
             raise ValueError(
                 f"{table.path}: one column is given two roles; name a different one for each"
@@ -94,7 +108,7 @@ class Survey:
         self.free = [
             c
             for c in range(table.width)
-            if c not in taken and (table.bare_names[c] or any(table.cells(c)))
+            if c not in (*taken, table.row_labels) and (table.bare_names[c] or any(table.cells(c)))
         ]
         suggested = self._suggested_clocks() if table.width > 1 else []
         self.clocks = [column for column in suggested if not self._holds_gains(column)]
@@ -107,6 +121,7 @@ class Survey:
         clocks = {*self.named(names.TIME), *self.named(names.COUNTER), *table.time_columns}
         clocks |= {c for c in self.free if names.unit_of(table.units[c]) == names.Unit("time")}
         unnamed = {c for c in (*self.free[:3], *table.index_columns) if self.is_dated(c)}
+        unnamed |= {c for c in self.free if table.holds_times(c)}
         index = list(table.index_columns)
         if not index and table.names and not table.names[0]:
             index = [0]  # pandas writes its index as a first column without a name

@@ -117,7 +117,9 @@ def _unnamed_users(survey: Survey, taken: list[int]) -> list[int]:
     return [
         c
         for c in columns
-        if not (names.reading_kind(bare[c]) or names.TIME.fullmatch(bare[c]))
+        if not (
+            names.reading_kind(bare[c]) or names.TIME.fullmatch(bare[c]) or table.holds_times(c)
+        )
         and not any(survey.are_numbered_alike([c, other]) for other in columns if other != c)
         and survey.may_be_labels(c)
     ][:_MAX_CANDIDATES]
@@ -151,7 +153,7 @@ def _is_one_devices_log(survey: Survey, fit: _Fit) -> bool:
 
     They are if that column never changes, or names a base station that changes now and then.
     """
-    if survey.value is None:
+    if not survey.values:
         return False
     if fit.num_users == 1:
         return True
@@ -235,7 +237,7 @@ def _guess(survey: Survey, slots: list[int], subchannels: list[int]) -> _Fit | N
     for fit in fits:
         if fit.user in named:
             return _settle(survey, fit, subchannels)
-        three_bare_columns = table.header is None and table.width == 3 and survey.value is None
+        three_bare_columns = table.header is None and table.width == 3 and not survey.values
         if (
             three_bare_columns
             and fit.fullness
@@ -243,7 +245,7 @@ def _guess(survey: Survey, slots: list[int], subchannels: list[int]) -> _Fit | N
             and fit.user == 1
         ):
             return _accept_unnamed(survey, fit)
-    if survey.value is not None and not survey.stated_long:
+    if survey.values and not survey.stated_long:
         _check_turns(survey, several)
     return None
 
@@ -287,8 +289,8 @@ def _refuse_without_slots(survey: Survey, user: int) -> NoReturn:
 
 def _value_column(survey: Survey, keys: list[int]) -> int:
     """Return the stated column of readings, or else the only one that is left."""
-    if survey.value is not None:
-        return survey.value
+    if survey.values:
+        return survey.values[0]
     table = survey.table
     rest = [
         c for c in survey.free if c not in (*keys, *table.index_columns) and not table.is_text(c)
@@ -303,13 +305,17 @@ def _value_column(survey: Survey, keys: list[int]) -> int:
 
 def long_columns(survey: Survey) -> Columns | None:
     """Return the columns of a long table, or None if the table is not long."""
+    if len(survey.values) > 1:
+        if survey.stated_long:
+            raise ValueError("a long table has one column of readings; give only that as column")
+        return None
     subchannels = [c for c in survey.named(names.SUBCHANNEL) if not survey.level(c) <= -20][:1]
     if survey.subchannel is not None:
         subchannels = [survey.subchannel]
     slot, user, slots = survey.slot, survey.user, _possible_slots(survey)
     if not slots:
         named = _named_users(survey) if user is None else [user]
-        one_series = survey.value is not None and named and len(set(survey.labels(named[0]))) == 1
+        one_series = survey.values and named and len(set(survey.labels(named[0]))) == 1
         if named and survey.table.width > 1 and (survey.stated_long or not one_series):
             _refuse_without_slots(survey, named[0])
     elif user is None:

@@ -20,6 +20,13 @@ ROW_NUMBER = re.compile(r"|index|idx|row|unnamed:_0")
 # These words may head a column of user labels, or be the name of one user in a wide table.
 DEVICE = re.compile("device|dev|node|phone|handset|mobile|terminal|client|sta|station")
 USER = re.compile(rf"(user|ue|wd|imsi|imei|rnti|{DEVICE.pattern}){_NUMBERED}")
+# What a table of tracks calls the things that move, besides the words in USER.
+MOVER = "vehicle|veh|car|taxi|cab|bus|person|pedestrian|walker|agent|uav|drone|track|trajectory"
+_MOVER_COLUMN = re.compile(rf"({MOVER}){_NUMBERED}|u?id")
+_TIME_COLUMN = re.compile(
+    r"t|ts|(time_?)?slot|date|seconds|elapsed|epoch|tracked_at|recorded_at|"
+    r"((date|sim|unix|gps|utc|local|timestep)_?)?time_?(stamp|step)?(_?(utc|millis))?"
+)
 # A drive test gives these names to the base station that serves its one user.
 STATION = re.compile(rf"(node|station){_NUMBERED}")
 # Names that programs give to columns that have none, as `stem` returns them.
@@ -81,9 +88,18 @@ _PREFIXED = {
 }
 
 
+def without_brackets(text: str) -> str:
+    """Return `text` without its spaces and its brackets, which may be of any kind."""
+    return "".join(letter for letter in text if not (letter.isspace() or _is_bracket(letter)))
+
+
+def _is_bracket(letter: str) -> bool:
+    return letter in "<>«»‹›" or unicodedata.category(letter) in ("Ps", "Pe")
+
+
 def unit_of(text: str) -> Unit | None:
     """Return the unit that `text` names, with or without brackets, or None if it is unknown."""
-    text = re.sub(r"[\s()\[\]]", "", text).replace("μ", "µ")
+    text = without_brackets(text).replace("μ", "µ")
     if text.lower() in _UNITS:
         return _UNITS[text.lower()]
     for pattern, unit in _PREFIXED.items():
@@ -107,11 +123,16 @@ def as_name(cell: str) -> str:
 def split_unit(cell: str) -> tuple[str, str]:
     """Split a heading into its name and its unit. The unit is "" if there is none.
 
-    The unit is whatever is in brackets at the end, or else a last word that is a known unit.
+    The unit is whatever is in round or square brackets at the end. It may also be a known unit in
+    any other brackets, or as the last word.
     """
     cell = unicodedata.normalize("NFKC", cell)  # East Asian keyboards type wide brackets
     if found := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*:?", cell):
         return as_name(found[1]), found[2].strip()
+    plain = "".join("\0" if _is_bracket(letter) else letter for letter in cell)
+    found = re.fullmatch(r"(.+?)\s*\0([^\0\d]+)\0\s*:?", plain)
+    if found and unit_of(found[2]):
+        return as_name(cell[: found.end(1)]), found[2].strip()
     found = re.fullmatch(r"(.+?)(?:[\s_]+in[\s_]+|\s+/\s+|[\s_]+|(?=dBm?$))([^\s_]{2,}|J)", cell)
     if found and unit_of(found[2]) and not as_name(found[1]).endswith("per"):
         return as_name(found[1]), found[2]
@@ -135,6 +156,16 @@ def other_quantity(name: str) -> str | None:
     if len(words) > 1 and re.search(r"\d", name):
         return None
     return next(filter(_OTHERS.fullmatch, words), None)
+
+
+def is_mover(name: str) -> bool:
+    """Return whether a name is usual for the user column of a table of tracks."""
+    return bool(USER.fullmatch(name) or _MOVER_COLUMN.fullmatch(name))
+
+
+def is_time(name: str) -> bool:
+    """Return whether a name is usual for the time column of a table of tracks."""
+    return bool(_TIME_COLUMN.fullmatch(name))
 
 
 def stem(name: str) -> str:

@@ -12,8 +12,8 @@ from .._checks import import_extra
 from .headers import Expected, Row, used_width
 from .numerals import StoredNumber, count_numbers
 from .row_tables import BLANKS, RowTable
-from .sources import MAX_FILE_BYTES, check_size, reading, refuse_large
-from .tables import FIRST_ROWS
+from .sources import MAX_FILE_BYTES, UnreadableError, check_size, reading, refuse_large
+from .tables import FIRST_ROWS, short_list
 
 
 def _as_cell(value: object) -> str:
@@ -28,12 +28,24 @@ def _has_numbers(sheet: Any) -> bool:
     return any(count_numbers([cell]) and any(map(str.isdigit, cell)) for cell in cells)
 
 
+def _check_workbook(path: Path, content: bytes) -> None:
+    """Raise an error if a zip file is no Excel workbook, or is too large."""
+    with reading(path), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sizes = {part.filename: part.file_size for part in archive.infolist()}
+    if "mimetype" in sizes:
+        raise UnreadableError(f"{path} is an OpenDocument file; save it as CSV or as .xlsx")
+    if "[Content_Types].xml" not in sizes:
+        raise UnreadableError(
+            f"{path} is a zip archive that holds {short_list(list(sizes))}; unpack it, and give "
+            "the file to read"
+        )
+    refuse_large(path, sum(sizes.values()) > MAX_FILE_BYTES)
+
+
 def _sheet_with_numbers(path: Path, content: bytes) -> Any:
     """Return the only sheet of a workbook that has numbers."""
+    _check_workbook(path, content)
     openpyxl = import_extra("openpyxl", "files")
-    with reading(path):
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-    refuse_large(path, size > MAX_FILE_BYTES)
     with reading(path):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         for sheet in book.worksheets:

@@ -8,7 +8,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from .._checks import MAX_USERS, Array, advised, amounts
+from .._checks import MAX_USERS, Array, amounts, without_advice
 from ..model import Slot
 from .formats import open_table, suggesting_pandas
 from .names import COUNTER, TIME, TOTAL, Unit, as_name, unit_of
@@ -181,7 +181,7 @@ def _users_in(table: Table) -> tuple[Slot, list[str], str]:
             amounts(where, column_values[row], positive=name == "weight")
     names = [name or str(index) for index, name in enumerate(names)]
     # `Slot` would warn of the same values again, without saying where in the file they are.
-    with advised() if warned else nullcontext():
+    with without_advice() if warned else nullcontext():
         slot = Slot(**dict(zip(columns, values.T, strict=True)))
     return slot, names, table.encoding
 

@@ -1,15 +1,21 @@
 """What every table offers, whichever format it comes from."""
 
+import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._checks import Array
+from .._checks import Array, suggestion
 from .names import as_name, split_unit
 from .numerals import count_numbers
 
 FIRST_ROWS = 200  # how many rows show what a column holds
+# A time of day, a duration, or a date with a day, a month and a year. A time may follow the date.
+_TIME_OR_DATE = re.compile(
+    r"(\d+ days?,? )?\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([A-Za-z]{1,4}|[+-][\d:]+)?|"
+    r"(\d{4}([-/.])\d\d?\6\d\d?|\d\d?([-/.])\d\d?\7\d{4}|\d\d?/\d\d?/\d\d)([T_ ].*)?"
+)
 
 
 class Table(ABC):
@@ -24,6 +30,8 @@ class Table(ABC):
         width: The number of columns.
         index_columns: The columns that the format declares to be an index.
         time_columns: The columns that the format declares to be times.
+        row_labels: The column of a DataFrame's unnamed index of numbers, or None. These numbers are
+            often left from an earlier order of the rows, so the column is used only if stated.
         left_out: For each row read so far that is not data, its number and the reason.
         empty_rows: The numbers of the rows read so far that have all their cells, but no content.
         encoding: The encoding of the text.
@@ -32,6 +40,7 @@ class Table(ABC):
 
     index_columns: Sequence[int] = ()
     time_columns: Sequence[int] = ()
+    row_labels: int | None = None
     encoding = "utf-8-sig"
     row_word = "row"
 
@@ -98,6 +107,28 @@ class Table(ABC):
                 f"{self.path} has no column {number}; they run from 0 to {self.width - 1}"
             )
         return number
+
+    def locate(self, column: str | int) -> int:
+        """Return the position of a column that the caller gives by name or by position."""
+        if not isinstance(column, str):
+            return self.position(column)
+        if (found := self.find(column)) is not None:
+            return found
+        if column.isdecimal():
+            return self.position(int(column))
+        hint = "it has no header, so give a position from 0"
+        if self.header:
+            hint = suggestion(column, self.header)
+        raise ValueError(f"{self.path} has no column {column!r}; {hint}")
+
+    def how_to_add_header(self) -> str:
+        """Return the advice for a table that needs a header and has none."""
+        return f"add a first {self.row_word} with a name for each of its {self.width} columns"
+
+    def holds_times(self, column: int) -> bool:
+        """Return whether a column's first cells are all dates, times of day or durations."""
+        cells = list(filter(None, self.cells(column)[:FIRST_ROWS]))
+        return bool(cells) and all(map(_TIME_OR_DATE.fullmatch, cells))
 
     def is_text(self, column: int) -> bool:
         """Return whether most of a column's first cells are not numbers."""

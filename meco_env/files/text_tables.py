@@ -19,6 +19,7 @@ from .sources import check_text_size, encoding_of
 from .tables import FIRST_ROWS
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|-|nan|NaN")
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars", " ": "spaces"}
 
 
 class TextTable(RowTable):
@@ -33,10 +34,16 @@ class TextTable(RowTable):
         self._last_line_ended = content[-4:].rstrip(b"\0")[-1:] in b"\r\n"
         lines = list(itertools.islice(filter(str.strip, self._lines()), FIRST_ROWS))
         if any("\0" in line for line in lines):
-            raise ValueError(f"{path} is not a text table; save it as CSV")
+            raise ValueError(
+                f"{path} is not a text table; save it as CSV, or unpack it if it is an archive"
+            )
         self._separator = self._find_separator(lines, expected)
         self._semicolons = self._separator == ";"
         self._find_data(expected)
+
+    def how_to_add_header(self) -> str:
+        separator = _SEPARATORS.get(self._separator, "commas")
+        return f"{super().how_to_add_header()}, with {separator} between them as in the other lines"
 
     def _lines(self) -> Iterator[str]:
         return io.TextIOWrapper(io.BytesIO(self._content), self.encoding, "replace")
@@ -61,7 +68,8 @@ class TextTable(RowTable):
         if not titles or not expected(as_name(titles[-1].strip().strip('"'))):
             raise ValueError(
                 f"{self.path}: {rest[0]!r} is ambiguous, since it may be two numbers or one with a "
-                "decimal comma; name each column in a header, and a single one with column too"
+                "decimal comma; if they are two, add a first line with a name for each column, "
+                "with commas between them. If it is one, write it with a decimal point"
             )
         return "\0"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import MAX_VALUES, Array, import_extra, suggestion
-from .layout import Column, Stated, counts_up
+from .layout import Column, Stated, as_list, counts_up
 from .names import split_unit
 from .sources import MAX_FILE_BYTES, content_of, reading, refuse_large, suffix_of
 from .trace_tables import Readings
@@ -121,7 +121,13 @@ def read_array(path: Path, stated: Stated) -> Readings:
         or stated.subchannel_column is not None
     ):
         raise ValueError(f"{path} is an array of (slots, users), and has no long layout")
-    array, name = _read_named_array(path, stated.column)
+    listed = as_list(stated.column)
+    if len(listed) > 1:
+        raise ValueError(
+            f"{path} is not a table, so column can only name one array in it; to keep some of its "
+            "users, index the result, as in gains[:, [0, 2]]"
+        )
+    array, name = _read_named_array(path, listed[0] if listed else None)
     where = f"{path}, array {name!r}" if name else str(path)
     if array.dtype.kind not in "iufc" or array.ndim not in (1, 2, 3) or not array.size:
         raise ValueError(

@@ -20,7 +20,7 @@ from .keys import (
     user_ranks,
     wraps,
 )
-from .layout import AS_WIDE, Columns, Stated, Survey
+from .layout import AS_WIDE, Columns, Stated, Survey, as_list
 from .long_layout import long_columns
 from .numerals import MISSING, as_number
 from .sources import Source
@@ -80,8 +80,8 @@ def _check_repeats(survey: Survey, slot: int, ranks: Array) -> None:
     """Raise ValueError if a table that was guessed to be wide has many rows for each slot."""
     if survey.layout or len(ranks) <= _MAX_ROWS_PER_SLOT * (ranks.max() + 1):
         return
-    times = [c for c in survey.named(names.TIME) if c in survey.clocks and c != slot]
-    times = [c for c in times if not survey.is_row_number(c)][:2]
+    times = [c for c in survey.clocks if c in survey.named(names.TIME) or survey.is_dated(c)]
+    times = [c for c in times if c != slot and not survey.is_row_number(c)][:2]
     if times and are_unique(ranks, *(slot_ranks(survey.labels(c)) for c in times)):
         return  # together they count the slots, as a frame and a subframe do
     survey.refuse(
@@ -96,7 +96,10 @@ def _row_order(survey: Survey, slot: int, labels: list[str]) -> tuple[Array, str
     """Return the rows of a wide table in the order of time, and that order in words."""
     table, ranks, rows = survey.table, slot_ranks(labels), np.arange(len(labels))
     _check_repeats(survey, slot, ranks)
-    if direction(ranks) < 0:
+    # pandas saves the labels of the rows in a column without a name, also after they were sorted.
+    unnamed = table.header and table.bare_names[slot] in ("", "unnamed:_0")
+    old_labels = unnamed and survey.slot is None and all(map(str.isdecimal, labels))
+    if direction(ranks) < 0 and not old_labels:
         return rows[::-1], "reversed: the file has the newest first"
     if direction(ranks) > 0:
         return rows, "as in the file"
@@ -106,7 +109,7 @@ def _row_order(survey: Survey, slot: int, labels: list[str]) -> tuple[Array, str
             return rows, "as in the file"
     elif survey.slot is not None:
         return ranks.argsort(), "sorted"
-    elif not wraps(counts := as_counts(labels), np.zeros_like(rows)):
+    elif not (old_labels or wraps(counts := as_counts(labels), np.zeros_like(rows))):
         complete = evenly_spaced(counts) and not survey.is_row_number(slot)
         if complete or (shuffled and survey.is_dated(slot)):
             return ranks.argsort(), "sorted"
@@ -236,7 +239,8 @@ def _read_long(table: Table, columns: Columns, stated: Stated, small: bool) -> R
 
 def read_table(source: Source, stated: Stated, small: bool) -> Readings:
     """Return the readings in a table. `small` has the same meaning as in `Table.read`."""
-    given = {names.as_name(name) for name in (stated.column, *stated[2:]) if isinstance(name, str)}
+    stated_columns = (*as_list(stated.column), *stated[2:])
+    given = {names.as_name(name) for name in stated_columns if isinstance(name, str)}
 
     def expected(name: str) -> bool:
         return name in given or any(

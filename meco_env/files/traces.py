@@ -10,23 +10,13 @@ import numpy as np
 from .._checks import LARGEST, Array, one_of
 from . import names
 from .formats import suggesting_pandas
-from .layout import Column, Stated
+from .layout import Column, ColumnOrList, Stated, check_columns
+from .missing import FAR_DB, filled, find_missing, first_true
 from .sources import PathOrFrame, Source, as_sources, is_source, suffix_of
 from .trace_arrays import ARRAY_SUFFIXES, read_array
 from .trace_tables import Readings, read_table
 
 UNITS = ("linear", "amplitude", "db", "loss_db")
-_FAR_DB = 20.0  # readings at least this far from 0 dB look like received powers or path losses
-# What loggers write for "no reading": the limits of integer types, and 999, 9999 and so on.
-_MARKERS = [2**n - d for n in (15, 16, 31, 32, 63) for d in (0, 1)] + [
-    10**n - 1 for n in range(3, 10)
-]
-_SMALLEST_DB_MARKER = 200  # in decibels, any whole number of this size or more may be one
-
-
-def _first(mask: Any) -> tuple[int, ...]:
-    """Return the index of the first true element of `mask`."""
-    return tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
 
 
 def _counted(number: int, noun: str) -> str:
@@ -40,7 +30,11 @@ def _unit(readings: Readings, stated: str | None) -> tuple[str | None, float]:
     A `stated` unit takes priority over the header's. The unit is None if neither gives one.
     """
     where, texts = readings.series((0,)), {text for _, text in readings.headings if text}
-    known = {text.strip("()[]").lower(): unit for text in texts if (unit := names.unit_of(text))}
+    known = {
+        names.without_brackets(text).lower(): unit
+        for text in texts
+        if (unit := names.unit_of(text))
+    }
     unit = next(iter(known.values()), names.Unit(""))
     if stated not in (None, "linear"):
         return stated, 1.0
@@ -63,54 +57,6 @@ def _unit(readings: Readings, stated: str | None) -> tuple[str | None, float]:
     return unit.kind, 1.0
 
 
-def _markers(values: Array, decibels: bool) -> Array:
-    """Return a mask of the values that a logger wrote to mean "no reading".
-
-    Such a value is one of the usual markers, and is far from all other readings of the same user.
-    """
-    sizes = np.abs(values.real)
-    marked = np.isin(sizes, _MARKERS)
-    if decibels:
-        whole = np.isfinite(sizes) & (sizes == np.round(sizes))
-        marked |= (whole & (sizes >= _SMALLEST_DB_MARKER)) | (values.real == -np.inf)
-    if marked.any():
-        others = np.where(marked | np.isnan(sizes), -np.inf, sizes).max(axis=0)
-        has_others = others > -np.inf
-        if decibels:
-            marked &= (sizes > others + 30) & (has_others | (sizes > 500))
-        else:
-            marked &= ((sizes > 1e4 * others) | (values.real < 0)) & has_others
-    return marked
-
-
-def _missing(readings: Readings, decibels: bool) -> Array:
-    """Return a mask of the missing readings. Raise ValueError if a user has no reading at all.
-
-    Loggers write 0 dB while a device is not attached. So 0 dB counts as missing if all other
-    readings of that user lie far to one side of it, as received powers do. Otherwise, as in a
-    signal-to-noise ratio, it is a real reading.
-    """
-    values = readings.values
-    marked = _markers(values, decibels)
-    if marked.any():
-        index = _first(marked)
-        warnings.warn(
-            f"{readings.place(index)}: {values[index].real:.10g} is taken to mark a missing "
-            "reading",
-            stacklevel=4,
-        )
-    missing = np.isnan(values) | marked
-    if decibels:
-        nonzero = ~missing & (values != 0)
-        far_above = (~nonzero | (values.real >= _FAR_DB)).all(axis=0)
-        far_below = (~nonzero | (values.real <= -_FAR_DB)).all(axis=0)
-        missing |= ~nonzero & (far_above | far_below)
-    if missing.all(axis=0).any():
-        where = readings.series(_first(missing.all(axis=0)))
-        raise ValueError(f"{where} has no readings; leave it out, or choose another column")
-    return missing
-
-
 def _as_power(readings: Readings, unit: str | None, missing: Array) -> Array:
     """Convert the readings from `unit` to linear power gains, with NaN where they are missing."""
     values = np.where(missing, np.nan, readings.values)
@@ -119,12 +65,12 @@ def _as_power(readings: Readings, unit: str | None, missing: Array) -> Array:
             raise ValueError(f'{readings.series((0,))} is complex; give the unit "amplitude"')
         values = np.abs(values)
     if unit not in ("db", "loss_db") and (values < 0).any():
-        index = _first(values < 0)
+        index = first_true(values < 0)
         raise ValueError(
             f"{readings.place(index)}: {values[index]:g} is negative, which a gain cannot be; if "
             'these are decibels, give the unit "db" (unit= in Python, --trace-unit for meco)'
         )
-    if unit is None and np.nanmin(values) >= _FAR_DB:
+    if unit is None and np.nanmin(values) >= FAR_DB:
         warnings.warn(
             f"{readings.series((0,))}: values of {np.nanmin(values):g} and up are taken as linear "
             'gains; give the unit "loss_db" if they are path losses, or "linear" if not',
@@ -142,18 +88,9 @@ def _as_power(readings: Readings, unit: str | None, missing: Array) -> Array:
         else:
             power = values**2 if unit == "amplitude" else values
     if (power > LARGEST).any():
-        index = _first(power > LARGEST)
+        index = first_true(power > LARGEST)
         raise ValueError(f"{readings.place(index)}: {values[index]:g} is too large; correct it")
     return power
-
-
-def _filled(values: Array, missing: Array) -> Array:
-    """Replace each missing reading with the nearest earlier one, or else the first valid one."""
-    if not missing.any():
-        return values
-    slots = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
-    source = np.maximum.accumulate(np.where(missing, missing.argmin(axis=0), slots), axis=0)
-    return np.take_along_axis(values, source, axis=0)
 
 
 def _one_user(path: Path, gains: Array) -> Array:
@@ -204,7 +141,7 @@ def _read_file(
         with suggesting_pandas(source, "load_gains"):
             readings = read_table(source, stated, small=unit in ("db", "loss_db"))
     found, factor = _unit(readings, unit)
-    missing = _missing(readings, found in ("db", "loss_db"))
+    missing = find_missing(readings, found in ("db", "loss_db"))
     if unit:
         origin = "as given"
     elif found:
@@ -213,7 +150,7 @@ def _read_file(
         origin = "assumed"
     about = {"unit": f"{found or 'linear'} ({origin})", "missing readings": f"{missing.sum():,}"}
     return (
-        factor * _filled(_as_power(readings, found, missing), missing),
+        factor * filled(_as_power(readings, found, missing), missing),
         missing,
         readings.about | about,
     )
@@ -228,11 +165,8 @@ def read_trace(
     paths = [source.path for source in sources]
     if not paths:
         raise ValueError("path_or_paths is empty; give at least one file")
-    for name, column in stated._asdict().items():
-        if name != "layout" and (
-            isinstance(column, bool) or not isinstance(column, str | int | np.integer | None)
-        ):
-            raise ValueError(f"{name} must be a name or a position from 0, got {column!r}")
+    check_columns({"column": stated.column}, lists=True)
+    check_columns(dict(zip(Stated._fields[2:], stated[2:], strict=True)))
     if stated.layout is not None:
         one_of("layout", stated.layout, ("wide", "long"))
     if unit is not None:
@@ -270,7 +204,7 @@ def read_trace(
 
 def load_gains(
     path_or_paths: "PathOrFrame | Iterable[PathOrFrame]",
-    column: Column = None,
+    column: ColumnOrList = None,
     unit: str | None = None,
     layout: str | None = None,
     slot_column: Column = None,
@@ -291,9 +225,10 @@ def load_gains(
         path_or_paths: One file, or a list with one file per user. A file is a text table such as
             CSV, an `.xlsx` or `.parquet` table, or an `.npy`, `.npz` or `.mat` array. It may be
             gzipped. A pandas DataFrame or Series can take the place of a file, and the levels of
-            its index count as columns.
+            its index count as columns, except an unnamed index of numbers.
         column: The column that holds the readings, or the array's name in an `.npz` or `.mat` file.
-            By default, every column of readings in a wide table is one user.
+            A list of columns gives one user for each, in that order. By default, every column of
+            readings in a wide table is one user.
         unit: How a value x becomes a gain. "linear" gives x, "amplitude" gives `abs(x)**2`, "db"
             gives `10**(x / 10)`, and "loss_db" gives `10**(-x / 10)`. The default is the unit in
             the header, or else "linear".

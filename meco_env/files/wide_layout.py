@@ -138,8 +138,8 @@ def _unnamed_clock(survey: Survey) -> list[int]:
     """Return [0], with a warning, if the first column counts up like a time. Otherwise []."""
     table = survey.table
     alike = table.header and len({names.stem(name) for name in table.bare_names[:2]}) == 1
-    stated = survey.layout or (survey.slot, survey.value) != (None, None)
-    if stated or alike or table.width == 1 or not counts_up(survey.numbers(0)):
+    stated = survey.layout or survey.values or survey.slot is not None
+    if stated or alike or len(survey.free) < 2 or not counts_up(survey.numbers(0)):
         return []
     warnings.warn(
         f"{table.path}: {table.label(0)} counts up, so it is taken as a time or an index and not "
@@ -196,7 +196,7 @@ def wide_columns(survey: Survey, decibels: bool) -> Columns:
                 f"if each row is one slot, give {AS_WIDE}",
             )
     slot = _slot(survey, clocks) if survey.slot is None else survey.slot
-    if survey.value is not None:
-        return Columns([survey.value], slot)
+    if survey.values:
+        return Columns(survey.values, slot)
     clocks = [c for c in clocks if c == slot or _is_second_clock(survey, c)]
     return Columns(_users(survey, clocks, decibels), slot)

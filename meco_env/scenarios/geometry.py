@@ -43,8 +43,11 @@ def points(name: str, given: Any) -> Array:
     if isinstance(given, str | os.PathLike):
         raise ValueError(
             f"{name} must be an array in metres, got {given!r}; read a file with "
-            "sites, positions = meco_env.load_places(sites_file, users_file)"
+            "sites, positions = meco_env.load_places(sites_file, users_file), or with "
+            "meco_env.load_tracks if users move"
         )
+    if isinstance(given, tuple) and hasattr(given, "positions"):
+        raise ValueError(f"{name} must be one array; from load_tracks, give tracks.{name}")
     # Two arrays of equal length would otherwise pass as a recording of two slots.
     if isinstance(given, tuple) and len(given) in (1, 2) and getattr(given[0], "ndim", 0) == 2:
         raise ValueError(

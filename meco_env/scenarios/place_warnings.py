@@ -1,4 +1,4 @@
-"""Warnings about `sites` and `positions` that are probably not metres from one origin."""
+"""Warnings about `sites` and `positions` that are probably not what the user meant."""
 
 import numpy as np
 
@@ -42,11 +42,17 @@ def _given_in_degrees(sites: Array | None, positions: Array | None) -> str | Non
 
 
 def warn_of_places(given: dict[str, Array], sites: Array, spacing: float) -> None:
-    """Warn if the `given` places look like degrees, or if users are far outside every cell.
+    """Warn if the `given` places look like degrees, if sites repeat, or if users are far away.
 
     `sites` are the base stations in use, whether they were given or not.
     """
     positions = given["positions"].reshape(-1, 2) if "positions" in given else None
+    if (num_places := len(np.unique(sites, axis=0))) < len(sites):
+        advise(
+            f"the {len(sites)} sites are at only {num_places} different places, as in a list with "
+            "a row for each sector. Each row gets its own band and server. For one base station at "
+            "each place, remove the repeated rows, or give sites=np.unique(sites, axis=0)"
+        )
     if names := _given_in_degrees(given.get("sites"), positions):
         advise(
             f"{names} are in metres, but these look like degrees of latitude and longitude, or "

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_USERS, Array, advised, amount, amounts, count, per_user
+from .._checks import MAX_USERS, Array, amount, amounts, count, per_user, without_advice
 from ..model import InfeasibleError, Slot, System
 from ..model.checked import check_batch
 from ..model.feasibility import forced, forced_cycles, obstacle, require_solvable, solvable
@@ -99,7 +99,7 @@ def system_of(options: dict[str, Any], system_class: Any = System) -> Any:
     system = system_class(**arguments, noise_power=System.noise_power)  # replaced below
     power = np.multiply(density, system.bandwidth)
     power = amounts("noise_density times bandwidth", power, positive=True)
-    with advised():  # every value that the user gave has been judged already
+    with without_advice():  # every value that the user gave has been judged already
         return replace(system, noise_power=power)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, advised
+from .._checks import Array, without_advice
 from .._writable import writable
 from ..model import Slot
 from ..model.delay import PER_CELL, DelaySystem, delay_constants, require_processors
@@ -78,7 +78,7 @@ class DelayScenario(StationScenario):
         # A list of equal values is the same scenario as that value alone.
         per_cell = {name: getattr(self.constants, name) for name in PER_CELL}
         equal = {name: values[0] for name, values in per_cell.items() if np.ptp(values) == 0}
-        with advised():
+        with without_advice():
             self.system = replace(self.system, **equal)
         self.limits = Constants(
             slot_duration=math.inf,

@@ -211,3 +211,42 @@ def test_an_oversized_file_is_refused_before_it_is_parsed(tmp_path, monkeypatch)
             for source in (frame, *tmp_path.glob("a.*")):
                 with pytest.raises(ValueError, match=f"limit.* {size:,}"):
                     load_gains(source)
+
+
+@pytest.mark.parametrize("marker", [100, 1, 127.5, -150])
+def test_a_repeated_value_far_from_all_others_is_a_marker(read, marker):
+    table = pd.concat([WIDE, WIDE], ignore_index=True)
+    table.loc[[1, 6], "p"] = marker
+    with pytest.warns(UserWarning) as caught:
+        gains = read(table)
+    assert "is taken to mark a missing reading" in str(caught[0].message)
+    np.testing.assert_allclose(gains[:, 0], GAINS[[0, 0, 2, 3, 0, 1, 1, 3], 0])
+
+
+def test_a_user_far_above_the_others_has_no_marker(read):
+    np.testing.assert_allclose(read(WIDE.assign(p=-40.0))[:, 0], 1e-4)
+
+
+def test_only_a_named_index_or_one_of_times_orders_the_rows():
+    backwards = WIDE.iloc[::-1]
+    np.testing.assert_allclose(load_gains(backwards, unit="db"), GAINS[::-1])
+    np.testing.assert_allclose(load_gains(backwards.rename_axis("slot"), unit="db"), GAINS)
+    np.testing.assert_allclose(load_gains(backwards.set_axis(TIMES[::-1]), unit="db"), GAINS)
+
+
+def test_a_time_of_day_beside_a_date_is_not_the_user(read):
+    table = pd.DataFrame({"Datum": ["2025-05-06"] * 2 + ["2025-05-07"] * 2})
+    table = table.assign(Uhr=["10:00:00", "10:00:01"] * 2, rsrp=DB[:, 0])
+    np.testing.assert_allclose(read(table), GAINS[:, :1])
+
+
+@pytest.mark.parametrize("column", [["q", "p"], (2, 0), "q,p"])
+def test_column_takes_a_list(read, column):
+    table = WIDE.assign(battery=[80, 79, 79, 78])[["p", "battery", "q"]]
+    np.testing.assert_allclose(read(table, column=column), GAINS[:, ::-1])
+
+
+@pytest.mark.parametrize("brackets", ["()", "[]", "{}", "<>", "【】", "〔〕"])
+def test_a_unit_in_any_brackets(read, brackets):
+    table = WIDE.add_suffix(f" {brackets[0]}dBm{brackets[1]}")
+    np.testing.assert_allclose(read(table, unit=None), GAINS)

@@ -43,7 +43,7 @@ def test_users_move_at_their_speed_inside_the_cells(env_id):
     steps = np.linalg.norm(np.diff(track, axis=0), axis=2)
     assert steps.max() == pytest.approx(40) and np.median(steps) == pytest.approx(40)
     assert np.min(track) >= -250 and np.max(track) <= 750
-    assert not env.unwrapped.simulator.scenario.stationary
+    assert not env.unwrapped.simulator.problem.scenario.stationary
 
 
 def test_servers_with_unequal_bands_move():

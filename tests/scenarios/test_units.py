@@ -7,17 +7,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import tests.toy  # noqa: F401
 from meco_agents.policies.ranges import draw_scenario
 from meco_agents.settings import env_kwargs, read_config
 from meco_env import Choice, InfeasibleError, PerUser, Replay, Slot, System, inner
-from tests.ids import OUR_IDS
+from tests.ids import OUR_IDS, SCENARIO_IDS, TOY
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TDMA = "MECO-TDMA-v0"
 
 
-@pytest.mark.parametrize("env_id", [*OUR_IDS, "MECO-Toy-v0"])
+@pytest.mark.parametrize("env_id", [*(name for name in OUR_IDS if name in SCENARIO_IDS), TOY])
 def test_the_noise_follows_the_bandwidth(env_id):
     default = gym.make(env_id).unwrapped.system
     density = default.noise_power / default.bandwidth
@@ -45,7 +44,9 @@ def test_training_draws_the_same_noise_from_a_density_as_from_its_power():
     def drawn(**noise):
         base, rng = inner.simulator_for(TDMA, {"bandwidth": 4e7} | noise), np.random.default_rng(0)
         scenarios = [draw_scenario(base, {"gain_db": [-10, 10]}, rng) for _ in range(10)]
-        return [inner.simulator_for(*each).scenario.system.noise_power for each in scenarios]
+        return [
+            inner.simulator_for(*each).problem.scenario.system.noise_power for each in scenarios
+        ]
 
     assert_allclose(drawn(noise_density=1e-16), drawn(noise_power=4e-9))
 
@@ -72,7 +73,7 @@ def test_training_draws_the_same_noise_from_a_density_as_from_its_power():
 )
 def test_an_absurd_value_warns_once_at_the_users_line(name, value, advice):
     with pytest.warns(UserWarning, match=re.escape(advice)) as caught:
-        env = gym.make(TDMA, **{name: value})
+        env = gym.make("MECO-TDMA-v1", **{name: value})
     assert [warning.filename for warning in caught] == [__file__]
     env.reset(seed=0)
     assert env.unwrapped.slot.bits.ndim == 1  # reading the slot does not warn again
