@@ -10,6 +10,7 @@ import shutil
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
@@ -17,6 +18,7 @@ import pytest
 from numba.core import caching, compiler, cpu, dispatcher, event
 
 import meco_env
+from meco_env.compiling import cache_folders
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="forks"),
@@ -24,8 +26,8 @@ pytestmark = [
 ]
 FORK = multiprocessing.get_context("fork") if sys.platform == "linux" else None
 KERNELS = """
-from ._jit import allocating, formula, kernel, summing
-from ._threads import threaded
+from .compiling.jit import allocating, formula, kernel, summing
+from .compiling.threads import threaded
 from .factor import FACTOR
 
 @kernel
@@ -68,9 +70,9 @@ class Site:
 
     def __init__(self, prefix, home, factor=2):
         self.prefix, self.home, self.package = prefix, home, prefix / "site-packages" / "tiny"
-        self.package.mkdir(parents=True)
-        for name in ("_jit", "_cache", "_cache_folders", "_locks", "_threads"):
-            shutil.copy(Path(meco_env.__path__[0], f"{name}.py"), self.package)
+        without_bytecode = shutil.ignore_patterns("__pycache__")
+        compiling = Path(meco_env.__path__[0], "compiling")
+        shutil.copytree(compiling, self.package / "compiling", ignore=without_bytecode)
         (self.package / "__init__.py").write_text(KERNELS)
         self.upgrade(factor)
 
@@ -335,3 +337,18 @@ def test_results_are_right_without_a_private_name_of_numba(site, capfd, name):
     result, _ = site.run(lambda tiny: tiny.outer(np.array([1.5])), prepare=REMOVALS[name])
     assert result == 5
     assert len(capfd.readouterr().err.splitlines()) <= 1
+
+
+def test_a_folder_that_windows_protects_is_tried_only_once(tmp_path):
+    """There, `os.access` calls such a folder writable, so `tempfile` goes on trying other names."""
+    windows = mock.Mock(wraps=os, path=os.path, open=mock.Mock(side_effect=PermissionError))
+    windows.name, windows.W_OK = "nt", os.W_OK
+    with (
+        mock.patch("os.open", windows.open),
+        mock.patch("tempfile._os", windows),
+        mock.patch("tempfile.TMP_MAX", 100),
+    ):
+        assert not cache_folders._is_writable(tmp_path / "var" / "cache")
+    assert windows.open.call_count == 1
+    assert cache_folders._is_writable(tmp_path / "var" / "cache")
+    assert not list(tmp_path.iterdir())

@@ -19,10 +19,12 @@ import pytest
 
 from meco_agents import compare
 from meco_agents.experiments.backends import Backend
-from meco_env import System, _elementary, _threads, solvers
+from meco_env import System, solvers
+from meco_env.compiling import elementary
+from meco_env.compiling import threads as threading_module
 from meco_env.problems.numerics.prices import new_terms
-from meco_env.problems.numerics.threshold import _set_merits, new_search
-from meco_env.problems.ofdma.shortlist import set_worths
+from meco_env.problems.numerics.threshold import _set_savings, new_search
+from meco_env.problems.ofdma.shortlist import set_priorities
 from tests.draws import OFDMA, draw
 
 
@@ -40,7 +42,7 @@ def elementwise(function):
 
 @numba.njit(error_model="numpy")
 def expm1(value):
-    first, second = _elementary.expm1_factors(value)
+    first, second = elementary.expm1_factors(value)
     return first * second
 
 
@@ -53,10 +55,10 @@ INF, NAN = math.inf, math.nan
 @pytest.mark.parametrize(
     ("ours", "exact", "values", "edges"),
     [
-        (_elementary.exp, mpmath.exp, POWERS, {-INF: 0, -745: 5e-324, 0: 1, 710: INF, INF: INF}),
+        (elementary.exp, mpmath.exp, POWERS, {-INF: 0, -745: 5e-324, 0: 1, 710: INF, INF: INF}),
         (expm1, mpmath.expm1, POWERS, {-INF: -1, 0: 0, 710: INF, INF: INF}),
-        (_elementary.log, mpmath.log, AMOUNTS, {-1: NAN, 0: -INF, 1: 0, INF: INF}),
-        (_elementary.log1p, mpmath.log1p, AMOUNTS, {0: 0, INF: INF}),
+        (elementary.log, mpmath.log, AMOUNTS, {-1: NAN, 0: -INF, 1: 0, INF: INF}),
+        (elementary.log1p, mpmath.log1p, AMOUNTS, {0: 0, INF: INF}),
     ],
     ids=["exp", "expm1", "log", "log1p"],
 )
@@ -72,8 +74,8 @@ def test_elementary_functions_match_mpmath_to_the_last_digits(ours, exact, value
 def test_the_inner_loops_use_vector_instructions():
     row = np.ones(8)
     for function, arguments in (
-        (_set_merits, (new_terms(8), row, 0.0, 0.0, new_search(8))),
-        (set_worths, (1.0, row, row, row)),
+        (_set_savings, (new_terms(8), row, 0.0, 0.0, new_search(8))),
+        (set_priorities, (1.0, row, row, row)),
     ):
         compiled = numba.njit(error_model="numpy")(function)
         signature = tuple(map(numba.typeof, arguments))
@@ -100,9 +102,9 @@ def with_threads(monkeypatch):
     """Run `work` with a limit on threads. Return its result and the number of threads started."""
 
     def run(threads, work):
-        _threads._pool.cache_clear()
+        threading_module._pool.cache_clear()
         started, start = [], threading.Thread.start
-        monkeypatch.setattr(_threads, "_allowed_threads", lambda: threads)
+        monkeypatch.setattr(threading_module, "_allowed_threads", lambda: threads)
         monkeypatch.setattr(threading.Thread, "start", lambda own: started.append(start(own)))
         return work(), len(started)
 
@@ -143,7 +145,7 @@ def test_a_small_batch_starts_no_thread(with_threads):
 
 
 def test_an_error_in_a_thread_reaches_the_caller(with_threads):
-    @_threads.threaded(4e5)
+    @threading_module.threaded(4e5)
     def last_fails(gain):
         return 1 // int(9 - gain[-1]) * gain
 
@@ -152,7 +154,7 @@ def test_an_error_in_a_thread_reaches_the_caller(with_threads):
 
 
 def test_an_error_is_raised_only_after_the_other_threads_have_finished(with_threads):
-    @_threads.threaded(4e5)
+    @threading_module.threaded(4e5)
     def first_fails(gain):
         if gain[0] == 0:
             raise KeyboardInterrupt
@@ -179,7 +181,7 @@ def test_threads_work_after_a_fork(with_threads):
 
 LIMITS = """
 import os, numba, numpy as np
-from meco_env._threads import threaded
+from meco_env.compiling.threads import threaded
 
 @threaded(4e5)
 def parts(gain):
@@ -205,6 +207,28 @@ def test_numbas_limits_on_threads_are_obeyed_without_starting_its_pool():
     env = os.environ | {"NUMBA_NUM_THREADS": "3"}
     printed = subprocess.check_output([sys.executable, "-c", LIMITS], env=env, text=True)
     assert printed.split() == ["3", "no-pool", "1", "2", "2"]
+
+
+AFTER_THE_MAIN_THREAD = """
+import threading, numpy as np
+from meco_env.compiling.threads import threaded
+
+@threaded(4e5)
+def doubled(gain):
+    return 2 * gain
+
+def go_on():
+    threading.main_thread().join()
+    print(*doubled(np.arange(6)))
+
+threading.Thread(target=go_on).start()
+"""
+
+
+def test_a_large_batch_in_a_thread_that_outlives_the_main_thread():
+    env = os.environ | {"NUMBA_NUM_THREADS": "3"}
+    printed = subprocess.check_output([sys.executable, "-c", AFTER_THE_MAIN_THREAD], env=env)
+    assert printed.split() == b"0 2 4 6 8 10".split()
 
 
 def test_jobs_share_the_cores(monkeypatch):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._elementary import total
-from .._jit import allocating, formula, kernel, summing
-from .._threads import threaded
+from ..compiling.elementary import total
+from ..compiling.jit import allocating, formula, kernel, summing
+from ..compiling.threads import threaded
 from .physics import TOLERANCE, forced_bits, least_airtime, local_energy, transmit_energy
 from .system import Constants
 
@@ -76,7 +76,7 @@ def cloud_work(task: Array, bits: Array) -> float:
 
 
 @summing
-def settle(
+def complete_costs(
     system: Constants, task: Array, sent: Array, uplink: float, costs: Costs, s: int
 ) -> None:
     """Complete row `s` of `costs`: add the local energy, and check the deadline and the cloud.
@@ -127,7 +127,7 @@ def send(
     """Record the upload of user `k` in slot `s` in `costs`, and return the bits really sent.
 
     The bits that do not fit in `airtime` at full power are stored in `costs.late_share`, which
-    `settle` later turns into a share.
+    `complete_costs` later turns into a share.
     """
     sends = (bits > 0.0) & (airtime > 0.0) & (gain > 0.0)
     sent = min(bits, airtime / least_airtime(system, gain))
@@ -148,7 +148,7 @@ def fill_shared_time_costs(
     for s in range(slots):
         for k in range(users):
             sent[k] = send(system, bits[s, k], airtime[s, k], gain[s, k, 0], costs, s, k)
-        settle(system, tasks[s], sent, total(airtime[s]), costs, s)
+        complete_costs(system, tasks[s], sent, total(airtime[s]), costs, s)
 
 
 @threaded(12)
@@ -175,7 +175,7 @@ def _fill_subchannel_costs(
                     system, carried[s, n], system.slot_duration, gain[s, k, n]
                 )
                 costs.transmit_power[s, k] = costs.user_energy[s, k] / system.slot_duration
-        settle(system, tasks[s], sent, system.slot_duration, costs, s)
+        complete_costs(system, tasks[s], sent, system.slot_duration, costs, s)
 
 
 def shared_time_costs(

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array, amount, amounts
-from .._jit import formula
+from ..compiling.jit import formula
 from .physics import full_power_rate
 from .units import naming_unit, warn_of_unit
 

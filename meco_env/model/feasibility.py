@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from .._jit import kernel
+from ..compiling.jit import kernel
 from .matching import cover
 from .physics import forced_bits, least_seconds
 from .slot import Slot, has_subchannels, pack

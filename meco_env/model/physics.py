@@ -7,8 +7,8 @@ defines the symbols.
 import math
 from typing import Any
 
-from .._elementary import expm1_factors, log1p
-from .._jit import formula
+from ..compiling.elementary import expm1_factors, log1p
+from ..compiling.jit import formula
 from .system import Constants
 
 # A limit counts as met if it is missed by at most this share of the task's size, the slot duration

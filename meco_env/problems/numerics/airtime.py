@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import total
-from ..._jit import formula, kernel, summing
-from ..._threads import threaded
+from ...compiling.elementary import total
+from ...compiling.jit import formula, kernel, summing
+from ...compiling.threads import threaded
 from ...model.costs import cloud_work
 from ...model.physics import local_energy, transmit_energy, unit_airtime
 from ...model.system import Constants
@@ -58,16 +58,16 @@ def scale_to(airtime: Array, seconds: float) -> None:
 
 
 @formula
-def share_out(shares: Array, needed: Array, room: float) -> None:
-    """Divide the airtime `room` in proportion to `shares`, with a minimum for each user.
+def share_out(shares: Array, needed: Array, time_budget: float) -> None:
+    """Divide the airtime `time_budget` in proportion to `shares`, with a minimum for each user.
 
     `shares` (users,) is overwritten with the result. A user whose proportional part is less than
-    its `needed` airtime gets what it needs, and the other users divide the rest. `needed`, `room`
-    and the result have the same unit.
+    its `needed` airtime gets what it needs, and the other users divide the rest. `needed`,
+    `time_budget` and the result have the same unit.
     """
     scale = math.inf
     for _ in range(shares.size):  # each pass finds more users who get only their minimum
-        left, weight = room, 0.0
+        left, weight = time_budget, 0.0
         for k in range(shares.size):
             if shares[k] > 0.0 and scale * shares[k] > needed[k]:
                 weight += shares[k]
@@ -94,7 +94,7 @@ def _dual_value(
     value, excess = 0.0, cloud_work(task, work.choice) / system.cloud_speed - system.slot_duration
     for k in range(gain.shape[0]):
         bits = work.choice[k]
-        airtime = bits * work.pace[k] * unit_airtime(system)
+        airtime = bits * work.time_per_bit[k] * unit_airtime(system)
         sending = transmit_energy(system, bits, airtime, gain[k, 0])
         energy = local_energy(task[k], task[k]["bits"] - bits) + (sending if bits > 0.0 else 0.0)
         value += task[k]["weight"] * energy
@@ -121,7 +121,7 @@ def fill_optimum(limits: tuple, tasks: Array, gain: Array, arrays: tuple) -> Non
         )
         for k in range(users):
             bits[s, k] = work.best[k]
-            airtime[s, k] = work.best[k] * work.pace[k]
+            airtime[s, k] = work.best[k] * work.time_per_bit[k]
         scale_to(airtime[s], uplink_time(system, task, bits[s]))
         log_threshold = log_price - math.log(unit_airtime(system))
         best.lower_bound[s] = _dual_value(system, task, gain[s], work, log_threshold)
@@ -154,9 +154,9 @@ def best_airtime(system: Constants, tasks: Array, gain: Array, bits: Array) -> A
         for k in range(users):
             terms.least[k] = terms.most[k] = min(bits[s, k], terms.most[k])
         seconds = uplink_time(system, tasks[s], terms.most)
-        room = seconds / unit_airtime(system)
-        find_threshold(terms, log_base[0], room, math.inf, 0.0, work)
+        time_budget = seconds / unit_airtime(system)
+        find_threshold(terms, log_base[0], time_budget, math.inf, 0.0, work)
         for k in range(users):
-            airtime[s, k] = work.best[k] * work.pace[k]
+            airtime[s, k] = work.best[k] * work.time_per_bit[k]
         scale_to(airtime[s], seconds)
     return airtime

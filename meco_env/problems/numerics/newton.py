@@ -6,7 +6,7 @@ increase that the gradient predicts: the dot product of `slope` and `step`.
 """
 
 from ..._checks import Array
-from ..._jit import formula, kernel
+from ...compiling.jit import formula, kernel
 
 
 @formula

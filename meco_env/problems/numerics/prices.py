@@ -14,11 +14,12 @@ airtime λ at which the user still gains.
 The kernels count airtime in units of ln 2 / B seconds (`unit_airtime`), so that ℓ bits at the rate
 x take ℓ / x units. They use these names:
 
-- `pace` is 1 / x, the units of airtime per bit.
-- `fall` is how fast a pace or an airtime decreases as the logarithm of the price grows.
-- `room` is the airtime that there is to share, in these units.
+- `time_per_bit` is 1 / x, the units of airtime per bit.
+- `neg_slope` is minus the derivative of a time per bit, or of an airtime, with respect to the
+  logarithm of the price. It is never negative, because a higher price makes users send faster.
+- `time_budget` is the airtime that there is to share, in these units.
 - `spare` is the number of cloud cycles that the forced bits leave.
-- `worth` is a priority, in joules per unit of airtime.
+- `priority` is φ, in joules per unit of airtime.
 - `log_base` is ln base, for each sub-channel and user.
 
 The forced bits m⁺ are those that a user's own processor cannot finish within the slot.
@@ -30,9 +31,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import exp, log
-from ..._jit import allocating, formula, kernel
-from ..._threads import threaded
+from ...compiling.elementary import exp, log
+from ...compiling.jit import allocating, formula, kernel
+from ...compiling.threads import threaded
 from ...model.physics import forced_bits, least_airtime, local_energy, unit_airtime
 from ...model.system import Constants
 from .rates import log_q, scaled_q, small_q
@@ -46,7 +47,7 @@ class Terms(NamedTuple):
         load: C [cycles/bit].
         least: the fewest bits that the user may offload, which are its forced bits.
         most: the most bits that it may offload, which are its whole task.
-        least_pace: its pace at full power, or 0 if power has no limit.
+        least_time_per_bit: its time per bit at full power, or 0 if power has no limit.
         full_price: the weighted energy [J] of one unit of airtime at full power.
     """
 
@@ -54,7 +55,7 @@ class Terms(NamedTuple):
     load: Array
     least: Array
     most: Array
-    least_pace: Array
+    least_time_per_bit: Array
     full_price: Array
 
 
@@ -117,41 +118,47 @@ def price_slot(system: Constants, task: Array, gain: Array, terms: Terms, log_ba
         terms.load[k] = task[k]["cycles_per_bit"]
         terms.least[k] = forced_bits(system, task[k]) if reachable else 0.0
         terms.most[k] = task[k]["bits"] if reachable else 0.0
-        terms.least_pace[k] = least_airtime(system, gain[k, 0]) / unit_airtime(system)
+        terms.least_time_per_bit[k] = least_airtime(system, gain[k, 0]) / unit_airtime(system)
         terms.full_price[k] = task[k]["weight"] * system.max_power * unit_airtime(system)
         spare -= terms.load[k] * terms.least[k]
     return max(spare, 0.0)
 
 
 @formula
-def limited(pace: float, fall: float, least_pace: float) -> tuple[float, float]:
-    """Apply the power limit to a pace and its fall. At full power, the pace no longer falls."""
-    return (pace, fall) if pace > least_pace else (least_pace, 0.0)
+def limited(
+    time_per_bit: float, neg_slope: float, least_time_per_bit: float
+) -> tuple[float, float]:
+    """Apply the power limit to a time per bit and its `neg_slope`, which is 0 at full power."""
+    return (
+        (time_per_bit, neg_slope)
+        if time_per_bit > least_time_per_bit
+        else (least_time_per_bit, 0.0)
+    )
 
 
 @formula
 def bit_cost(
-    log_base: float, pace: float, least_pace: float, full_price: float, price: float
+    log_base: float, time_per_bit: float, least_time_per_bit: float, full_price: float, price: float
 ) -> float:
     """Return the cost [J] of sending one bit: its weighted energy plus the price of its airtime.
 
-    `price` is that of a unit of airtime, and `pace` must be the best one at that price, after
-    `limited`. Below full power, the sum then equals base · eˣ.
+    `price` is that of a unit of airtime, and `time_per_bit` must be the best one at that price,
+    after `limited`. Below full power, the sum then equals base · eˣ.
     """
-    below_limit = exp(log_base + 1.0 / pace)
-    return below_limit if pace > least_pace else (full_price + price) * pace
+    below_limit = exp(log_base + 1.0 / time_per_bit)
+    return below_limit if time_per_bit > least_time_per_bit else (full_price + price) * time_per_bit
 
 
 @formula
-def airtime_worth(price: float, base: float, rate: float) -> float:
+def priority_at_price(price: float, base: float, rate: float) -> float:
     """Return the energy [J] that one unit of airtime saves a user: its priority.
 
     `price` [J/bit] is what the user's bits cost if they are not sent. With υ = price / base, the
     result is base · (υ ln υ − υ + 1) for υ > 1, and 0 otherwise. The caller gives ln υ as `rate`.
     For υ near 1 the formula would lose digits, so a series is used.
     """
-    worth = price * (rate - 1.0) + base if rate > 0.02 else price * small_q(rate)
-    return worth if rate > 0.0 else 0.0
+    priority = price * (rate - 1.0) + base if rate > 0.02 else price * small_q(rate)
+    return priority if rate > 0.0 else 0.0
 
 
 @formula
@@ -176,15 +183,15 @@ def _priority_with_cloud_time(price: float, log_base: float, cloud_airtime: floa
 
 @formula
 def _priority_within_limits(
-    terms: Terms, k: int, price: float, log_base: float, worth: float, cloud_airtime: float
+    terms: Terms, k: int, price: float, log_base: float, priority: float, cloud_airtime: float
 ) -> float:
-    """Correct the positive priority `worth` of user `k` for cloud time and the power limit."""
+    """Correct the positive `priority` of user `k` for cloud time and the power limit."""
     if cloud_airtime > 0.0:
-        worth = _priority_with_cloud_time(price, log_base, cloud_airtime)
-    pace = terms.least_pace[k]
-    if pace > 0.0 and math.log(worth) > log_base + log_q(1.0 / pace):
-        return (price - terms.full_price[k] * pace) / (pace + cloud_airtime)
-    return worth
+        priority = _priority_with_cloud_time(price, log_base, cloud_airtime)
+    time_per_bit = terms.least_time_per_bit[k]
+    if time_per_bit > 0.0 and math.log(priority) > log_base + log_q(1.0 / time_per_bit):
+        return (price - terms.full_price[k] * time_per_bit) / (time_per_bit + cloud_airtime)
+    return priority
 
 
 @threaded(15)
@@ -199,7 +206,7 @@ def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array)
     """
     slots, users, subchannels = gain.shape
     result, terms, log_base = np.empty(gain.shape), new_terms(users), np.empty((subchannels, users))
-    price, log_price, worth = np.empty(users), np.empty(users), np.empty(users)
+    price, log_price, priority = np.empty(users), np.empty(users), np.empty(users)
     any_limit = min(system.cloud_speed, system.max_power) < math.inf
     for s in range(slots):
         price_slot(system, tasks[s], gain[s], terms, log_base)
@@ -209,12 +216,14 @@ def priorities(system: Constants, tasks: Array, gain: Array, cloud_price: Array)
         for n in range(subchannels):
             log_bases = log_base[n]
             for k in range(users):
-                worth[k] = airtime_worth(price[k], exp(log_bases[k]), log_price[k] - log_bases[k])
+                priority[k] = priority_at_price(
+                    price[k], exp(log_bases[k]), log_price[k] - log_bases[k]
+                )
             for k in range(users):
-                if any_limit and worth[k] > 0.0:
+                if any_limit and priority[k] > 0.0:
                     in_cloud = terms.load[k] * cycle_airtime(system)
-                    worth[k] = _priority_within_limits(
-                        terms, k, price[k], log_bases[k], worth[k], in_cloud
+                    priority[k] = _priority_within_limits(
+                        terms, k, price[k], log_bases[k], priority[k], in_cloud
                     )
-                result[s, k, n] = worth[k] / unit_airtime(system)
+                result[s, k, n] = priority[k] / unit_airtime(system)
     return result

@@ -9,9 +9,9 @@ In this module, `log_price` is the logarithm of the right side. The paper writes
 function. That form loses all digits as the right side goes to 0, and overflows as it grows, so q is
 inverted directly here.
 
-The searches need the pace 1 / x many times per slot. They read it from a table of polynomials that
-is accurate to 1e-13. The fall of a pace is minus its derivative with respect to `log_price`, or to
-ln SNR.
+The searches need the time per bit, 1 / x, many times per slot. They read it from a table of
+polynomials that is accurate to 1e-13. Its `neg_slope` is minus its derivative with respect to
+`log_price`, or to ln SNR.
 """
 
 import math
@@ -20,8 +20,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import EXP_SERIES, polynomial
-from ..._jit import formula
+from ...compiling.elementary import EXP_SERIES, polynomial
+from ...compiling.jit import formula
 
 # The tables cover logarithms from _LOW to _HIGH, with a polynomial of this degree for each cell.
 _LOW, _HIGH, _CELLS_PER_UNIT, _DEGREE = -24.0, 40.0, 4, 7
@@ -80,10 +80,10 @@ def _tabulate(rate: Callable[[float], float]) -> Array:
     nodes = 0.5 * np.cos(np.linspace(0.0, np.pi, _DEGREE + 1))
     centres = np.arange((_HIGH - _LOW) * _CELLS_PER_UNIT + 1) + 0.5
     points = _LOW + (centres[:, None] + nodes) / _CELLS_PER_UNIT
-    paces = np.empty(points.shape)
+    times_per_bit = np.empty(points.shape)
     for cell, row in enumerate(points.tolist()):
-        paces[cell] = [1.0 / rate(point) for point in row]
-    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), paces.T).T)
+        times_per_bit[cell] = [1.0 / rate(point) for point in row]
+    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), times_per_bit.T).T)
 
 
 BY_PRICE, BY_SNR = _tabulate(rate_at_price), _tabulate(rate_at_snr)
@@ -97,7 +97,7 @@ def in_table(point: float) -> bool:
 
 @formula
 def look_up(table: Array, point: float) -> tuple[float, float]:
-    """Return the pace and its fall at `point`, from the table `BY_PRICE` or `BY_SNR`.
+    """Return the time per bit and its `neg_slope` at `point`, from `BY_PRICE` or `BY_SNR`.
 
     The results are right only if `in_table(point)`. The caller checks that, so that this function
     has no branch and loops that call it can use vector instructions.
@@ -115,8 +115,8 @@ def look_up(table: Array, point: float) -> tuple[float, float]:
 
 
 @formula
-def pace_at_price(log_price: float) -> tuple[float, float]:
-    """Return the pace 1 / x and its fall, at any `log_price` = ln(λ h² / (β N0))."""
+def time_per_bit_at_price(log_price: float) -> tuple[float, float]:
+    """Return the time per bit 1 / x and its `neg_slope`, at any `log_price` = ln(λ h² / (β N0))."""
     if in_table(log_price):
         return look_up(BY_PRICE, log_price)
     rate = rate_at_price(log_price)
@@ -124,8 +124,8 @@ def pace_at_price(log_price: float) -> tuple[float, float]:
 
 
 @formula
-def pace_at_snr(log_snr: float) -> tuple[float, float]:
-    """Return the pace 1 / x and its fall, at any ln SNR."""
+def time_per_bit_at_snr(log_snr: float) -> tuple[float, float]:
+    """Return the time per bit 1 / x and its `neg_slope`, at any ln SNR."""
     if in_table(log_snr):
         return look_up(BY_SNR, log_snr)
     rate = rate_at_snr(log_snr)
@@ -133,18 +133,18 @@ def pace_at_snr(log_snr: float) -> tuple[float, float]:
 
 
 @formula
-def step_to_fill(used: float, fall: float, room: float, low_rate_slope: float) -> float:
-    """Estimate the change of a log price, or log power, that brings the airtime `used` to `room`.
+def step_to_fill(used: float, neg_slope: float, time_budget: float, low_rate_slope: float) -> float:
+    """Estimate the change of ln price, or ln power, that makes the airtime `used` fill the budget.
 
-    `fall` is minus the derivative of the airtime. At low rates, ln(airtime) is linear in that
+    `neg_slope` is minus the derivative of the airtime. At low rates, ln(airtime) is linear in that
     logarithm, with the slope −`low_rate_slope`. At high rates, 1 / airtime is linear in it. This
     function takes Newton's step on the airtime raised to an exponent between those two cases, which
-    is nearly linear. The step is infinite if `room` or `used` is not positive.
+    is nearly linear. The step is infinite if `time_budget` or `used` is not positive.
     """
-    if room <= 0.0:
+    if time_budget <= 0.0:
         return math.inf
     if used <= 0.0:
         return -math.inf
-    slope = fall / used
+    slope = neg_slope / used
     power = max(1.0 - slope / low_rate_slope, 1e-3)
-    return math.expm1(power * math.log(used / room)) / (power * slope)
+    return math.expm1(power * math.log(used / time_budget)) / (power * slope)

@@ -14,7 +14,7 @@ The search keeps a bracket on ln λ, and the choice at each end of it. It steps 
 present choice would fill the slot, unless the choice of the other end becomes cheaper before that.
 If a step would leave the bracket, it bisects instead.
 
-A power limit only caps the rates. A user at full power has a fixed pace, so its airtime is
+A power limit only caps the rates. A user at full power has a fixed time per bit, so its airtime is
 subtracted from the slot, in the same way as the cloud's computing time.
 """
 
@@ -24,11 +24,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import dot, exp
-from ..._jit import allocating, formula, summing
+from ...compiling.elementary import dot, exp
+from ...compiling.jit import allocating, formula, summing
 from .knapsack import fill_cloud
 from .prices import Terms, bit_cost, limited
-from .rates import BY_PRICE, in_table, log_q, look_up, pace_at_price, step_to_fill
+from .rates import BY_PRICE, in_table, log_q, look_up, step_to_fill, time_per_bit_at_price
 
 
 class Search(NamedTuple):
@@ -36,20 +36,20 @@ class Search(NamedTuple):
 
     Attributes:
         best: the optimal offloaded bits (a result).
-        pace: 1 / rate at the final λ (a result).
+        time_per_bit: 1 / rate at the final λ (a result).
         choice: the bits that minimise the Lagrangian at the final λ (a result).
-        fall: minus the derivative of `pace` with respect to ln λ.
-        merit: the energy that the user saves per offloaded cycle [J/cycle].
+        neg_slope: minus the derivative of `time_per_bit` with respect to ln λ.
+        saving_per_cycle: the energy that the user saves per offloaded cycle [J/cycle].
         low_choice: the choice at the low end of the bracket, which needs too much airtime.
         high_choice: the choice at the high end of the bracket, which fits in the slot.
         queue: scratch space for `fill_cloud`.
     """
 
     best: Array
-    pace: Array
+    time_per_bit: Array
     choice: Array
-    fall: Array
-    merit: Array
+    neg_slope: Array
+    saving_per_cycle: Array
     low_choice: Array
     high_choice: Array
     queue: Array
@@ -64,26 +64,30 @@ def new_search(users: int) -> Search:
 
 
 @summing
-def airtime_use(bits: Array, pace: Array, fall: Array, least_pace: Array) -> tuple[float, ...]:
-    """Return three sums over the users, for sending `bits` at their `pace`.
+def airtime_use(
+    bits: Array, time_per_bit: Array, neg_slope: Array, least_time_per_bit: Array
+) -> tuple[float, ...]:
+    """Return three sums over the users, for sending `bits` at their `time_per_bit`.
 
-    They are the airtime of the users below full power, the fall of that airtime, and the airtime of
-    the users at full power.
+    They are the airtime of the users below full power, the `neg_slope` of that airtime, and the
+    airtime of the users at full power.
     """
-    airtime, falls, at_limit = 0.0, 0.0, 0.0
+    airtime, neg_slope_sum, at_limit = 0.0, 0.0, 0.0
     for k in range(bits.size):
-        own = bits[k] * pace[k]
-        airtime += own * (pace[k] > least_pace[k])
-        at_limit += own * (pace[k] <= least_pace[k])
-        falls += bits[k] * fall[k]
-    return airtime, falls, at_limit
+        own = bits[k] * time_per_bit[k]
+        airtime += own * (time_per_bit[k] > least_time_per_bit[k])
+        at_limit += own * (time_per_bit[k] <= least_time_per_bit[k])
+        neg_slope_sum += bits[k] * neg_slope[k]
+    return airtime, neg_slope_sum, at_limit
 
 
 @formula
 def _usage(terms: Terms, work: Search, bits: Array) -> tuple[float, ...]:
     """Return the three sums of `airtime_use` for `bits`, and then their cloud cycles."""
-    airtime, fall, at_limit = airtime_use(bits, work.pace, work.fall, terms.least_pace)
-    return airtime, fall, at_limit, dot(bits, terms.load)
+    airtime, neg_slope, at_limit = airtime_use(
+        bits, work.time_per_bit, work.neg_slope, terms.least_time_per_bit
+    )
+    return airtime, neg_slope, at_limit, dot(bits, terms.load)
 
 
 @summing
@@ -92,32 +96,37 @@ def _regret(terms: Terms, work: Search, other: Array, cloud_price: float) -> flo
     regret = 0.0
     for k in range(other.size):
         change = work.choice[k] - other[k]
-        loss = change * terms.load[k] * (work.merit[k] - cloud_price)
+        loss = change * terms.load[k] * (work.saving_per_cycle[k] - cloud_price)
         regret += loss if change != 0.0 else 0.0
     return regret
 
 
 @formula
-def _set_merits(
+def _set_savings(
     terms: Terms, log_base: Array, log_price: float, cycle_price: float, work: Search
 ) -> None:
-    """Set each user's pace, fall and merit in `work`, at the price of airtime exp(`log_price`).
+    """Set each user's `time_per_bit`, `neg_slope` and `saving_per_cycle` in `work`.
 
-    `cycle_price` [J/cycle] is the price of the time that the cloud takes for one cycle.
+    The price of airtime is exp(`log_price`). `cycle_price` [J/cycle] is the price of the time that
+    the cloud takes for one cycle.
     """
     users, price, all_in_table = log_base.size, math.exp(log_price), True
     for k in range(users):
-        work.pace[k], work.fall[k] = look_up(BY_PRICE, log_price - log_base[k])
+        work.time_per_bit[k], work.neg_slope[k] = look_up(BY_PRICE, log_price - log_base[k])
         all_in_table &= in_table(log_price - log_base[k])
     # This loop runs only if some user's price is outside the table.
     for k in range(0 if all_in_table else users):
         if terms.most[k] > 0.0:
-            work.pace[k], work.fall[k] = pace_at_price(log_price - log_base[k])
+            work.time_per_bit[k], work.neg_slope[k] = time_per_bit_at_price(log_price - log_base[k])
     for k in range(users):
-        pace, fall = limited(work.pace[k], work.fall[k], terms.least_pace[k])
-        cost = bit_cost(log_base[k], pace, terms.least_pace[k], terms.full_price[k], price)
-        work.pace[k], work.fall[k] = pace, fall
-        work.merit[k] = (terms.local[k] - cost) / terms.load[k] - cycle_price
+        time_per_bit, neg_slope = limited(
+            work.time_per_bit[k], work.neg_slope[k], terms.least_time_per_bit[k]
+        )
+        cost = bit_cost(
+            log_base[k], time_per_bit, terms.least_time_per_bit[k], terms.full_price[k], price
+        )
+        work.time_per_bit[k], work.neg_slope[k] = time_per_bit, neg_slope
+        work.saving_per_cycle[k] = (terms.local[k] - cost) / terms.load[k] - cycle_price
 
 
 @summing
@@ -133,62 +142,71 @@ def typical_level(log_levels: Array, bits: Array) -> tuple[float, float]:
 
 @formula
 def find_threshold(
-    terms: Terms, log_base: Array, room: float, spare: float, cycle_airtime: float, work: Search
+    terms: Terms,
+    log_base: Array,
+    time_budget: float,
+    spare: float,
+    cycle_airtime: float,
+    work: Search,
 ) -> tuple[float, float]:
     """Find the optimal bits and rates of one slot, and write them into `work`.
 
     Args:
         terms: the slot.
         log_base: ln of each user's `base` price, shaped (users,).
-        room: the units of airtime to share.
+        time_budget: the units of airtime to share.
         spare: the cloud's cycles that the forced bits leave, or inf.
         cycle_airtime: the units of airtime that one cloud cycle takes, or 0.
-        work: receives the results. User k needs `work.best[k] * work.pace[k]` units of airtime.
+        work: receives the results. User k's airtime is `work.best[k] * work.time_per_bit[k]`.
 
     Returns:
         ln λ, with λ in joules per unit of airtime, and the cloud's price μ [J/cycle]. ln λ is -inf
         if no user offloads.
     """
     users = log_base.size
-    merit, choice = work.merit, work.choice
-    needed = dot(terms.least, terms.least_pace) + dot(terms.least, terms.load) * cycle_airtime
+    saving_per_cycle, choice = work.saving_per_cycle, work.choice
+    needed = (
+        dot(terms.least, terms.least_time_per_bit) + dot(terms.least, terms.load) * cycle_airtime
+    )
     work.queue[0] = 0
     for k in range(users):
-        work.high_choice[k], work.pace[k] = terms.least[k], 0.0
-        merit[k] = (terms.local[k] - exp(log_base[k])) / terms.load[k]
-    room = max(room, needed * (1.0 + 1e-13))  # so that the forced bits fit at a finite price
-    cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
+        work.high_choice[k], work.time_per_bit[k] = terms.least[k], 0.0
+        saving_per_cycle[k] = (terms.local[k] - exp(log_base[k])) / terms.load[k]
+    time_budget = max(
+        time_budget, needed * (1.0 + 1e-13)
+    )  # so that the forced bits fit at a finite price
+    cloud_price = fill_cloud(terms, saving_per_cycle, spare, choice, work.queue)
     for k in range(users):
         work.low_choice[k] = work.best[k] = choice[k]
     typical, total = typical_level(log_base, choice)
     if total == 0.0:
         return -math.inf, cloud_price
     # Start from the price at which a typical user would send all these bits in time.
-    log_price = typical + log_q(total / room)
+    log_price = typical + log_q(total / time_budget)
 
     low, high, stride, blend = -math.inf, math.inf, 1.0, 0.0
     for iteration in range(400):
         # Find the choice at this price, and move one end of the bracket here.
         price = math.exp(log_price)
         cycle_price = price * cycle_airtime if cycle_airtime > 0.0 else 0.0
-        _set_merits(terms, log_base, log_price, cycle_price, work)
-        cloud_price = fill_cloud(terms, merit, spare, choice, work.queue)
-        airtime, fall, at_limit, cycles = _usage(terms, work, choice)
-        left = room - at_limit - cycles * cycle_airtime
+        _set_savings(terms, log_base, log_price, cycle_price, work)
+        cloud_price = fill_cloud(terms, saving_per_cycle, spare, choice, work.queue)
+        airtime, neg_slope, at_limit, cycles = _usage(terms, work, choice)
+        left = time_budget - at_limit - cycles * cycle_airtime
         excess = airtime - left
         if excess > 0.0:
             low, sign, own, other = log_price, 1.0, work.low_choice, work.high_choice
         else:
             high, sign, own, other = log_price, -1.0, work.high_choice, work.low_choice
-        step = sign * step_to_fill(airtime, fall, left, 0.5)
+        step = sign * step_to_fill(airtime, neg_slope, left, 0.5)
 
         for k in range(users):
             own[k] = choice[k]
         # Compare it with the choice at the other end. If that one becomes cheaper within the step,
         # the airtime jumps there, so the step is shortened.
-        airtime, fall, at_limit, other_cycles = _usage(terms, work, other)
+        airtime, neg_slope, at_limit, other_cycles = _usage(terms, work, other)
         regret = _regret(terms, work, other, cloud_price) + cloud_price * (cycles - other_cycles)
-        left = room - at_limit - other_cycles * cycle_airtime
+        left = time_budget - at_limit - other_cycles * cycle_airtime
         other_excess = airtime - left
         jump = excess - other_excess
         # `blend` is the share of the low choice. That share can be tiny, and would lose its digits
@@ -198,11 +216,11 @@ def find_threshold(
             change = max(regret, 0.0) / (price * jump)
             to_tie = sign * math.log1p(change) if change > -1.0 else math.inf
             if to_tie < step:
-                step = min(step, max(to_tie, sign * step_to_fill(airtime, fall, left, 0.5)))
+                step = min(step, max(to_tie, sign * step_to_fill(airtime, neg_slope, left, 0.5)))
             blend = min(max(-min(excess, other_excess) / abs(jump), 0.0), 1.0)
 
         precision = 2e-13 * max(1.0, 0.01 * abs(log_price))
-        if abs(excess) <= 1e-13 * room and step < 1e-10:
+        if abs(excess) <= 1e-13 * time_budget and step < 1e-10:
             blend = own_blend
             break
         if step <= precision or high - low <= precision or iteration == 399:

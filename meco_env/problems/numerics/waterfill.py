@@ -4,7 +4,7 @@ This is Phase 4 (problem P6) of the paper's OFDMA policy. The module also choose
 user offloads, within the cloud's cap. The names and units are those of `prices`.
 
 `owner`, shaped (subchannels,), holds each sub-channel's user, or -1 for none. Each sub-channel
-offers `room` units of airtime, and `log_base` is shaped (subchannels, users).
+offers `time_budget` units of airtime, and `log_base` is shaped (subchannels, users).
 
 A user's water level is ln of the cost [J] of the last bit that it sends. On each of its
 sub-channels it sends at the rate level − log_base, if that is positive. Such a sub-channel is
@@ -16,14 +16,14 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.system import Constants
 from .prices import Terms, new_terms, price_slot, slot_airtime
 
 
 @kernel
-def water_levels(log_base: Array, owner: Array, room: float, bits: Array) -> Array:
+def water_levels(log_base: Array, owner: Array, time_budget: float, bits: Array) -> Array:
     """Return the water level at which each user sends its `bits`. Both are shaped (users,).
 
     The level is -inf for a user with no bits, and inf for a user who has bits but no sub-channel
@@ -46,7 +46,7 @@ def water_levels(log_base: Array, owner: Array, room: float, bits: Array) -> Arr
         active_before = active_now
         for k in range(users):
             if active[k] > 0.0:
-                level[k] = (bits[k] / room + total[k]) / active[k]
+                level[k] = (bits[k] / time_budget + total[k]) / active[k]
     for k in range(users):
         if bits[k] == 0.0:
             level[k] = -math.inf
@@ -54,12 +54,12 @@ def water_levels(log_base: Array, owner: Array, room: float, bits: Array) -> Arr
 
 
 @kernel
-def spread(log_base: Array, owner: Array, room: float, bits: Array, carried: Array) -> None:
+def spread(log_base: Array, owner: Array, time_budget: float, bits: Array, carried: Array) -> None:
     """Spread each user's `bits` over its sub-channels, and write them into `carried`.
 
     `bits` is shaped (users,), and `carried` (subchannels,).
     """
-    level, total = water_levels(log_base, owner, room, bits), np.zeros(bits.size)
+    level, total = water_levels(log_base, owner, time_budget, bits), np.zeros(bits.size)
     for n in range(owner.size):
         k = owner[n]
         carried[n] = 0.0
@@ -77,7 +77,7 @@ def _demand(
     terms: Terms,
     log_base: Array,
     owner: Array,
-    room: float,
+    time_budget: float,
     cloud_price: float,
     level: Array,
     bits: Array,
@@ -93,7 +93,7 @@ def _demand(
     for n in range(owner.size):
         k = owner[n]
         if k >= 0 and level[k] > log_base[n, k]:
-            bits[k] += room * (level[k] - log_base[n, k])
+            bits[k] += time_budget * (level[k] - log_base[n, k])
     cycles = 0.0
     for k in range(bits.size):
         bits[k] = min(max(bits[k], terms.least[k]), terms.most[k])
@@ -103,7 +103,7 @@ def _demand(
 
 @kernel
 def best_bits(
-    terms: Terms, log_base: Array, owner: Array, room: float, spare: float
+    terms: Terms, log_base: Array, owner: Array, time_budget: float, spare: float
 ) -> tuple[Array, Array]:
     """Return each user's best offloaded bits, within the cloud's `spare` cycles.
 
@@ -116,7 +116,7 @@ def best_bits(
     """
     users = terms.local.size
     bits, level = np.empty(users), np.empty(users)
-    over = _demand(terms, log_base, owner, room, 0.0, level, bits) - spare
+    over = _demand(terms, log_base, owner, time_budget, 0.0, level, bits) - spare
     if over <= 0.0:
         return bits, level
     many, few = bits.copy(), terms.least.copy()
@@ -128,7 +128,7 @@ def best_bits(
         if high - low <= 1e-12 * high:
             break
         middle = 0.5 * (low + high)
-        excess = _demand(terms, log_base, owner, room, middle, level, bits) - spare
+        excess = _demand(terms, log_base, owner, time_budget, middle, level, bits) - spare
         if excess > 0.0:
             low, over, many, bits = middle, excess, bits, many
         else:
@@ -140,7 +140,7 @@ def best_bits(
 
 @kernel
 def assignment_energy(
-    terms: Terms, log_base: Array, owner: Array, room: float, spare: float
+    terms: Terms, log_base: Array, owner: Array, time_budget: float, spare: float
 ) -> tuple[float, Array, Array]:
     """Return the least weighted energy [J] of an assignment, with its bits and levels (users,).
 
@@ -148,13 +148,13 @@ def assignment_energy(
     sub-channel. A level is ln of the price of the user's next sent bit: its water level, or, if it
     sends nothing, the log price of a bit that it keeps.
     """
-    bits, kept_level = best_bits(terms, log_base, owner, room, spare)
-    level, energy = water_levels(log_base, owner, room, bits), 0.0
+    bits, kept_level = best_bits(terms, log_base, owner, time_budget, spare)
+    level, energy = water_levels(log_base, owner, time_budget, bits), 0.0
     for n in range(owner.size):
         k = owner[n]
         if k >= 0 and level[k] > log_base[n, k]:
             rate = level[k] - log_base[n, k]
-            energy -= room * math.exp(level[k]) * math.expm1(-rate)
+            energy -= time_budget * math.exp(level[k]) * math.expm1(-rate)
     for k in range(bits.size):
         energy += terms.local[k] * (terms.most[k] - bits[k])
         if level[k] == math.inf:

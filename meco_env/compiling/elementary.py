@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from ._checks import Array
-from ._jit import formula, summing
+from .._checks import Array
+from .jit import formula, summing
 
 _REACH = 1400.0  # e to this power still fits in a product of two floats
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, stored in the lowest bits

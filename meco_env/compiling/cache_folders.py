@@ -16,7 +16,6 @@ import os
 import platform
 import shutil
 import sys
-import tempfile
 import time
 import uuid
 from contextlib import suppress
@@ -26,9 +25,9 @@ from typing import IO, Any, NamedTuple
 import numba
 import numpy as np
 
-from ._locks import try_lock
+from .locks import try_lock
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parent.parent
 # Longer than a job on a cluster may run.
 _KEEP_SECONDS = 30 * 24 * 3600
 # Files that stay open, and therefore locked, until the process ends.
@@ -94,7 +93,11 @@ def _is_writable(folder: Path) -> bool:
     """Whether files can be created in a folder, or else in its nearest parent that exists."""
     try:
         existing = next(path for path in (folder, *folder.parents) if path.exists())
-        tempfile.TemporaryFile(dir=existing).close()
+        # On Windows, `tempfile` tries new names for hours in a folder that cannot be written
+        # (python/cpython#66305). So we try one name ourselves.
+        probe = existing / f"{uuid.uuid4().hex}.tmp"
+        probe.touch(exist_ok=False)
+        probe.unlink(missing_ok=True)
     except (OSError, StopIteration):
         return False
     return True

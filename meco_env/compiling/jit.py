@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted, overload, register_jitable
 
-from ._cache import attach, cache_of
+from .cache import attach, cache_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -20,8 +20,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from ._cache_folders import digest, folders, prepare_for_writing, write_whole
-from ._locks import one_process_at_a_time
+from .cache_folders import digest, folders, prepare_for_writing, write_whole
+from .locks import one_process_at_a_time
 
 _CHECKSUM_BYTES = 32
 _COMPILING = "compiling its solvers, once after installing ('meco compile' does all at once)"
@@ -42,7 +42,7 @@ def _say_once(message: str) -> None:
 
 
 def _is_ours(function: Callable[..., Any]) -> bool:
-    return str(function.__module__).partition(".")[0] == __package__
+    return str(function.__module__).partition(".")[0] == __name__.partition(".")[0]
 
 
 def _identity(value: Any) -> Any:

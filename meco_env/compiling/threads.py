@@ -9,13 +9,13 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, cast
 
 import numba
 import numpy as np
 
-from ._jit import Function, let_kernels_call
+from .jit import Function, let_kernels_call
 
 # The least work that is given to a thread. With less, waking the thread would cost too much.
 _MIN_NANOSECONDS_PER_THREAD = 400_000
@@ -29,6 +29,21 @@ def _pool() -> ThreadPoolExecutor:
 
 if hasattr(os, "register_at_fork"):  # Windows has no fork
     os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
+
+
+def _start(run_part: Callable[[int], Any], number: int) -> Future[Any]:
+    """Give a part to the pool, or run it at once if the pool takes no more work.
+
+    Python closes every pool when the main thread ends, although other threads may go on.
+    """
+    try:
+        return _pool().submit(run_part, number)
+    except RuntimeError as error:
+        if "cannot schedule" not in str(error):  # after other errors, the part is in the queue
+            raise
+    finished: Future[Any] = Future()
+    finished.set_result(run_part(number))
+    return finished
 
 
 def _allowed_threads() -> int:
@@ -97,7 +112,7 @@ def threaded(nanoseconds: float) -> Callable[[Function], Function]:
                 return function(*(_select_rows(value, rows) for value in arguments))
 
             # The calling thread runs the first part itself.
-            others = [_pool().submit(run_part, number) for number in range(1, threads)]
+            others = [_start(run_part, number) for number in range(1, threads)]
             try:
                 return _concatenate([run_part(0), *(other.result() for other in others)])
             finally:
