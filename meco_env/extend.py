@@ -1,7 +1,8 @@
 """The stable API for adding a problem of your own.
 
-Subclass `IndependentSlots` and pass the class to `register`. The problem then has a Gymnasium
-env, a vector env and a PettingZoo env, and `meco_agents.compare` can score agents on it.
+Subclass `SlottedProblem` and pass the class to `register`. The problem then has a Gymnasium env, a
+vector env and a PettingZoo env, and `meco_agents.compare` can score agents on it. To use this
+package's own tasks and channels in independent slots, subclass `IndependentSlots` instead.
 docs/extending.md is a tutorial.
 
 Attributes:
@@ -18,6 +19,7 @@ from .problems.base.independent import REWARD_OPTIONS, IndependentSlots
 from .problems.base.layout import Feature
 from .problems.base.objective import Objective
 from .problems.base.problem import Entry
+from .problems.base.slotted.model import SlottedProblem
 from .scenarios.scenario import SCENARIO_OPTIONS, Scenario
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "Objective",
     "Scenario",
     "Slots",
+    "SlottedProblem",
     "forced",
     "register",
     "shared_time_costs",

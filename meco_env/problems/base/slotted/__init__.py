@@ -1,0 +1,1 @@
+"""A model of your own: `SlottedProblem`, and what turns it into a `Problem` with `Episodes`."""

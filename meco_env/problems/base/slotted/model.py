@@ -1,0 +1,223 @@
+"""The class that a user subclasses to write a model with state, in plain NumPy."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...._checks import Array, as_numbers
+from ..layout import Feature
+from ..objective import Objective
+from ..problem import Entry
+
+Arrays = Mapping[str, Array]
+
+
+class SlottedProblem(ABC):
+    """The base class of a model in which time runs in slots, and state may carry over.
+
+    A subclass sets the attributes below, writes `draw`, `start`, `observe` and `step`, and is
+    passed to `register`. `draw` makes one episode's random values. The other methods work on a
+    batch of episodes, so the first axis of each array is the episode. They change nothing in
+    place. Only what depends on the arguments alone may be kept in `self`.
+
+    The env's default reward is::
+
+        0.3 · (1 − objective / typical_objective)     with `reference`
+        −ln(ratio)                                    with `optimum`
+
+    With `reward="objective"` it is minus the objective. If the objective is maximised, that reward
+    and the first formula change sign. The env's `reward` may also be a function of `info`.
+
+    Args:
+        arguments: the value of each argument in `defaults`. The env passes these.
+
+    Attributes:
+        name: the model's name in messages.
+        ids: an `Entry` for each env id.
+        defaults: the env's arguments and their defaults. It must have `num_users` and `horizon`,
+            which is the number of slots in an episode.
+        arguments: their values in this env.
+        objective: the `Objective` to minimise or to maximise.
+        observations: a `Feature` for each value that a user observes. It may be a property.
+        actions: a `Feature` for each value that a user chooses. It may be a property.
+        policies: the reference agents by name. Each is a function of the model and the observations
+            (episodes, users, features). It returns the actions (episodes, users, values).
+        reference: the policy by whose episode objective `compare` divides. If slots are
+            independent, you can write `optimum` instead.
+        terminates: whether nothing counts after the last slot. By default an episode is truncated.
+        typical_objective: the objective per slot at which the default reward is 0. It may be a
+            property. With None, it is the reference's mean in 20 episodes from seed 0.
+        labels: for figures and tables, the words and the unit of arguments and results, as in
+            `{"backlog": ("Backlog", "bit")}`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> from meco_env import extend
+        >>> class Buffer(extend.SlottedProblem):
+        ...     name = "buffer"
+        ...     ids = {"Buffer-v0": extend.Entry("tasks that wait", {})}
+        ...     defaults = {"num_users": 2, "horizon": 50}
+        ...     objective = extend.Objective("cost", "")
+        ...     observations = (extend.Feature("waiting", 0, np.inf),)
+        ...     actions = (extend.Feature("served", 0, 2, whole=True),)
+        ...     policies = {"one": lambda model, seen: np.ones((*seen.shape[:2], 1))}
+        ...     reference = "one"
+        ...
+        ...     def draw(self, rng, slots, last):
+        ...         return {"new": rng.poisson(0.8, (slots, self.arguments["num_users"]))}
+        ...
+        ...     def start(self, drawn):
+        ...         return {"waiting": np.full(drawn["new"].shape, 3)}
+        ...
+        ...     def observe(self, state, drawn):
+        ...         return state["waiting"][..., None]
+        ...
+        ...     def step(self, state, drawn, action):
+        ...         left = np.maximum(state["waiting"] - action[..., 0], 0)
+        ...         cost = left + action[..., 0] ** 2
+        ...         return {"waiting": left + drawn["new"]}, {"objective": cost}
+        >>> extend.register(Buffer)
+        >>> env = gym.make("Buffer-v0")
+        >>> _ = env.reset(seed=0)
+        >>> env.step([1, 2])[-1]
+        {'objective': 8.0}
+    """
+
+    name: ClassVar[str]
+    ids: ClassVar[dict[str, Entry]]
+    defaults: ClassVar[dict[str, Any]]
+    objective: ClassVar[Objective]
+    observations: tuple[Feature, ...]
+    actions: tuple[Feature, ...]
+    policies: ClassVar[Mapping[str, Callable[[Any, Array], Array]]] = {}
+    reference: ClassVar[str | None] = None
+    terminates: bool = False
+    typical_objective: Any = None
+    labels: ClassVar[Mapping[str, tuple[str, str]]] = {}
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self.arguments = arguments
+
+    def check(self) -> None:
+        """Optional: raise ValueError if an argument is bad. It is called when the env is made.
+
+        It may also put a value in `arguments` in place of a default of None, also for `num_users`.
+        """
+        return None
+
+    def number(self, name: str, low: float, high: float, per_user: bool = False) -> Any:
+        """Check that an argument is a number within a range, and return it.
+
+        Args:
+            name: the argument's name in `defaults`.
+            low: its smallest allowed value.
+            high: its largest allowed value.
+            per_user: whether it may also be one number for each user.
+
+        Returns:
+            A float or, with `per_user`, an array shaped (users,).
+
+        Raises:
+            ValueError: if it is anything else. The message names the argument.
+        """
+        values = as_numbers(name, self.arguments[name]).astype(np.float64)
+        users = self.arguments["num_users"]
+        if values.shape != () and not (per_user and values.shape == (users,)):
+            each = f", or one for each of {users} users" if per_user else ""
+            raise ValueError(f"{name} must be one number{each}, got shape {values.shape}")
+        for value in values[~((values >= low) & (values <= high))]:
+            raise ValueError(f"{name} must be from {low:g} to {high:g}, got {value:g}")
+        return np.full(users, values) if per_user else float(values)
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, slots: int, last: Arrays | None) -> Arrays:
+        """Draw everything that is random in the next slots of one episode.
+
+        Args:
+            rng: the generator. Take all random numbers from it.
+            slots: how many slots to draw. It is always 64, also where that passes `horizon`.
+            last: the draws of the slot before these, or None at the start of the episode.
+
+        Returns:
+            At least one array, by name. The first axis of each is the slot.
+        """
+
+    def start(self, drawn: Arrays) -> Arrays:
+        """The state in which the episodes begin. By default there is no state.
+
+        Args:
+            drawn: the draws of the first slot, each shaped (episodes, ...).
+
+        Returns:
+            Arrays by name, each shaped (episodes, ...).
+        """
+        return {}
+
+    @abstractmethod
+    def observe(self, state: Arrays, drawn: Arrays) -> Array:
+        """What the users see before they act.
+
+        Args:
+            state: the present state.
+            drawn: the draws of the present slot.
+
+        Returns:
+            The values of `observations`, within their ranges, shaped (episodes, users, features).
+        """
+
+    @abstractmethod
+    def step(self, state: Arrays, drawn: Arrays, action: Array) -> tuple[Arrays, Arrays]:
+        """Play the present slot.
+
+        Args:
+            state: the present state.
+            drawn: the draws of the present slot.
+            action: shaped (episodes, users, values). It has floats from −1 to 1, or integers if
+                the action is discrete.
+
+        Returns:
+            The next state, with the keys and shapes of `state`, and the results. Each result is
+            shaped (episodes, users). "objective" is required, and is not negative. A result named
+            "reward" replaces the default reward with its sum over the users. In the others, NaN
+            means "does not apply": `compare` leaves it out of its mean, and `info` shows 0.
+        """
+
+    def masks(self, state: Arrays, drawn: Arrays) -> Array | None:
+        """Optional, for a discrete action: which choices are allowed. By default all are.
+
+        The env only reports these. So `step` must still do something sensible with any choice.
+
+        Args:
+            state: the present state.
+            drawn: the draws of the present slot.
+
+        Returns:
+            Booleans shaped (episodes, users, choices), with at least one True for each user.
+        """
+        return None
+
+    def optimum(self, drawn: Arrays) -> Array:
+        """Optional, in place of `reference`. Writing it says that slots are independent.
+
+        Args:
+            drawn: the draws of the present slot.
+
+        Returns:
+            The best objective of that slot, summed over the users, shaped (episodes,).
+        """
+        raise NotImplementedError
+
+    def clairvoyant(self, drawn: Arrays) -> Array | None:
+        """Optional, with `reference`: a bound that knows the future. It is a row in `compare`.
+
+        Args:
+            drawn: the draws of whole episodes, each shaped (episodes, slots, ...).
+
+        Returns:
+            A bound on each episode's total objective, shaped (episodes,). None says that there is
+            no bound for these arguments.
+        """
+        return None
