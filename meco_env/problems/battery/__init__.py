@@ -1,0 +1,5 @@
+"""The battery problem: a device computes or offloads its tasks with the energy that it harvests.
+
+Start reading at `model`. `induction` computes the least expected cost of each battery level, and
+`optimal` is the agent that acts on it.
+"""

@@ -1,0 +1,342 @@
+"""A device that harvests energy, after Mao, Zhang and Letaief (2016).
+
+To change the model, copy this file. docs/battery.md shows how.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import lambertw
+
+from meco_env import extend
+from meco_env.problems.battery.optimal import optimal
+
+Array = NDArray[Any]
+Arrays = Mapping[str, Array]
+
+LOWEST_GAIN = -12.0  # what a user observes if the gain is 0
+ROUNDING = 1e-6  # more than float32 can change an observation or an action
+
+
+def greedy(model: Any, seen: Array) -> Array:
+    """Spend all that makes the task faster."""
+    return np.ones((*seen.shape[:2], 1))
+
+
+def lyapunov(model: Any, seen: Array) -> Array:
+    """LODCO: choose the energy with the least V · cost + (capacity − battery) · energy."""
+    capacity, drop_cost = model.arguments["battery_capacity"], model.arguments["drop_cost"]
+    most = min(2e-3, 2 / 3 * capacity)  # a small battery lowers this limit, to keep V above 0
+    least = min(2e-5, most)
+    v = (capacity - most) * least / drop_cost
+    budgets = np.append(0.0, least * (most / least) ** np.linspace(0, 1, 128))
+
+    battery, gain, task, _ = model.read(seen)
+    battery, gain = battery[task, None], gain[task, None]
+    cost, energy, _ = model.serve(budgets, gain)
+    score = np.where(budgets <= battery, v * cost + (capacity - battery) * energy, np.inf)
+    budget = np.zeros(task.shape)
+    budget[task] = budgets[score.argmin(axis=1)]
+    return model.action_for(budget)
+
+
+def nats_for(ratio: Array) -> Array:
+    """The x with (exp(x) − 1) / x = ratio, or 0 if the ratio is at most 1."""
+    inverse = 1 / np.maximum(ratio, 1.0001)
+    exact = -lambertw(-inverse * np.exp(-inverse), -1).real - inverse
+    # Lambert's function loses its digits near a ratio of 1. There, ln(ratio) = x / 2 + x² / 24.
+    series = np.sqrt(36 + 24 * np.log(np.maximum(ratio, 1))) - 6
+    return np.where(ratio > 1.001, exact, series)
+
+
+class Battery(extend.SlottedProblem):
+    """A device computes or offloads its tasks with the energy that it harvests.
+
+    Description:
+        In each slot of `MECO-Battery-v0`, a task arrives with `task_probability`. The agent gives
+        it an energy budget, which is cut to what the battery holds. The env then computes the task
+        locally or offloads it, whichever is faster within the budget. If neither way ends within
+        the slot, the task is dropped and uses no energy. Then the slot's harvest arrives, and the
+        battery is cut to `battery_capacity`.
+
+        The objective is the task's delay, or `drop_cost` if it is dropped. The power gain is
+        exponential (Rayleigh fading) with the mean `mean_gain`. `harvest` is the range (low, high)
+        of a uniform distribution, or one number. All draws are independent, and so are the users.
+
+    Actions:
+        One value from −1 to 1 for each user. −1 is a budget of 0. Above −1 the scale is
+        logarithmic, from 2.2e-7 J to 2e-3 J by default. These limits follow the arguments, so that
+        +1 always pays for the fastest way. Without a task, the action has no effect.
+
+    Observations:
+        Four values for each user:
+
+        - `battery`: from −1 if it is empty to 1 if it is full.
+        - `gain`: log₁₀(gain / `noise_power`) − 2, and at least −12. So 0 is an SNR of 20 dB at 1 W.
+        - `task`: 1 if there is a task, and otherwise 0.
+        - `time_left`: the share of the episode that is left, with this slot.
+
+    Rewards:
+        A user with a task gets 0.3 · (1 − cost / typical cost), and a user without one gets 0. The
+        reward is the mean over the users. The typical cost is that of a task which has the mean
+        gain, and spends the mean harvest per task. It is 0.198 ms by default.
+
+        If a task's budget is above the battery, its user also loses log₁₀(budget / battery). Here
+        the battery counts as at least the lower limit of the action's scale. This penalty is not
+        in the objective. It leaves the best policy as it is, because such a budget gains nothing.
+
+    Info:
+        `objective` [s] is the sum of the users' costs. The others have a value for each user:
+
+        - `energy` [J]: what the task used. It may be less than the budget.
+        - `latency` [s]: the task's delay. It is 0 if no task was served, and `compare` leaves such
+          slots out of its mean.
+        - `dropped`: 1 if a task was dropped, and otherwise 0.
+        - `battery` [J]: what the battery holds after the harvest.
+        - `harvested` [J]: the slot's harvest, with any part that did not fit into the battery.
+        - `gain`: the slot's power gain.
+        - `reward`: the user's part of the default reward.
+
+    Episode End:
+        The battery starts full. The episode is terminated after `horizon` slots, and energy that
+        is left then has no value.
+
+    Raises:
+        ValueError: if an argument is out of range. The agent `optimal` also raises it when it
+            first acts, if `horizon` and `battery_capacity` are too large for its solver.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("meco_env:MECO-Battery-v0", task_probability=1.0)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([-1.0])
+        >>> info["objective"], info["dropped"].tolist()
+        (0.002, [1.0])
+    """
+
+    name = "battery"
+    ids = {"MECO-Battery-v0": extend.Entry("a device that harvests energy", {})}
+    defaults = {
+        "num_users": 1,
+        "slot_duration": 2e-3,
+        "task_probability": 0.6,
+        "bits": 1000,
+        "cycles_per_bit": 737.5,
+        "kappa": 1e-28,
+        "cpu_speed": 1.5e9,
+        "bandwidth": 1e6,
+        "noise_power": 1e-13,
+        "mean_gain": 1.6e-11,
+        "max_power": 1,
+        "harvest": (0, 48e-6),
+        "battery_capacity": 3e-3,
+        "drop_cost": 2e-3,
+        "horizon": 1000,
+    }
+    objective = extend.Objective("cost", "s")
+    observations = (
+        extend.Feature("battery", -1, 1),
+        extend.Feature("gain", LOWEST_GAIN, 26),
+        extend.Feature("task", 0, 1),
+        extend.Feature("time_left", 0, 1),
+    )
+    actions = (extend.Feature("budget", -1, 1),)
+    policies = {"optimal": optimal, "lyapunov": lyapunov, "greedy": greedy}
+    reference = "optimal"
+    terminates = True
+    labels = {
+        "num_users": ("Number of users", ""),
+        "slot_duration": ("Slot duration", "s"),
+        "task_probability": ("Task probability", ""),
+        "bits": ("Task size", "bit"),
+        "cycles_per_bit": ("Cycles per bit", ""),
+        "kappa": ("Switched capacitance", "J·s²"),
+        "cpu_speed": ("Device processor speed", "cycles/s"),
+        "bandwidth": ("Bandwidth", "Hz"),
+        "noise_power": ("Noise power", "W"),
+        "mean_gain": ("Mean power gain", ""),
+        "max_power": ("Transmit power limit", "W"),
+        "harvest": ("Harvest per slot", "J"),
+        "battery_capacity": ("Battery capacity", "J"),
+        "drop_cost": ("Cost of a dropped task", "s"),
+        "horizon": ("Slots per episode", ""),
+        "energy": ("Energy", "J"),
+        "latency": ("Latency", "s"),
+        "dropped": ("Dropped tasks", ""),
+        "battery": ("Battery", "J"),
+        "harvested": ("Harvest", "J"),
+        "gain": ("Power gain", ""),
+        "reward": ("Reward", ""),
+    }
+
+    def check(self) -> None:
+        """Refuse an argument that is out of range."""
+        ranges = {
+            "slot_duration": (1e-6, 1e3),
+            "task_probability": (0, 1),
+            "bits": (1, 1e12),
+            "cycles_per_bit": (1e-3, 1e7),
+            "kappa": (1e-35, 1e-18),
+            "cpu_speed": (1, 1e12),
+            "bandwidth": (1, 1e11),
+            "noise_power": (1e-25, 1),
+            "mean_gain": (0, 1),
+            "max_power": (0, 1e3),
+            "battery_capacity": (1e-12, 1e6),
+            "drop_cost": (1e-9, 1e6),
+        }
+        for name, (low, high) in ranges.items():
+            self.arguments[name] = self.number(name, low, high)
+
+        harvest = self.arguments["harvest"]
+        try:
+            low, high = np.broadcast_to(harvest, 2).astype(float, casting="same_kind").tolist()
+        except (TypeError, ValueError):
+            low = high = np.nan
+        if not 0 <= low <= high <= 1e6:
+            raise ValueError(
+                "harvest must be one number or (low, high), with 0 ≤ low ≤ high ≤ 1e6 J, "
+                f"got {harvest!r}"
+            )
+        self.arguments["harvest"] = (low, high)
+
+    # The two ways to serve a task.
+
+    def local(self, budget: Any) -> tuple[Array, Array]:
+        """The delay and the energy at the highest CPU frequency that the budget pays for."""
+        a = self.arguments
+        cycles = a["bits"] * a["cycles_per_bit"]
+        frequency = np.minimum(np.sqrt(budget / (a["kappa"] * cycles)), a["cpu_speed"])
+        delay = cycles / np.maximum(frequency, 1e-100)  # so that 0 gives a very long delay
+        return delay, a["kappa"] * cycles * frequency**2
+
+    def offload(self, budget: Any, gain: Any) -> tuple[Array, Array]:
+        """The delay and the energy at the highest transmit power that the budget pays for.
+
+        With x = ln(1 + power · gain / noise), the delay is `seconds` / x. So the energy is
+        `seconds` · (exp(x) − 1) / (x · gain / noise), and `nats_for` solves that for x.
+        """
+        a = self.arguments
+        seconds = a["bits"] * np.log(2) / a["bandwidth"]
+        snr_per_watt = gain / a["noise_power"]
+        paid_for = nats_for(budget * snr_per_watt / seconds)
+        nats = np.minimum(paid_for, np.log1p(a["max_power"] * snr_per_watt))
+        delay = seconds / np.maximum(nats, 1e-100)
+        return delay, np.minimum(budget, a["max_power"] * delay)
+
+    def serve(self, budget: Any, gain: Any) -> tuple[Array, Array, Array]:
+        """A task's cost, its energy, and whether it is served. It takes the faster way."""
+        local_delay, local_energy = self.local(budget)
+        offload_delay, offload_energy = self.offload(budget, gain)
+        delay = np.minimum(local_delay, offload_delay)
+        energy = np.where(local_delay <= offload_delay, local_energy, offload_energy)
+        served = delay <= self.arguments["slot_duration"]
+        return np.where(served, delay, self.arguments["drop_cost"]), energy * served, served
+
+    # An episode.
+
+    def draw(self, rng: np.random.Generator, slots: int, last: Arrays | None) -> Arrays:
+        """The gains, the tasks and the harvests."""
+        a = self.arguments
+        shape = (slots, a["num_users"])
+        return {
+            "gain": rng.exponential(a["mean_gain"], shape),
+            "task": rng.random(shape) < a["task_probability"],
+            "harvested": rng.uniform(a["harvest"][0], a["harvest"][1], shape),
+        }
+
+    def start(self, drawn: Arrays) -> Arrays:
+        """A full battery, and the whole episode ahead."""
+        shape = drawn["gain"].shape
+        return {
+            "battery": np.full(shape, self.arguments["battery_capacity"]),
+            "slots_left": np.full(shape, self.arguments["horizon"]),
+        }
+
+    def observe(self, state: Arrays, drawn: Arrays) -> Array:
+        """The values of `observations`. `read` is the inverse."""
+        a = self.arguments
+        seen = np.empty((*drawn["gain"].shape, 4))
+        seen[..., 0] = 2 * state["battery"] / a["battery_capacity"] - 1
+        seen[..., 1] = np.log10(np.maximum(drawn["gain"] / a["noise_power"] / 100, 10**LOWEST_GAIN))
+        seen[..., 2] = drawn["task"]
+        seen[..., 3] = state["slots_left"] / a["horizon"]
+        return seen
+
+    def step(self, state: Arrays, drawn: Arrays, action: Array) -> tuple[Arrays, Arrays]:
+        """Serve the task, and then harvest."""
+        a, task = self.arguments, drawn["task"]
+        asked = self.budget_of(action) * task
+        budget = np.minimum(asked, state["battery"])
+        cost, energy, served = self.serve(budget, drawn["gain"])
+        left = np.maximum(state["battery"] - energy, 0)  # rounding must not make it negative
+        battery = np.minimum(left + drawn["harvested"], a["battery_capacity"])
+        # Without this penalty, all budgets above the battery look alike, and PPO learns `greedy`.
+        excess = np.log10(np.maximum(asked / np.maximum(budget, self.budget_range[0]), 1))
+        results = {
+            "objective": cost * task,
+            "energy": energy,
+            "latency": np.where(served, cost, np.nan),
+            "dropped": (task & ~served).astype(float),
+            "battery": battery,
+            "harvested": drawn["harvested"],
+            "gain": drawn["gain"],
+            "reward": (0.3 * (1 - cost / self.typical_cost) - excess) * task / a["num_users"],
+        }
+        return {"battery": battery, "slots_left": state["slots_left"] - 1}, results
+
+    # The scales of the reward and the action.
+
+    @functools.cached_property
+    def typical_cost(self) -> float:
+        """The cost of a task that has the mean gain, and spends the mean harvest per task."""
+        a = self.arguments
+        per_task = np.mean(a["harvest"]) / max(a["task_probability"], 1e-9)
+        cost, _, _ = self.serve(min(per_task, a["battery_capacity"]), a["mean_gain"])
+        return float(cost)
+
+    @property
+    def typical_objective(self) -> float:
+        """The objective per slot at which the mean reward is 0, without the penalty."""
+        return self.arguments["num_users"] * self.arguments["task_probability"] * self.typical_cost
+
+    @functools.cached_property
+    def slowest_local_energy(self) -> float:
+        """The energy with which local computing takes the whole slot."""
+        a = self.arguments
+        return a["kappa"] * (a["bits"] * a["cycles_per_bit"]) ** 3 / a["slot_duration"] ** 2
+
+    @functools.cached_property
+    def budget_range(self) -> tuple[float, float]:
+        """The budgets just above the action −1, and at +1. All useful ones are between them."""
+        a = self.arguments
+        fastest = max(float(self.local(np.inf)[1]), a["max_power"] * a["slot_duration"])
+        high = fastest * (1 + ROUNDING)
+        rare_gain = max(20 * a["mean_gain"], 1e-100)  # 2 slots in a billion have more
+        slowest_offload = a["bits"] * np.log(2) * a["noise_power"] / (a["bandwidth"] * rare_gain)
+        return min(self.slowest_local_energy, slowest_offload, high / 10), high
+
+    def budget_of(self, action: Array) -> Array:
+        """The budgets [J], shaped (episodes, users), of actions shaped (episodes, users, 1)."""
+        low, high = self.budget_range
+        share = (action[..., 0] + 1) / 2
+        return low * (high / low) ** share * (share > 0)
+
+    # For agents. Both methods round to the safe side, so float32 never makes a task late.
+
+    def action_for(self, budget: Array) -> Array:
+        """The inverse of `budget_of`. It rounds the budget up."""
+        low, high = self.budget_range
+        share = np.log(np.maximum(budget, low) / low) / np.log(high / low)
+        return np.where(budget > 0, np.minimum(2 * share - 1 + ROUNDING, 1), -1.0)[..., None]
+
+    def read(self, seen: Array) -> tuple[Array, Array, Array, Array]:
+        """The battery [J], the gain, the task and the slots left. It rounds the first two down."""
+        a = self.arguments
+        charge, level, task, time_left = np.moveaxis(seen.astype(float), -1, 0)
+        battery = np.maximum(charge + 1 - ROUNDING, 0) / 2 * a["battery_capacity"]
+        gain = 100 * a["noise_power"] * 10 ** (level - ROUNDING) * (level > LOWEST_GAIN)
+        return battery, gain, task > 0.5, np.rint(time_left * a["horizon"]).astype(int)

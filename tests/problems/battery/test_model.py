@@ -1,0 +1,119 @@
+"""The battery env against the equations, written out one slot at a time."""
+
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from meco_agents import make_agent
+from meco_env.problems.battery.model import Battery, nats_for
+
+ID = "MECO-Battery-v0"
+
+
+def model_with(**arguments):
+    model = Battery(Battery.defaults | arguments)
+    model.check()
+    return model
+
+
+def by_hand(budget, gain):
+    """The delay, the energy and the name of the faster way, with the default arguments."""
+
+    def airtime(power):
+        return 1000 / (1e6 * math.log1p(power * gain / 1e-13) / math.log(2))
+
+    ways = []
+    if budget > 0:
+        frequency = min(math.sqrt(budget / (1e-28 * 737_500)), 1.5e9)
+        ways.append((737_500 / frequency, 1e-28 * 737_500 * frequency**2, "local"))
+    if gain > 0 and 1e-12 * airtime(1e-12) < budget:
+        power = 1.0
+        if airtime(1.0) > budget:
+            power = brentq(lambda p: p * airtime(p) - budget, 1e-12, 1.0, xtol=1e-18)
+        ways.append((airtime(power), power * airtime(power), "offload"))
+    return min((way for way in ways if way[0] <= 2e-3), default=(0.0, 0.0, "dropped"))
+
+
+def test_an_episode_follows_the_equations():
+    env = gym.make(ID, num_users=3, horizon=300, battery_capacity=3e-4)
+    observation, _ = env.reset(seed=0)
+    rng, batteries, ways = np.random.default_rng(0), [3e-4] * 3, set()
+    for slot in range(300):
+        drawn, action = env.unwrapped.drawn, rng.uniform(-1.2, 1, 3).clip(-1).astype(np.float32)
+        seen = observation.reshape(3, 4)
+        observation, reward, terminated, truncated, info = env.step(action)
+        costs, penalty = [], 0
+        for user, battery in enumerate(batteries):
+            gain, task, harvest = (drawn[key][user] for key in ("gain", "task", "harvested"))
+            shown = [battery / 1.5e-4 - 1, math.log10(gain / 1e-11), int(task), 1 - slot / 300]
+            assert seen[user] == pytest.approx(shown, abs=1e-6)
+            low, high = math.log(2) * 1e-16 / 3.2e-10, 2.000002e-3
+            budget = low * (high / low) ** ((float(action[user]) + 1) / 2) * (action[user] > -1)
+            delay, energy, way = by_hand(min(budget, battery), gain) if task else (0, 0, "none")
+            ways.add(way)
+            if task and budget > max(battery, low):
+                penalty += math.log10(budget / max(battery, low)) / 3
+            batteries[user] = min(battery - energy + harvest, 3e-4)
+            costs += [2e-3 if way == "dropped" else delay] * int(task)
+            expected = [energy, delay, int(way == "dropped"), batteries[user], harvest, gain]
+            keys = ("energy", "latency", "dropped", "battery", "harvested", "gain")
+            assert [info[key][user] for key in keys] == pytest.approx(expected, rel=1e-8, abs=0)
+        typical = by_hand(4e-5, 1.6e-11)[0]
+        assert info["objective"] == pytest.approx(sum(costs), rel=1e-8)
+        assert reward == pytest.approx(sum(0.1 * (1 - cost / typical) for cost in costs) - penalty)
+        assert (terminated, truncated) == (slot == 299, False)
+    assert ways == {"local", "offload", "dropped", "none"}
+
+
+def test_the_power_is_exact_at_any_snr():
+    nats = np.geomspace(1e-5, 100, 2000)
+    assert nats_for(np.expm1(nats) / nats) == pytest.approx(nats, rel=1e-9)
+    assert nats_for(np.array([0.0, 0.5, 1.0])).tolist() == [0, 0, 0]
+
+
+def test_lyapunov_has_the_least_drift_plus_penalty():
+    model, rng = model_with(), np.random.default_rng(0)
+    state = {"battery": rng.uniform(2e-3, 3e-3, (40, 1)), "slots_left": np.ones((40, 1))}
+    gain = 1.6e-11 * 10 ** rng.uniform(-2.5, 1, (40, 1))
+    drawn = {"gain": gain, "task": gain > 0, "harvested": 0 * gain}
+    action = Battery.policies["lyapunov"](model, model.observe(state, drawn).astype(np.float32))
+    _, results = model.step(state, drawn, action)
+    price = 3e-3 - state["battery"]
+    scores = 1e-5 * results["objective"] + price * results["energy"]
+    for score, each_price, each_gain in zip(scores.flat, price.flat, gain.flat, strict=True):
+        ways = [by_hand(budget, each_gain) for budget in np.geomspace(2e-5, 2e-3, 300)]
+        least = min(1e-5 * delay + each_price * energy for delay, energy, _ in ways)
+        assert score == pytest.approx(min(least, 1e-5 * 2e-3), rel=1e-3)
+
+
+@pytest.mark.parametrize("agent", Battery.policies)
+@pytest.mark.parametrize(
+    ("arguments", "drops"),
+    [
+        ({"task_probability": 0}, False),
+        ({"mean_gain": 0, "harvest": 2e-4}, False),
+        ({"max_power": 0, "harvest": 2e-4, "cpu_speed": 737_500 / 2e-3, "drop_cost": 1}, False),
+        ({"battery_capacity": 2e-4, "harvest": (1, 2)}, False),
+        ({"battery_capacity": 1e-9, "harvest": 0}, True),
+        ({"bits": 1e9}, True),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_extreme_scenarios_are_ordinary(agent, arguments, drops):
+    env = gym.make(ID, horizon=10, **arguments)
+    policy, (observation, _) = make_agent(agent, env), env.reset(seed=0)
+    for _ in range(10):
+        task = observation[2]
+        observation, reward, _, _, info = env.step(policy.predict(observation)[0])
+        assert info["dropped"] == task * drops
+        assert task or reward == 0
+
+
+@pytest.mark.parametrize("name", Battery.defaults)
+@pytest.mark.parametrize("value", [-1, np.nan, 1e30, "1", None, (2, 1), (0, 1, 2)])
+def test_a_bad_argument_is_named(name, value):
+    with pytest.raises((ValueError, TypeError), match=f"^{name}"):
+        gym.make(ID, **{name: value})
