@@ -1,9 +1,14 @@
-"""A learner that scores several candidate actions per slot, on MECO-Cells-v0 with one cell.
+"""A learner that scores several candidate actions per slot.
 
 It follows the idea of DROO (Huang, Bi and Zhang, 2020). A network proposes a decision, and a few
 similar decisions are scored with `try_actions`. The best one is played, and the network learns to
 imitate it. No solver's decision is ever shown to the network.
+
+It minimises the energy in MECO-Cells-v0 with one cell. With `--env MECO-WirelessPower-v0`, it
+maximises the computation rate in DROO's own model.
 """
+
+import argparse
 
 import gymnasium as gym
 import numpy as np
@@ -13,7 +18,11 @@ from meco_agents import Player, compare
 
 ENV_ID = "MECO-Cells-v0"
 USERS = 10
-SCENARIO = {"num_users": USERS, "num_cells": 1}
+# For each env: its arguments, the name of its raw reward, and the agents to compare with.
+SETTINGS = {
+    ENV_ID: ({"num_users": USERS, "num_cells": 1}, "energy", ["greedy", "strongest"]),
+    "MECO-WirelessPower-v0": ({"num_users": USERS}, "objective", ["coordinate_descent", "local"]),
+}
 MEMORY = 4096  # the number of recent slots to learn from
 
 
@@ -50,12 +59,13 @@ def best_candidate(network: Network, env: gym.Env, observation: np.ndarray) -> n
     return candidates[rewards.argmax()]
 
 
-def train(slots: int = 10_000, seed: int = 0) -> Network:
+def train(slots: int = 10_000, seed: int = 0, env_id: str = ENV_ID) -> Network:
     """Play `slots` slots, and after every tenth, learn from a sample of the recent ones."""
     torch.manual_seed(seed)
-    # The raw energy ranks the candidates, so no optimum is computed during training. Short
-    # episodes show the network many placements of the users.
-    env = gym.make(ENV_ID, reward="energy", max_episode_steps=5, **SCENARIO)
+    scenario, raw_reward, _ = SETTINGS[env_id]
+    # The raw reward ranks the candidates, so the network learns nothing from the optimum. In a
+    # cell, short episodes show it many placements of the users.
+    env = gym.make(env_id, reward=raw_reward, max_episode_steps=5, **scenario)
     observation, _ = env.reset(seed=seed)
     network = Network(len(observation) // USERS)
     optimiser = torch.optim.Adam(network.parameters(), 0.003)
@@ -66,8 +76,8 @@ def train(slots: int = 10_000, seed: int = 0) -> Network:
         action = best_candidate(network, env, observation)
         observations[slot % MEMORY] = torch.as_tensor(observation)
         actions[slot % MEMORY] = torch.as_tensor(action)
-        observation, _, _, truncated, _ = env.step(action)
-        if truncated:
+        observation, _, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
             observation, _ = env.reset()
 
         if slot % 10 == 9:
@@ -80,20 +90,25 @@ def train(slots: int = 10_000, seed: int = 0) -> Network:
     return network
 
 
-def main(training_slots: int = 10_000, test_slots: int = 1000) -> None:
-    """Train, and compare the network with and without candidates on other slots."""
-    network = train(training_slots)
-    env = gym.make(ENV_ID, **SCENARIO)
-    agents = {
+def players(network: Network, env: gym.Env) -> dict[str, Player]:
+    """The network as an agent for `env`, with and without candidates."""
+    return {
         "with candidates": Player(lambda seen: best_candidate(network, env, seen), env),
         "network alone": Player(lambda seen: candidates_for(network, seen)[0], env),
-        "greedy": "greedy",
-        "strongest": "strongest",
     }
-    table = compare(ENV_ID, agents, slots=test_slots, seed=1, env_kwargs=SCENARIO)
-    print(table[["energy_ratio", "ratio_low", "ratio_high"]].round(4))
+
+
+def main(training_slots: int = 10_000, test_slots: int = 1000, env_id: str = ENV_ID) -> None:
+    """Train, and compare the network with and without candidates on other slots."""
+    network = train(training_slots, env_id=env_id)
+    scenario, _, baselines = SETTINGS[env_id]
+    agents = players(network, gym.make(env_id, **scenario)) | {name: name for name in baselines}
+    table = compare(env_id, agents, slots=test_slots, seed=1, env_kwargs=scenario)
+    print(table.iloc[:, :3].round(4))  # the ratio and its interval
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--env", choices=SETTINGS, default=ENV_ID, help="the env to learn")
     torch.set_num_threads(1)
-    main()
+    main(env_id=parser.parse_args().env)
