@@ -9,50 +9,69 @@ from pettingzoo import ParallelEnv
 
 from .._checks import Array, as_numbers
 from ..model import Slot, System
-from ..problems.base.arrivals import Arrivals
-from ..problems.base.layout import action_space, box_of
 from .attributes import fixed_argument
+from .credit import OWN, TEAM, refuse_unused_reward, user_names
 from .display import RENDER_METADATA
-from .registry import ENVS, known_id
+from .registry import known_id
+from .simulator import Simulator
+
+
+def _chosen_credit(credit: str | None, team_reward: bool, options: dict[str, Any]) -> str:
+    if not isinstance(team_reward, bool):
+        raise ValueError(f"team_reward must be True or False, got {team_reward!r}")
+    if credit is None:
+        credit = TEAM if team_reward else OWN
+    elif not team_reward:
+        raise ValueError(
+            f'team_reward=False means credit="own", so it cannot go with credit={credit!r}; give '
+            "only credit"
+        )
+    refuse_unused_reward(credit, options)
+    return credit
 
 
 class UsersEnv(ParallelEnv):
     """An env in which each user is an agent. `meco_env.parallel_env` makes and describes it."""
 
-    def __init__(self, env_id: str, team_reward: bool = True, **options: Any) -> None:
-        if not isinstance(team_reward, bool):
-            raise ValueError(f"team_reward must be True or False, got {team_reward!r}")
-        if "reward" in options and not team_reward:
-            raise ValueError(
-                "reward sets the team's reward, and does not apply with team_reward=False"
-            )
-        name = known_id(env_id)
-        listed = ENVS[name]
-        if listed.turns:
-            joint = next(iter(listed.problem.ids))
-            raise ValueError(f"in {env_id} users act one by one; for all at once, use {joint}")
-        if issubclass(listed.problem, Arrivals):
-            raise ValueError(
-                f"in {env_id} tasks arrive one by one, so there is no step in which all users act "
-                "at once; use gym.make, where env.unwrapped.task.user says whose task it is"
-            )
-
-        self._env = cast(Any, gym.make(name, disable_env_checker=True, **options))
-        self._simulator = self._env.unwrapped.simulator
-        self._team_reward = team_reward
+    def __init__(
+        self, env_id: str, team_reward: bool = True, credit: str | None = None, **options: Any
+    ) -> None:
+        credit, name = _chosen_credit(credit, team_reward, options), known_id(env_id)
+        self._env = cast(Any, gym.make(gym.spec(name), disable_env_checker=True, **options))
+        self.simulator.make_users_agents(credit)
         self.metadata = RENDER_METADATA | {"name": name, "is_parallelizable": True}
         self.render_mode = self._env.render_mode
-        self.state_space = self._env.observation_space
-        self.possible_agents = [f"user_{k}" for k in range(self._simulator.scenario.users)]
+        self.list_agents()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ |= {k: v for k, v in state.items() if k not in ("_team_reward", "_simulator")}
+        if "_team_reward" in state:  # from before version 0.3
+            self.simulator.credit = TEAM if state["_team_reward"] else OWN
+
+    @property
+    def simulator(self) -> Simulator:
+        """The simulator of the Gymnasium env."""
+        return self._env.unwrapped.simulator
+
+    def list_agents(self) -> None:
+        """Make the agents and their spaces for the scenario at the base. `compare` replaces it."""
+        layout = self.simulator.layout
+        self.state_space = self.simulator.observation_space
+        self.possible_agents = user_names(layout.users)
         self.agents: list[str] = []
-        layout = self._simulator.problem.layout
-        self.observation_spaces = {agent: box_of(layout.features) for agent in self.possible_agents}
-        self.action_spaces = {agent: action_space(layout.actions) for agent in self.possible_agents}
+        spaces = {agent: layout.user_spaces() for agent in self.possible_agents}
+        self.observation_spaces = {agent: pair[0] for agent, pair in spaces.items()}
+        self.action_spaces = {agent: pair[1] for agent, pair in spaces.items()}
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A subclass may have an attribute of its own with the name of an argument.
         if type(self) is UsersEnv and "_env" in vars(self):
-            arguments = (*self._env.unwrapped.listed.options, "team_reward", "max_episode_steps")
+            arguments = (
+                *self._env.unwrapped.registration.options,
+                "team_reward",
+                "credit",
+                "max_episode_steps",
+            )
             if name in arguments or (name == "render_mode" and value != self._env.render_mode):
                 raise fixed_argument(name)
         super().__setattr__(name, value)
@@ -77,28 +96,39 @@ class UsersEnv(ParallelEnv):
         return self._env.unwrapped.slot
 
     def observation_space(self, agent: str) -> Box:
-        """The space of one user's block of the observation."""
+        """The space of one user's part of the observation."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gym.Space:
-        """The space of one user's block of the action."""
+        """The space of one user's part of the action."""
         return self.action_spaces[agent]
 
     def state(self) -> Array:
         """The single-agent env's observation, for a central critic."""
-        return self._simulator.observe()[0]
+        return self.simulator.observe()[0]
 
     def _split(self, observation: Array) -> dict[str, Array]:
         return dict(zip(self.agents, observation.reshape(len(self.agents), -1), strict=True))
+
+    def _with_masks(self, infos: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        """Add which choices each agent has in the next step, if the actions are discrete."""
+        if self.simulator.layout.actions[0].whole:
+            masks = self._split(self.simulator.action_masks().astype(np.int8))
+            for agent, info in infos.items():
+                info["action_mask"] = masks[agent]
+        return infos
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
         """Start an episode, as the Gymnasium env does. Return observations and infos by agent."""
         # PettingZoo requires that unknown options be ignored.
-        observation, _ = self._env.reset(seed=seed, options={"slot": (options or {}).get("slot")})
+        slot = (options or {}).get("slot")
+        observation, _ = self._env.reset(
+            seed=seed, options=None if slot is None else {"slot": slot}
+        )
         self.agents = list(self.possible_agents)
-        return self._split(observation), {agent: {} for agent in self.agents}
+        return self._split(observation), self._with_masks({agent: {} for agent in self.agents})
 
     def _joined(self, actions: dict[str, Any]) -> Array:
         """The Gymnasium env's action, from one action for each agent."""
@@ -107,14 +137,15 @@ class UsersEnv(ParallelEnv):
         for agent in actions.keys() ^ set(self.agents):
             problem = "is not an agent" if agent in actions else "has no action"
             raise ValueError(f"{agent!r} {problem}; each of user_0 to {self.agents[-1]} needs one")
-        blocks = [as_numbers(f"{agent}'s action", actions[agent]) for agent in self.agents]
-        for agent, block in zip(self.agents, blocks, strict=True):
+        parts = [as_numbers(f"{agent}'s action", actions[agent]) for agent in self.agents]
+        for agent, part in zip(self.agents, parts, strict=True):
             shape = self.action_spaces[agent].shape
-            if block.shape != shape or np.isnan(block).any():
+            if part.shape != shape or np.isnan(part).any():
                 raise ValueError(
-                    f"{agent}'s action must have shape {shape} and no NaN, got {block}"
+                    f"{agent}'s action must have shape {shape} and no NaN, got {part}; each agent "
+                    "decides for one user"
                 )
-        return np.hstack(blocks)
+        return np.hstack(parts)
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         """Play one slot.
@@ -129,21 +160,16 @@ class UsersEnv(ParallelEnv):
             ValueError: if an agent is unknown or has no action, or if an action is invalid.
             gymnasium.error.ResetNeeded: if no episode is running.
         """
-        observation, reward, terminated, truncated, info = self._env.step(self._joined(actions))
+        observation, _, terminated, truncated, info = self._env.step(self._joined(actions))
         observations = self._split(observation)
-
-        if self._team_reward:
-            rewards = dict.fromkeys(self.agents, reward)
-        else:
-            simulator = self._simulator
-            own = simulator.problem.own_rewards(simulator.state, simulator.played)[0]
-            rewards = dict(zip(self.agents, own.tolist(), strict=True))
+        rewards = dict(zip(self.agents, self.simulator.user_rewards[0].tolist(), strict=True))
 
         # Each agent gets its own entry of the arrays, and the other values as they are.
         arrays = [key for key, value in info.items() if isinstance(value, np.ndarray)]
         infos = {}
         for user, agent in enumerate(self.agents):
             infos[agent] = info | {key: info[key].item(user) for key in arrays}
+        infos = self._with_masks(infos)
 
         terminations = dict.fromkeys(self.agents, terminated)
         truncations = dict.fromkeys(self.agents, truncated)

@@ -4,7 +4,7 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from meco_env import parallel_env
-from tests.ids import actions, every_joint_id
+from tests.ids import JOINT_IDS, ONE_STEP_IDS, V1_IDS, actions, every_joint_id
 
 
 @every_joint_id
@@ -15,11 +15,12 @@ def test_pettingzoos_own_tests(env_id, team_reward):
     parallel_seed_test(lambda: parallel_env(env_id, num_users=4, team_reward=team_reward), 20)
 
 
-@every_joint_id
+# test_ordered.py has the -v1 ids, whose Gymnasium envs list the users in another order.
+@pytest.mark.parametrize("env_id", [name for name in JOINT_IDS if name not in V1_IDS])
 def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
-    users, single = parallel_env(env_id), gym.make(env_id)
+    users, single = parallel_env(env_id, num_users=4), gym.make(env_id, num_users=4)
     users.reset(seed=0), single.reset(seed=0)
-    for action in actions(single, 5):
+    for action in actions(single, 1 if env_id in ONE_STEP_IDS else 5):
         blocks = action.reshape(users.num_agents, *users.action_space("user_0").shape)
         joint = dict(zip(users.agents, blocks, strict=True))
         seen, rewards, _, _, infos = users.step(dict(reversed(joint.items())))
@@ -27,8 +28,8 @@ def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
         assert np.concatenate(list(seen.values())).tolist() == observation.tolist()
         assert users.state().tolist() == observation.tolist()
         assert set(rewards.values()) == {reward}
-        assert infos["user_3"]["energy"] == info["energy"]
-        assert infos["user_3"]["user_energy"] == info["user_energy"][3]
+        infos["user_3"].pop("action_mask", None)  # test_credit.py checks it
+        assert infos["user_3"] == {k: v[3] if np.ndim(v) else v for k, v in info.items()}
 
 
 def test_each_user_can_pay_for_its_own_energy_and_lateness():
