@@ -9,11 +9,15 @@ from .envs.registry import register as _register
 from .files.places import load_places
 from .files.slot_file import load_slot
 from .files.traces import load_gains
+from .files.tracks import Tracks, load_tracks
 from .model import Allocation, InfeasibleError, OfdmaAllocation, Outcome, Slot, System, evaluate
 from .problems import PROBLEMS as _PROBLEMS
 from .problems.cells.controls import CellsAllocation
+from .problems.classics import CLASSICS as _CLASSICS
 from .scenarios.channels import CellChannel, RayleighChannel, ReplayChannel, RicianChannel
 from .scenarios.distributions import Choice, PerUser, Replay
+
+__version__ = "0.3.0"
 
 __all__ = [
     "Allocation",
@@ -35,6 +39,8 @@ __all__ = [
     "load_gains",
     "load_places",
     "load_slot",
+    "load_tracks",
+    "Tracks",
     "parallel_env",
     "solvers",
 ]
@@ -43,18 +49,21 @@ __all__ = [
 def parallel_env(id: str, **kwargs: _Any) -> _Any:
     """Make a PettingZoo `ParallelEnv` in which each user is an agent.
 
-    The agents are "user_0", "user_1" and so on. Each observes its own block of the Gymnasium
-    env's observation, and sends its own block of the action. `state()` gives the whole
+    The agents are "user_0", "user_1" and so on. Each observes its own part of the Gymnasium
+    env's observation, and sends its own part of the action. `state()` gives the whole
     observation, for a central critic. An agent's `info` has its own entry of each per-user array.
+    If the actions are discrete, it also has `action_mask`, with 1 for each allowed choice.
 
-    By default, every agent gets the Gymnasium env's reward. With `team_reward=False`, an agent
-    gets minus its own part of the objective, such as its weighted energy [J], minus `penalty`
-    times the cost of its own lateness and of any cloud overload. In the deferred env, it gets its
-    own part of the team's reward.
+    `credit` decides each agent's reward:
+
+    - "team", the default: the Gymnasium env's reward.
+    - "own": a reward for the user's own part of the objective. `team_reward=False` means the same.
+    - "marginal": asinh(users · (R − R₀)). R is the team's reward, and R₀ is what it would have been
+      if only this user's action had been 0. It needs independent slots.
 
     Args:
         id: a joint id, such as "MECO-TDMA-v0". The Turns ids and the queues id are not joint ids.
-        **kwargs: `team_reward` (default True), and the arguments that `gym.make` takes for the id.
+        **kwargs: `credit` or `team_reward`, and the arguments that `gym.make` takes for the id.
 
     Returns:
         The env. Like the Gymnasium env, it has the attributes `system` and `slot`.
@@ -62,8 +71,9 @@ def parallel_env(id: str, **kwargs: _Any) -> _Any:
     Raises:
         ModuleNotFoundError: if PettingZoo is missing. It comes with the "multiagent" extra.
         TypeError: if the id does not take one of the arguments.
-        ValueError: if the id is unknown or its users act one by one, if a value is invalid, or if
-            `reward` is given together with `team_reward=False`.
+        ValueError: if the id is unknown or its users act one by one, if a value is invalid, if
+            `reward` or `credit` is given together with `team_reward=False`, or if marginal credit
+            is asked for where an action affects later slots.
 
     Example:
         >>> import meco_env
@@ -77,12 +87,17 @@ def parallel_env(id: str, **kwargs: _Any) -> _Any:
     return _import_extra(f"{__name__}.envs.parallel", "multiagent").UsersEnv(id, **kwargs)
 
 
-_register(*_PROBLEMS)
+_register(*_PROBLEMS, *_CLASSICS)
 _keep_old_paths(
     {
         "meco_env.problems.solution": {"Solution": "meco_env.problems.base.solution"},
         "meco_env.problems.layout": dict.fromkeys(
             ("Feature", "Layout"), "meco_env.problems.base.layout"
         ),
+        "meco_env.problems.base.packed": dict.fromkeys(
+            ("PackedInfo", "PackedPlayed"), "meco_env.envs.old_pickles"
+        ),
+        "meco_env.envs.turns": {"TurnSimulator": "meco_env.envs.simulator:Simulator"},
+        "meco_env.envs.arrivals": {"ArrivalSimulator": "meco_env.envs.simulator:Simulator"},
     }
 )

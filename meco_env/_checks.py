@@ -27,7 +27,7 @@ SMALLEST, LARGEST = 1e-50, 1e50
 
 
 class Advice(UserWarning):
-    """A warning about the user's scenario. `advised` keeps it from being repeated."""
+    """A warning about the user's scenario. `without_advice` keeps it from being repeated."""
 
 
 def as_numbers(name: str, value: Any) -> Array:
@@ -118,7 +118,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
 
 
 @contextlib.contextmanager
-def advised() -> Iterator[None]:
+def without_advice() -> Iterator[None]:
     """Silence `Advice` while making more envs of a scenario that the user was warned about."""
     with warnings.catch_warnings(action="ignore", category=Advice):
         yield

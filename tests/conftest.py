@@ -1,4 +1,5 @@
 import os
+import warnings
 
 import pytest
 from hypothesis import settings
@@ -7,6 +8,12 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def released_versions_on_purpose():
+    """Gymnasium calls a -v0 id out of date if there is a -v1. This also overrides a test's mark."""
+    warnings.filterwarnings("ignore", ".*MECO-.* is out of date", DeprecationWarning)
 
 
 @pytest.fixture

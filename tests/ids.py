@@ -9,21 +9,28 @@ import pytest
 
 from meco_env.inner import ENVS
 from meco_env.problems import PROBLEMS
-from tests import toy, toy_delay
+from meco_env.problems.classics import CLASSICS
+from tests import models, toy, toy_delay
 
-_PROBLEMS = (*PROBLEMS, toy.EqualTurns, toy_delay.SplitDelay)
-IDS = [name for name, listed in ENVS.items() if listed.problem in _PROBLEMS]
+_PROBLEMS = (*PROBLEMS, *CLASSICS, toy.EqualTurns, toy_delay.SplitDelay, *models.MODELS)
+IDS = [name for name, registration in ENVS.items() if registration.problem.source() in _PROBLEMS]
 TURNS_IDS = [name for name in IDS if "Turns" in name]
-SLOT_IDS = [name for name in IDS if "Queues" not in name]
-JOINT_IDS = [name for name in SLOT_IDS if name not in TURNS_IDS]
+# The ids of a `SlottedProblem`, and those whose tasks and channels a `Scenario` draws.
+MODEL_IDS = [name for name in IDS if "state" in ENVS[name].problem.env_attributes]
+SCENARIO_IDS = [name for name in IDS if name not in MODEL_IDS]
+V1_IDS = [name for name in IDS if name.endswith("-v1")]
+SLOT_IDS = [name for name in SCENARIO_IDS if "Queues" not in name]
+JOINT_IDS = [name for name in IDS if ENVS[name].all_at_once]
 TDMA_IDS = [name for name in JOINT_IDS if "TDMA" in name]
 OFDMA_IDS = [name for name in IDS if "OFDMA" in name]
 DEFERRED, TURNS = "MECO-Deferred-v0", "MECO-TDMA-Turns-v0"
 CELLS, CELLS_TURNS = "MECO-Cells-v0", "MECO-Cells-Turns-v0"
 SERVERS = "MECO-Servers-v0"
 QUEUES = "MECO-Queues-v0"
+BUFFERS, BATTERY, WIRELESS = "MECO-Buffers-v0", "MECO-Battery-v0", "MECO-WirelessPower-v0"
+ONE_STEP_IDS = [*V1_IDS, WIRELESS]  # an episode is one step
 (TOY,) = toy.EqualTurns.ids
-OUR_IDS = [name for name in IDS if ENVS[name].problem in PROBLEMS]
+OUR_IDS = [name for name in IDS if ENVS[name].problem.source() in (*PROBLEMS, *CLASSICS)]
 
 
 def objective_of(env_id):
@@ -33,7 +40,21 @@ def objective_of(env_id):
 def present(env):
     """What the next step decides: a slot, or a task as a list that `==` can compare."""
     env = env.unwrapped
+    if hasattr(env, "drawn"):
+        return {key: values.tolist() for key, values in env.drawn.items()}
     return [*env.task[:-1], *env.task.gain] if hasattr(env, "task") else env.slot
+
+
+def stepping(env):
+    """The env's `step`. If an episode is one step, it then resets, so it can be called again."""
+
+    def step(action):
+        result = env.step(action)
+        if env.unwrapped.spec.id in ONE_STEP_IDS:
+            return env.reset()[0], *result[1:]
+        return result
+
+    return step
 
 
 def _options(env_id):
@@ -43,6 +64,9 @@ def _options(env_id):
         return [{}, {"deadline_slots": 1}, {"deadline_slots": 5, "horizon": 7}]
     if env_id == TURNS:
         return [{}, {"offload_levels": 5}, {"offload_levels": None}]
+    if env_id in V1_IDS:  # test_ordered.py sets all their options against those of -v0
+        other = {"airtime": "power"} if env_id in TDMA_IDS else {"assignment": "scores"}
+        return [{"constraints": "enforce"}, {"constraints": "penalize", "reward": "energy"} | other]
     if env_id not in TDMA_IDS + OFDMA_IDS:
         return [{}] + [{"reward": objective_of(env_id).key}] * (env_id in JOINT_IDS)
     axes = {"constraints": ["penalize", "enforce"], "reward": ["log_ratio", "energy"]}
@@ -54,6 +78,7 @@ def _options(env_id):
 
 
 every_id = pytest.mark.parametrize("env_id", IDS)
+every_scenario_id = pytest.mark.parametrize("env_id", SCENARIO_IDS)
 every_joint_id = pytest.mark.parametrize("env_id", JOINT_IDS)
 VARIANTS = [
     pytest.param(name, options, id="-".join([name, *map(str, options.values())]))

@@ -8,17 +8,17 @@ from meco_agents.evaluation.trial import TEST, episode_seeds
 def hand_loop(act, env, episodes, length, key="energy", start=lambda: None):
     """`info[key]` of the first `length` slots of each of a comparison's episodes.
 
-    An episode that ends early is followed by more, until there are as many slots. In a Turns env,
-    each slot ends a Gymnasium episode, and a reset without a seed brings the next slot.
+    An episode that ends early is followed by more, until there are as many slots. In a Turns or
+    a -v1 env, each slot ends a Gymnasium episode, and a reset without a seed brings the next slot.
     """
-    in_turns, values = "Turns" in env.unwrapped.spec.id, []
+    one_slot, values = env.unwrapped.registration.form.one_slot_episodes, []
     for seed in episode_seeds(0, TEST, episodes * length):
         observation, own = env.reset(seed=seed)[0], []
         start()
         while True:
             observation, _, terminated, truncated, info = env.step(act(observation))
             own += [info[key]] if key in info else []
-            if len(own) == length or ((terminated or truncated) and not in_turns):
+            if len(own) == length or ((terminated or truncated) and not one_slot):
                 break
             if terminated:
                 observation = env.reset()[0]
@@ -34,9 +34,10 @@ def vec_loop(act, envs, episodes, length):
     for seed in episode_seeds(0, TEST, episodes):
         envs.seed(seed)
         observations = envs.reset()
-        for _ in range(length):
+        last = len(energies) + length
+        while len(energies) < last:
             observations, _, _, infos = envs.step(act(observations))
-            energies.append(infos[0]["energy"])
+            energies += [infos[0]["energy"]] if "energy" in infos[0] else []
     return energies
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import inspect
 import re
 import tomllib
 from pathlib import Path
@@ -10,9 +11,11 @@ import pytest
 
 import meco_env
 from meco_env.problems import PROBLEMS
+from meco_env.problems.classics import CLASSICS
 
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
+    "compiling": set(),
     "model": set(),
     "files": {"model"},
     "scenarios": {"model"},
@@ -22,6 +25,7 @@ MAY_IMPORT = {
 }
 AGENT_FOLDERS = ["policies", "evaluation", "plots", "training", "experiments", "cli"]
 SOURCES = [*ROOT.glob("meco_env/**/*.py"), *ROOT.glob("agents/**/*.py")]
+CLASSIC_MODELS = [Path(inspect.getfile(model)) for model in CLASSICS]
 LISTINGS = {
     "meco_env/__init__.py",
     "meco_env/envs/__init__.py",
@@ -46,9 +50,17 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
-    names = {name for path in (ROOT / "meco_env" / layer).rglob("*.py") for name in imports(path)}
+    paths = set((ROOT / "meco_env" / layer).rglob("*.py")) - set(CLASSIC_MODELS)
+    names = {name for path in paths for name in imports(path)}
     inner = {name.split(".")[1] for name in names if name.startswith("meco_env.")}
-    assert {part for part in inner if not part.startswith("_")} - {layer} == MAY_IMPORT[layer]
+    helpers = {part for part in inner if part.startswith("_")} | {"compiling"}
+    assert inner - helpers - {layer} == MAY_IMPORT[layer]
+
+
+@pytest.mark.parametrize("path", CLASSIC_MODELS, ids=lambda path: path.parent.name)
+def test_a_classic_model_imports_only_the_public_interface_and_its_own_solvers(path):
+    allowed = "meco_env.extend", f"meco_env.problems.{path.parent.name}."
+    assert all(name.startswith(allowed) for name in imports(path) if name.startswith("meco_"))
 
 
 @pytest.mark.parametrize("folder", AGENT_FOLDERS)
@@ -66,7 +78,7 @@ def test_every_folder_of_the_agents_has_a_place_in_that_order():
 def test_the_agents_use_the_public_names_and_the_inner_interface():
     names = {name for path in ROOT.glob("agents/**/*.py") for name in imports(path)}
     used = {name.split(".")[1] for name in names if name.startswith("meco_env.")}
-    assert used - set(meco_env.__all__) == {"inner"}
+    assert used - set(meco_env.__all__) == {"inner", "__version__"}
 
 
 def code_of(path):
@@ -90,8 +102,14 @@ def test_a_problem_is_named_only_at_home_and_where_problems_are_listed(name):
         r"Cells|cells_|\.cells\b(?!\()|'cells'" if name == "cells" else f"(?i)(?<![a-z]){name}"
     )
     naming = {path for path in SOURCES if re.search(pattern, code_of(path))}
-    abroad = {path for path in naming if name not in (path.parent.name, path.stem)}
+    abroad = {path for path in naming if name not in (path.parent.name, path.stem.split("_")[0])}
     assert naming and {path.relative_to(ROOT).as_posix() for path in abroad} <= LISTINGS
+
+
+def test_the_agents_do_not_ask_for_the_kind_of_a_problem():
+    kinds = "Problem|IndependentSlots|StreamedSlots|ScenarioProblem|SlottedProblem|Turns"
+    pattern = rf"(isinstance|issubclass)\([^,]+, ({kinds})\b"
+    assert [path for path in ROOT.glob("agents/**/*.py") if re.search(pattern, code_of(path))] == []
 
 
 def test_the_problem_imports_no_agents_and_no_generic_solver():

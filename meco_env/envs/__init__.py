@@ -7,13 +7,16 @@ classes here. To add an argument, put it in the class's signature and describe i
 from .cells import CellsEnv, CellsTurnsEnv, CellsTurnsVectorEnv, CellsVectorEnv
 from .deferred import DeferredEnv, DeferredVectorEnv
 from .ofdma import OfdmaEnv, OfdmaVectorEnv
+from .ofdma_v1 import OfdmaV1Env, OfdmaV1VectorEnv
 from .queues import QueuesEnv, QueuesVectorEnv
 from .registry import add_env_classes
 from .servers import ServersEnv, ServersTurnsEnv, ServersTurnsVectorEnv, ServersVectorEnv
 from .tdma import TdmaEnv, TdmaTurnsEnv, TdmaTurnsVectorEnv, TdmaVectorEnv
+from .tdma_v1 import TdmaV1Env, TdmaV1VectorEnv
 
 add_env_classes(TdmaEnv, TdmaVectorEnv, TdmaTurnsEnv, TdmaTurnsVectorEnv)
-add_env_classes(OfdmaEnv, OfdmaVectorEnv)
+add_env_classes(TdmaV1Env, TdmaV1VectorEnv)
+add_env_classes(OfdmaEnv, OfdmaVectorEnv, OfdmaV1Env, OfdmaV1VectorEnv)
 add_env_classes(DeferredEnv, DeferredVectorEnv)
 add_env_classes(CellsEnv, CellsVectorEnv, CellsTurnsEnv, CellsTurnsVectorEnv)
 add_env_classes(ServersEnv, ServersVectorEnv, ServersTurnsEnv, ServersTurnsVectorEnv)

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Space
 
 from .._checks import Array, as_numbers
-from .._jit import kernel
+from ..compiling.jit import kernel
 from ..problems.base.layout import Feature
 
 _BOOL = np.dtype(bool)

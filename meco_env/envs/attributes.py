@@ -4,6 +4,7 @@ An env reads its arguments once, when it is made. Setting one as an attribute wo
 so it is refused.
 """
 
+import functools
 import inspect
 from typing import Any
 
@@ -36,8 +37,9 @@ def fixed_argument(name: str) -> AttributeError:
     )
 
 
-def _is_argument(env: Any, name: str) -> bool:
-    return name in env.listed.options or name == "max_episode_steps"
+@functools.cache
+def _argument_names(env_class: Any) -> frozenset[str]:
+    return frozenset([*env_class.registration.options, "max_episode_steps"])
 
 
 def check_assignment(env: Any, name: str, value: Any) -> None:
@@ -48,7 +50,11 @@ def check_assignment(env: Any, name: str, value: Any) -> None:
     if name in _SET_ONCE:
         if name in vars(env) and value != vars(env)[name]:
             raise fixed_argument(name)
-    elif _is_argument(env, name) and name not in vars(env) and not hasattr(type(env), name):
+    elif (
+        name in _argument_names(env.__class__)
+        and name not in vars(env)
+        and not hasattr(type(env), name)
+    ):
         raise fixed_argument(name)
 
 
@@ -64,8 +70,7 @@ def set_checked(env: Any, name: str, value: Any) -> None:
 
 def _is_present_value(env: Any, name: str, value: Any) -> bool:
     """Whether `value` is a plain value that the env's argument is known to have already."""
-    scenario = env.simulator.scenario
-    present = vars(scenario.system) | env.simulator.problem.given | {"num_users": scenario.users}
+    present = env.simulator.problem.known_arguments()
     if name not in present:
         return False
     if present[name] is value:
@@ -82,17 +87,18 @@ def check_wrappers(env: Any) -> None:
     among the callers of its `reset`. A user's wrapper is left alone, because the attribute may be
     its own.
     """
+    arguments = _argument_names(env.__class__)
     frame = inspect.currentframe()
     while frame is not None:
         if frame.f_code.co_name == "reset":
             caller = frame.f_locals.get("self")
-            if isinstance(caller, _WRAPPERS) and type(caller).__module__.startswith(_LIBRARIES):
-                _check_wrapper(env, caller)
+            if isinstance(caller, _WRAPPERS) and not arguments.isdisjoint(vars(caller)):
+                _check_wrapper(env, caller, arguments)
         frame = frame.f_back
 
 
-def _check_wrapper(env: Any, wrapper: Any) -> None:
-    attributes = vars(wrapper)
-    for name in attributes.keys() & {*env.listed.options, "max_episode_steps"}:
-        if wrapper.unwrapped is env and not _is_present_value(env, name, attributes[name]):
-            raise fixed_argument(name)
+def _check_wrapper(env: Any, wrapper: Any, arguments: frozenset[str]) -> None:
+    if type(wrapper).__module__.startswith(_LIBRARIES) and wrapper.unwrapped is env:
+        for name, value in vars(wrapper).items():
+            if name in arguments and not _is_present_value(env, name, value):
+                raise fixed_argument(name)

@@ -8,12 +8,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .._checks import Array
-from ..problems.base.scene import Scene
 
 _SIZE: dict[str, Any] = {"figsize": (10, 7.5), "dpi": 96}
 
 
-def draw(figure: Figure, scene: Scene) -> None:
+def draw(figure: Figure, scene: Any) -> None:
     """Replace what the figure shows."""
     figure.clear()
     figure.suptitle(scene.title, fontweight="bold")
@@ -26,7 +25,7 @@ class Image:
     def __init__(self) -> None:
         self._canvas = FigureCanvasAgg(Figure(**_SIZE))
 
-    def show(self, scene: Scene) -> Array:
+    def show(self, scene: Any) -> Array:
         draw(self._canvas.figure, scene)
         self._canvas.draw()
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
@@ -54,7 +53,7 @@ class Window:
                 stacklevel=2,
             )
 
-    def show(self, scene: Scene) -> None:
+    def show(self, scene: Any) -> None:
         draw(self._figure, scene)
         if self._visible and self._pyplot.fignum_exists(self._figure.number):
             self._figure.canvas.draw_idle()

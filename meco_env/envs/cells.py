@@ -7,11 +7,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..problems.base.problem import Info
+from ..problems.base.episodes import Info
+from ..problems.base.problem import TURNS
 from ..problems.cells.problem import Cells
 from ..scenarios.channels import Channel
 from .docstrings import STATION_ARGUMENTS, fill_docstring
-from .registry import joint_registration, turns_registration
+from .registry import first_registration
 from .single import MecoEnv, declares_arguments
 from .vector import MecoVectorEnv, vector_of
 
@@ -37,9 +38,12 @@ class CellsEnv(MecoEnv):
         to send its task to cell m. A cell admits users in index order, if their tasks still fit the
         slot at full power. A user who is refused computes locally, so every action is feasible.
 
+        `action_masks()` is False if the task does not fit that cell even when it is alone. Users
+        who fit alone can still be refused together.
+
     Observations:
-        A flat float32 Box with one block for each user, shaped ((5 + cells) · users,). No value
-        comes from a solver. A block holds:
+        A flat float32 Box with one part for each user, shaped ((5 + cells) · users,). No value
+        comes from a solver. A user's part holds:
 
         {user_features}
         - 5 and later: ½ ln(h² / the scenario's typical gain), for each cell.
@@ -80,7 +84,7 @@ class CellsEnv(MecoEnv):
         (0, 1.0)
     """
 
-    listed = joint_registration(Cells)
+    registration = first_registration(Cells)
 
     @declares_arguments
     def __init__(
@@ -124,27 +128,30 @@ class CellsTurnsEnv(MecoEnv):
     Actions:
         `Discrete(num_cells + 1)`. The action is 0 to compute locally, or m to send the task to cell
         m. If the task does not fit that cell's slot at full power, the user is refused and computes
-        locally. So every action is feasible.
+        locally. So every action is feasible. `action_masks()` is False if the task does not fit in
+        the time that earlier users have left in that cell.
 
     Observations:
-        A float32 Box shaped (2 + 10 · cells,), with values within ±4. The load of some bits is
+        A float32 Box shaped (2 + 10 · cells,), clipped to ±4. The load of some bits is
         bits · ln 2 / (B T). The first two values are ln(1 + the task's load), and the share of
         users who have not decided yet. Ten features follow, each with one value for each cell.
         Each later user is counted in the cell where its gain is highest.
 
-        - ½ ln(the energy that joining adds now / the local energy); 4 if the task does not fit.
-        - ¼ (ln υ − the cell's load with this and later users), where υ = B C P h² / (N0 ln 2).
-        - ¼ ln(h² / β), relative to the typical value among the cell's users.
-        - The share of the slot that this task needs at full power.
-        - The share of the slot that the admitted users need at full power.
-        - ln(1 + the admitted users' load).
-        - ln(1 + the share of the slot that later users need at full power).
-        - ln(1 + the later users' load).
-        - ½ ln(1 + the later users' local energy / this user's local energy).
-        - 1 if joining adds less energy now than any other choice, and otherwise 0.
+        - `cost`: ½ ln(the energy that joining adds now, with the best airtime / the local energy).
+          It is 4 if the task does not fit.
+        - `margin`: ¼ (ln υ − the cell's load with this and later users), where
+          υ = B C P h² / (N0 ln 2).
+        - `gain`: ¼ ln(h² / β), relative to the typical value among the cell's users.
+        - `need`: the share of the slot that this task needs at full power, at most 1.
+        - `filled`: the share of the slot that the admitted users need at full power.
+        - `load`: ln(1 + the admitted users' load).
+        - `need_to_come`: ln(1 + the share of the slot that later users need at full power).
+        - `load_to_come`: ln(1 + the later users' load).
+        - `stake`: ½ ln(1 + the later users' local energy / this user's local energy).
+        - `cheapest`: 1 if joining adds less energy now than any other choice, including local
+          computing, and otherwise 0.
 
-        The last feature is the choice of the `greedy` agent. So this observation contains the
-        result of a simple solver, and a learner can copy it.
+        The last feature is the choice of the `greedy` agent.
 
     Rewards:
         10 · ln(energy before the decision / energy after it). So the highest return belongs to the
@@ -177,7 +184,7 @@ class CellsTurnsEnv(MecoEnv):
         ((22,), True, True)
     """
 
-    listed = turns_registration(Cells)
+    registration = first_registration(Cells, TURNS)
 
     @declares_arguments
     def __init__(

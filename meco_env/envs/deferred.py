@@ -10,7 +10,7 @@ from ..problems.deferred.problem import Deferred
 from ..scenarios.channels import Channel
 from ..scenarios.scenario import PAPER_TASKS
 from .docstrings import fill_docstring
-from .registry import joint_registration
+from .registry import first_registration
 from .single import MecoEnv, declares_arguments
 from .vector import MecoVectorEnv, vector_of
 
@@ -18,12 +18,15 @@ from .vector import MecoVectorEnv, vector_of
 @fill_docstring(
     slot_duration="T [s], the length of a slot.",
     channel=(
-        "a channel model or a `ReplayChannel`, with no gain of 0. None means Rayleigh fading with "
-        "the given `correlation`."
+        "a channel model or a `ReplayChannel`. A gain of 0 is refused, because bits that are due "
+        "could then not be sent. None means Rayleigh fading with the given `correlation`."
     ),
     correlation="of the Rayleigh fading from one slot to the next. Do not give it with `channel`.",
     horizon="the number of slots in which tasks arrive.",
-    deadline_slots="the number of slots that a task may take, up to 100. With 1, none can wait.",
+    deadline_slots=(
+        "the number of slots that a task may take, up to 100. With 1, no task can wait, which is "
+        "the paper's problem."
+    ),
 )
 class DeferredEnv(MecoEnv):
     """Tasks may wait for a better channel. Each step decides how much of each backlog to serve.
@@ -42,8 +45,8 @@ class DeferredEnv(MecoEnv):
         from −1 for none to +1 for all.
 
     Observations:
-        A flat float32 Box with one block for each user, shaped ((8 + deadline_slots) · users,).
-        The task is the one that has just arrived. A block holds:
+        A flat float32 Box with one part for each user, shaped ((8 + deadline_slots) · users,).
+        The task is the one that has just arrived. A user's part holds:
 
         {user_features}
         - 5: ½ ln(h² / the scenario's typical gain).
@@ -87,7 +90,7 @@ class DeferredEnv(MecoEnv):
         [0.0, 200000.0]
     """
 
-    listed = joint_registration(Deferred)
+    registration = first_registration(Deferred)
 
     @declares_arguments
     def __init__(

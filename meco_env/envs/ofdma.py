@@ -7,26 +7,28 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..problems.base.problem import Info
+from ..problems.base.episodes import Info
 from ..problems.ofdma.problem import Ofdma
 from ..scenarios.channels import Channel
 from ..scenarios.scenario import PAPER_TASKS
 from .docstrings import fill_docstring
-from .registry import joint_registration
+from .registry import first_registration
 from .single import MecoEnv, declares_arguments
 from .vector import MecoVectorEnv, vector_of
 
-
-@fill_docstring(
-    num_users=(
+OWN_ARGUMENTS = {
+    "num_users": (
         "the number of users, up to 1,000. None means 8, unless a trace, a `PerUser` or a `Replay` "
         "sets the number."
     ),
-    num_subchannels="their number, up to 4,096. None means 64, unless a trace sets it.",
-    bandwidth="B [Hz], the bandwidth of one sub-channel.",
-    cloud_speed="it must be None here. Limit the cloud with `cloud_cycles`.",
-    assignment='"scores" or "bids". See Actions.',
-)
+    "num_subchannels": "the number of sub-channels, up to 4,096. None means 64, or a trace's.",
+    "bandwidth": "B [Hz], the bandwidth of one sub-channel.",
+    "cloud_speed": "it must be None here. Limit the cloud with `cloud_cycles`.",
+    "assignment": '"scores" or "bids". See Actions.',
+}
+
+
+@fill_docstring(**OWN_ARGUMENTS)
 class OfdmaEnv(MecoEnv):
     """Users share the sub-channels of one uplink (OFDMA). Each step decides for all users.
 
@@ -39,7 +41,7 @@ class OfdmaEnv(MecoEnv):
 
         The aim is the least weighted energy Σ β E. A user's processor finishes at most F T / C
         bits per slot. The remaining max(R − F T / C, 0) bits must be offloaded, and are called the
-        forced bits. The ids differ in their cloud:
+        forced bits. The environments differ in their cloud:
 
         - `MECO-OFDMA-v0` has an unlimited cloud (the paper's problem P4).
         - `MECO-OFDMA-Capped-v0` sets `cloud_cycles=2.2e9`.
@@ -47,7 +49,7 @@ class OfdmaEnv(MecoEnv):
     Actions:
         {offload_action}
 
-        The rest of the block assigns the sub-channels:
+        The rest of the part assigns the sub-channels:
 
         - With `assignment="scores"`, it is a score for each sub-channel. The highest score wins,
           and a tie goes to the higher gain. The action's shape is ((1 + sub-channels) · users,).
@@ -55,11 +57,14 @@ class OfdmaEnv(MecoEnv):
           highest ln(gain) + 2 · bid. The shape is (2 · users,).
 
         A user who offloads nothing takes no sub-channel. A user's bits are spread over its
-        sub-channels by water-filling. A user with no sub-channel computes locally, and may be late.
+        sub-channels by water-filling. Bits that have no sub-channel or a gain of 0 are computed
+        locally, and may be late.
 
     Observations:
-        A flat float32 Box with one block for each user, shaped ((5 + sub-channels) · users,). No
-        value comes from a solver. A block holds:
+        A flat float32 Box with one part for each user, shaped ((5 + sub-channels) · users,). No
+        value comes from a solver. The values are normalised by the scenario, so they do not show
+        `mean_gain`, `bandwidth`, `noise_power` or the cloud's limit. The optimum follows from the
+        observation only together with the scenario. A user's part holds:
 
         {user_features}
         - 5 and later: ½ ln(h² / the scenario's typical gain), for each sub-channel.
@@ -98,7 +103,7 @@ class OfdmaEnv(MecoEnv):
         ((138,), True)
     """
 
-    listed = joint_registration(Ofdma)
+    registration = first_registration(Ofdma)
 
     @declares_arguments
     def __init__(

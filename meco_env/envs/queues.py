@@ -11,7 +11,7 @@ from ..problems.queues.tasks import Task
 from ..scenarios.channels import Channel
 from ..scenarios.distributions import PerUser
 from .docstrings import DELAY_ARGUMENTS, fill_docstring
-from .registry import joint_registration
+from .registry import first_registration
 from .single import MecoEnv, declares_arguments
 from .vector import MecoVectorEnv, vector_of
 
@@ -21,7 +21,10 @@ _ARGUMENTS = DELAY_ARGUMENTS | {
         "or a `PerUser`, in which a user may have 0."
     ),
     "deadline": "the longest delay [s] of a task that is not dropped. `math.inf` means no limit.",
-    "drop_cost": "the cost of a dropped task, at least 0. It is multiplied by the user's weight.",
+    "drop_cost": (
+        "the cost of a dropped task, at least 0. It is multiplied by the user's weight. If it is "
+        "below a task's other costs, dropping that task pays."
+    ),
     "horizon": "the number of tasks in an episode.",
     "positions": "the users' first places [m], shaped (users, 2). None draws them per episode.",
     "bits": (
@@ -61,14 +64,18 @@ class QueuesEnv(MecoEnv):
 
     Actions:
         `Discrete(num_cells + 1)`. The action is 0 to compute locally, or m to send the task to cell
-        m. A task that is sent to a cell in which its gain is 0 is dropped. `action_masks()` is True
-        for the choices that meet the deadline, and for all choices if none does.
+        m. A task that is sent to a cell in which its gain is 0 is dropped, even with
+        `deadline=math.inf`. `action_masks()` is True for the choices that meet the deadline, and
+        for all choices if none does.
 
     Observations:
-        A float32 Box shaped (8 + 10 · cells,), for any number of users. The typical time T is that
-        of the mean task on the mean phone, or the deadline if that is shorter. The typical cost is
-        the cost of T and of that task's local energy. A choice's first queue is the phone's
-        processor or the cell's uplink. First come seven groups with a value for each choice:
+        A float32 Box shaped (8 + 10 · cells,), for any number of users. No value comes from a
+        solver, and the queues of other users' phones are not shown.
+
+        The typical time T is that of the mean task on the mean phone, or the deadline if that is
+        shorter. The typical cost is the cost of T and of that task's local energy. By default they
+        are 0.36 s and 0.432. A choice's first queue is the phone's processor or the cell's uplink.
+        First come seven groups with a value for each choice:
 
         - `cost`: ln(the task's cost / the typical cost).
         - `excess`: ln(the task's cost / its cost with the cheapest choice).
@@ -80,8 +87,8 @@ class QueuesEnv(MecoEnv):
 
         A phone is offered all of its user's tasks. A cell is offered the tasks for which it would
         be the cheapest choice if all queues were empty, as a moving average over about the last
-        25 · cells tasks. So `rate` and `load` do not depend on actions. Then come three groups with
-        a value for each cell, and one last value:
+        25 · cells tasks, which starts at 0. So `rate` and `load` do not depend on actions. Then
+        come three groups with a value for each cell, and one last value:
 
         - `server_wait`: ln(1 + the wait for the server after the upload / T).
         - `server_time`: ln(1 + the time on the server / T).
@@ -91,25 +98,28 @@ class QueuesEnv(MecoEnv):
         {compression}
 
     Rewards:
-        0.1 · (1 − the task's cost / the typical cost). So the highest return belongs to the least
-        objective.
+        0.1 · (1 − the task's cost / the typical cost). Every episode has the same number of steps,
+        so the highest return belongs to the least objective.
 
     Info:
         - `objective`: the task's cost.
         - `energy`, `latency`: its E [J] and done − t [s], without its weight. Both are 0 if it is
-          dropped, so leave dropped tasks out of a mean latency.
+          dropped, so leave dropped tasks out of a mean latency, and report their share beside it.
         - `dropped`: whether it was dropped.
 
     Episode End:
         An episode starts with empty queues. It never terminates, and is truncated after `horizon`
-        tasks. A further step is an error. Shadowing and each phone's P and F stay the same for an
-        episode, and so do places unless users move.
+        tasks. A further step raises `ResetNeeded`. Shadowing and each phone's P and F stay the same
+        for an episode, and so do places unless users move.
+
+        The default 500 tasks arrive in about 5.6 s. Queues need time to fill, so use a longer
+        `horizon` to study the steady state. Memory does not grow with it.
 
     Arguments:
         {arguments}
 
     Raises:
-        TypeError: if an argument is unknown, or belongs to another env.
+        TypeError: if an argument is unknown, or belongs to another environment.
         ValueError: if a value is invalid, a list has the wrong length, or both weights are 0.
 
     Example:
@@ -123,7 +133,7 @@ class QueuesEnv(MecoEnv):
         True
     """
 
-    listed = joint_registration(Queues)
+    registration = first_registration(Queues)
 
     @declares_arguments
     def __init__(
@@ -168,7 +178,7 @@ class QueuesEnv(MecoEnv):
         Raises:
             gymnasium.error.ResetNeeded: before the first reset.
         """
-        return self.simulator.task(0)
+        return self.simulator.present("task", 0)
 
 
 @vector_of(QueuesEnv)
@@ -188,4 +198,4 @@ class QueuesVectorEnv(MecoVectorEnv):
     @property
     def task(self) -> Task:
         """The tasks that the next step decides. Each field's first axis is `num_envs`."""
-        return self.simulator.task(slice(None))
+        return self.simulator.present("task", slice(None))

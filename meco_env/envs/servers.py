@@ -7,11 +7,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..problems.base.problem import Info
+from ..problems.base.episodes import Info
+from ..problems.base.problem import TURNS
 from ..problems.servers.problem import Servers
 from ..scenarios.channels import Channel
 from .docstrings import DELAY_ARGUMENTS, fill_docstring
-from .registry import joint_registration, turns_registration
+from .registry import first_registration
 from .single import MecoEnv, declares_arguments
 from .vector import MecoVectorEnv, vector_of
 
@@ -38,11 +39,12 @@ class ServersEnv(MecoEnv):
     Actions:
         `MultiDiscrete([num_cells + 1] * num_users)`. A user's choice is 0 to compute locally, or m
         to send its task to cell m. A user whose gain in that cell is 0 is refused and computes
-        locally, so every action is feasible.
+        locally, so every action is feasible. `action_masks()` is False for such a cell, unless the
+        user is idle.
 
     Observations:
-        A flat float32 Box with one block for each user, shaped ((6 + cells) · users,). No value
-        comes from a solver. A block holds:
+        A flat float32 Box with one part for each user, shaped ((6 + cells) · users,). No value
+        comes from a solver. A user's part holds:
 
         {user_features}
         - 5 to 4 + cells: ½ ln(h² / the scenario's typical gain), for each cell.
@@ -72,7 +74,7 @@ class ServersEnv(MecoEnv):
         {arguments}
 
     Raises:
-        TypeError: if an argument is unknown, or belongs to another env.
+        TypeError: if an argument is unknown, or belongs to another environment.
         ValueError: if a value is invalid, a list has the wrong length, or both weights are 0.
 
     Example:
@@ -85,7 +87,7 @@ class ServersEnv(MecoEnv):
         (True, True)
     """
 
-    listed = joint_registration(Servers)
+    registration = first_registration(Servers)
 
     @declares_arguments
     def __init__(
@@ -132,7 +134,7 @@ class ServersTurnsEnv(MecoEnv):
     Actions:
         `Discrete(num_cells + 1)`. The action is 0 to compute locally, or m to send the task to cell
         m. A user whose gain in that cell is 0 is refused and computes locally, so every action is
-        feasible. `action_masks()` is False for such a cell.
+        feasible. `action_masks()` is False for such a cell, unless the user is idle.
 
     Observations:
         A float32 Box shaped (3 + 2 · cells,), with values clipped to ±4. A user's local cost is its
@@ -169,7 +171,7 @@ class ServersTurnsEnv(MecoEnv):
         {arguments}
 
     Raises:
-        TypeError: if an argument is unknown, or belongs to another env.
+        TypeError: if an argument is unknown, or belongs to another environment.
         ValueError: if a value is invalid, a list has the wrong length, or both weights are 0.
 
     Example:
@@ -182,7 +184,7 @@ class ServersTurnsEnv(MecoEnv):
         ((7,), True, True)
     """
 
-    listed = turns_registration(Servers)
+    registration = first_registration(Servers, TURNS)
 
     @declares_arguments
     def __init__(

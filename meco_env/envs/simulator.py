@@ -1,24 +1,19 @@
-"""A batch of episodes of one problem. The single, vector and PettingZoo envs all wrap it."""
+"""A batch of episodes of any problem. The single, vector and PettingZoo envs all wrap it."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+import copy
+from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .._checks import Array
-from .._writable import writable
-from ..model import Slot
-from ..model.slot import Slots, has_subchannels, pack, unpack
-from ..problems.base.independent import IndependentSlots
+from ..problems.base.episodes import Episodes, Generators, Info, Step
 from ..problems.base.layout import action_space
-from ..problems.base.observations import LIMIT, squeeze
-from ..problems.base.problem import Info, Played, Problem
-from ..problems.base.scene import Scene
-from ..scenarios.slot_stream import SlotStream
-from .actions import clipped, numbers_of, within
+from ..problems.base.problem import TURNS, Form
+from .actions import clipped, numbers_of, one_value_each, within
+from .credit import MARGINAL, OWN, check_credit, marginal_rewards, rewards_if_neutral
+from .old_pickles import upgraded
 from .stale_reads import note_read, present_watch
 
 
@@ -29,179 +24,184 @@ class NoSlotYet(ResetNeeded, AttributeError):
 class Watcher(Protocol):
     """Is told what a simulator does. The benchmark counts training steps with one."""
 
-    def before_reset(self, rngs: Sequence[np.random.Generator]) -> None:
+    def before_reset(self, rngs: Generators) -> None:
         """Episodes are about to be drawn from `rngs`."""
 
-    def after_step(
-        self, problem: Problem, rewards: Array, over: bool, info: Mapping[str, Array]
-    ) -> None:
-        """A step was played, with these results."""
+    def after_step(self, simulator: "Simulator", step: Step, reference: Array | None) -> None:
+        """A step was played. `reference` is as in a `Record`, if the simulator is `scored`."""
 
     def after_trying(self, candidates: int) -> None:
         """`try_actions` scored this many candidates."""
 
 
-class Simulator:
-    """Episodes of a problem that start together and advance together. Arrays have a row for each.
+class Record(NamedTuple):
+    """A finished slot or task, with a row for each episode.
 
     Attributes:
-        id: the id of the env that has this problem and these steps.
-        layout: the values in an observation and in an action.
-        action_options: the options that decide what an action means, with their values.
-        in_turns: whether a step is one user's decision.
-        truncates: whether the end that `step` reports is a truncation, and not a termination.
-        state: the problem's state. It exists from the first reset on.
-        played: the last step, or None after a reset.
+        step: the step that finished it.
+        reference: its bound, or its objective for the reference agent in the same episodes.
+        drawn, averaged, played: see `Episodes.draws`, `Episodes.averaged` and `Episodes.played`.
+    """
+
+    step: Step
+    reference: Array
+    drawn: dict[str, Array]
+    averaged: dict[str, Array]
+    played: Any
+
+
+class Simulator:
+    """Checks actions, plays them in a form's `Episodes`, and reports what happened.
+
+    Attributes:
+        form: the problem, or another form of it.
+        problem, id, layout, action_options: those of the form.
+        episodes: None until the first reset.
         copies: how many copies of each generator's episode are played, from the next reset on.
-        record: if it is a list, each finished slot is appended to it.
+        rendered: whether `scene` will be asked for.
+        scored: whether each finished slot is set against its reference, from the next reset on.
+        record: if it is a list and `scored` is set, a `Record` of each finished slot is appended.
+        resets: how many times it has been reset.
+        last_action: the action of the last step, if it is `scored`.
+        credit: how each user is rewarded, if each is an agent. See `make_users_agents`.
+        user_rewards: with a `credit`, those rewards in the last step, shaped (episodes, users).
         watcher: if there is one, it is told of resets and steps. One that is set on this class
             watches all simulators that have none of their own.
     """
 
-    state: Any
-    in_turns = False
-    truncates = False
     copies = 1
+    rendered = False
+    scored = False
+    resets = 0
+    last_action: Array = np.empty(0)
+    credit: str | None = None
+    user_rewards: Array = np.empty(0)
     watcher: Watcher | None = None
+    _reference_episodes: Episodes | None = None
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.scenario = problem.scenario
-        self.id = problem.id
-        self.layout = problem.layout
-        self.action_options = problem.action_options
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self.problem = form.problem
+        self.id, self.layout = form.id, form.layout
+        self.action_options = form.action_options
         self.observation_space = self.layout.observation_space()
-        self.action_space = action_space(self.layout.actions, self.layout.users)
-        self.played: Played | None = None
-        self.record: list[Played] | None = None
-        self._stream: SlotStream | None = None
+        users = self.layout.users if form.all_at_once else None
+        self.action_space = action_space(self.layout.actions, users)
+        self.episodes: Episodes | None = None
+        self.record: list[Record] | None = None
         self._watch_at_reset: int | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "form" in state else upgraded(state))
+
+    @property
+    def in_turns(self) -> bool:
+        """Whether a step is one user's part of a slot."""
+        return self.form.kind == TURNS
+
+    def make_users_agents(self, credit: str) -> None:
+        """From the next reset on, list the users by number, and give each one a reward."""
+        check_credit(self.form, credit)
+        self.form.list_users_by_number()
+        self.credit = credit
 
     def pickled_arguments(self) -> bytes:
         """The problem's arguments, in a form that a worker process can always send."""
         return cloudpickle.dumps(self.problem.given)
 
-    def require_reset(self) -> SlotStream:
-        """The stream of the episodes' slots. Raises ResetNeeded before the first reset."""
-        if self._stream is None:
+    def require_reset(self) -> Episodes:
+        """The episodes. Raises ResetNeeded before the first reset."""
+        if self.episodes is None:
             raise ResetNeeded("call reset() first")
-        return self._stream
+        return self.episodes
 
-    def slot(self, index: int | slice) -> Slot:
-        """The slot, or the batch of slots, about to be played."""
-        if self._stream is None:
-            raise NoSlotYet("there is no slot yet; call reset() first")
+    def present(self, name: str, index: int | slice) -> Any:
+        """One of the problem's `env_attributes`, such as the slot that is about to be played."""
+        if name not in self.problem.env_attributes:
+            instead = " and ".join(f"env.unwrapped.{each}" for each in self.problem.env_attributes)
+            raise AttributeError(f"{self.id} has no {name}; read {instead}")
+        if self.episodes is None:
+            raise NoSlotYet(f"there is no {name} yet; call reset() first")
         note_read(self.id, self._watch_at_reset)
-        return unpack(
-            self.state.tasks[index], self.state.gain[index], subchannels=self.scenario.multichannel
-        )
+        return self.episodes.present(name, index)
 
-    def task(self, index: int | slice) -> Any:
-        """The task, or the batch of tasks, to decide, if a step is one arriving task."""
-        raise AttributeError(f"{self.id} has slots and no single task; read env.unwrapped.slot")
-
-    def given_slot(self, options: dict[str, Any] | None) -> Slots | None:
-        """The checked arrays of the slot in `reset`'s options, if there is one."""
-        for name in options or {}:
-            if name != "slot":
-                raise ValueError(f"unknown reset option {name!r}; the only one is 'slot'")
-        slot = (options or {}).get("slot")
-        if slot is None:
-            return None
-        same_kind = has_subchannels(slot) == self.scenario.multichannel
-        if not same_kind or slot.gain.shape != self.scenario.shape:
-            raise ValueError(
-                f"the slot has bits of shape {slot.bits.shape} and gain of shape {slot.gain.shape}"
-                f"; this env needs {self.scenario.shape[:1]} and {self.scenario.shape}"
-            )
-        self.scenario.require_solvable(slot)
-        for name in ("bits", "cycles_per_bit"):
-            if squeeze(getattr(slot, name).max() / getattr(self.problem.scales, name)) == LIMIT:
-                warnings.warn(
-                    f"the slot's {name} are over 1,000 times the scenario's, and are clipped in "
-                    f"the observation; give the env a {name} option that covers them",
-                    stacklevel=2,
-                )
-        return pack(slot)
-
-    def reset(self, rngs: Sequence[np.random.Generator], first: Slots | None = None) -> Array:
+    def reset(self, rngs: Generators, first: Any = None) -> Array:
         """Start an episode for each generator, and return the observations.
 
-        If `first` is given, every episode starts from that slot.
+        `first` is a result of the problem's `first_slot`.
         """
         if self.watcher is not None:
             self.watcher.before_reset(rngs)
-        return self._reset(rngs, first)
-
-    def _reset(self, rngs: Sequence[np.random.Generator], first: Slots | None) -> Array:
-        self._stream = SlotStream(self.scenario, rngs, self.copies)
-        self._begin(first)
-        return self.observe()
-
-    def _begin(self, first: Slots | None) -> None:
-        self.state = self.problem.begin(self.require_reset().next(first))
-        self.played = None
+        if self.episodes is None or not self.episodes.go_on(rngs, first):
+            if self.scored:
+                scoring = self.problem.scoring
+                self._reference_episodes = scoring.start(self.problem, rngs, self.copies, first)
+            self.episodes = self.form.start(rngs, self.copies, first)
+            if self.rendered:
+                self.episodes.keep_history()
+        self.resets += 1
         self._watch_at_reset = present_watch()
+        return self.episodes.observe()
 
     def checked(self, action: Any, batch: tuple[int, ...] = ()) -> Array:
-        """Check `action`, and reshape it for `step` to (episodes, users, values).
+        """Check `action`, and give it the shape that `step` takes.
 
-        `batch` is (episodes,) for a vector env, and () for a single env. The values of a Box are
-        clipped.
+        `batch` is (episodes,) for a vector env, and () for a single env. If all users act at once,
+        the values of a Box are clipped.
         """
         feature = self.layout.actions[0]
+        if not self.form.all_at_once:
+            return one_value_each(action, self.action_space, batch, feature)
         if feature.whole:
             values = within(action, self.action_space, batch, feature)
         else:
             values = clipped(action, self.action_space, batch)
-        episodes = batch[0] if batch else 1
-        return values.reshape(episodes, self.scenario.users, -1)
+        return values.reshape(batch[0] if batch else 1, self.layout.users, -1)
 
     def observe(self) -> Array:
-        """The observations, shaped (episodes, users · features)."""
-        stream = self.require_reset()
-        blocks = self.problem.observe(self.state, stream)
-        return blocks.reshape(len(blocks), -1)
+        """The observations, shaped (episodes, values)."""
+        return self.require_reset().observe()
 
     def action_masks(self) -> Array:
         """Which discrete choices the env would accept, shaped (episodes, users · choices)."""
-        self.require_reset()
+        masks = self.require_reset().masks()
         note_read(self.id, self._watch_at_reset)
-        masks = self._masks()
         return masks.reshape(len(masks), -1)
 
-    def _masks(self) -> Array:
-        return self.problem.action_masks(self.state)
-
-    def step(self, action: Array) -> tuple[Array, bool, Mapping[str, Array]]:
-        """Play a checked action. Return the rewards, whether the episodes are over, and `info`."""
-        result = self._step(action)
+    def step(self, action: Array) -> Step:
+        """Play a checked action."""
+        episodes, reference = self.require_reset(), None
+        if self.credit == MARGINAL:
+            if_neutral = rewards_if_neutral(episodes, action, self.layout.observation_size)
+        if self.scored:
+            step, reference = self._scored_step(episodes, action)
+        else:
+            step = episodes.step(action)
+        if self.credit == MARGINAL:
+            self.user_rewards = marginal_rewards(step, if_neutral)
+        elif self.credit == OWN:
+            self.user_rewards = episodes.own_rewards()
+        elif self.credit:
+            self.user_rewards = step.reward[:, None].repeat(self.layout.users, axis=1)
         if self.watcher is not None:
-            self.watcher.after_step(self.problem, *result)
-        return result
+            self.watcher.after_step(self, step, reference)
+        return step
 
-    def _step(self, action: Array) -> tuple[Array, bool, Info]:
-        stream = self.require_reset()
-        played = self.problem.play(self.state, action, stream)
-        self.state = self.problem.advance(self.state, played, stream.next())
-        self.played = played
+    def _scored_step(self, episodes: Episodes, action: Array) -> tuple[Step, Array | None]:
+        drawn = {} if self.record is None else episodes.draws()
+        step, self.last_action = episodes.step(action), action
+        if step.objective is None:
+            return step, None
+        reference = self.problem.scoring.reference(self.problem, episodes, self._reference_episodes)
         if self.record is not None:
-            self.record.append(played)
-        return played.reward, played.terminated, played.info
+            averaged = episodes.averaged(step)
+            self.record.append(Record(step, reference, drawn, averaged, episodes.played))
+        return step, reference
 
     def try_actions(self, candidates: Any) -> Info:
         """Score candidate actions on the slot of a single episode, without playing any."""
-        if self.in_turns:
-            raise ValueError(
-                f"try_actions scores actions for a whole slot, but in {self.id} a step is one "
-                f"user's decision; use {self.problem.id}, or step a copy.deepcopy of this env"
-            )
-        if not isinstance(self.problem, IndependentSlots):
-            raise ValueError(
-                f"try_actions scores one slot, but in {self.id} an action also affects later "
-                "slots; use an id such as MECO-TDMA-v0, or step a copy.deepcopy of this env"
-            )
-        stream = self.require_reset()
+        self.form.check_try_actions()
+        episodes = self.require_reset()
         values = numbers_of("candidates", candidates)
         shape = self.action_space.shape or ()
         if values.shape[1:] != shape or len(values) == 0:
@@ -211,31 +211,26 @@ class Simulator:
             )
         actions = self.checked(values, (len(values),))
         note_read(self.id, self._watch_at_reset)
-        played = self.problem.score_candidates(self.state, actions, stream)
+        step = episodes.try_actions(actions)
         if self.watcher is not None:
             self.watcher.after_trying(len(values))
-        return played.info | {"reward": played.reward}
+        return step.info | {"reward": step.reward}
 
-    def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
+    def redraw(self, rngs: Generators) -> None:
         """Keep the present state, and draw all later slots from `rngs`, one for each episode."""
-        if self._stream is not None:
-            self._stream.redraw(rngs)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(writable(state))
+        if self.episodes is not None:
+            self.episodes.redraw(rngs)
+        if self._reference_episodes is not None:
+            self._reference_episodes.redraw(copy.deepcopy(rngs))
 
     def blank_info(self, episodes: int) -> Info:
         """A step's `info` with NaN or 0 as values, for recorders that need its keys at a reset."""
         info = {}
-        for key, sample in self.problem.sample_info().items():
-            blank = np.nan if sample.dtype == float else 0
+        for key, sample in self.require_reset().sample_info().items():
+            blank = np.nan if sample.dtype.kind == "f" else 0
             info[key] = np.full((episodes, *sample.shape[1:]), blank, sample.dtype)
         return info
 
-    def scene(self, index: int) -> Scene:
+    def scene(self, index: int) -> Any:
         """The scene that renders one episode."""
-        self.require_reset()
-        scene = self.problem.scene_class(self.problem, self.state, self.played, index)
-        shows_previous_slot = self.played is not None and not self.in_turns
-        scene.channel_state = self.require_reset().channel_state(index, shows_previous_slot)
-        return scene
+        return self.require_reset().scene(index)

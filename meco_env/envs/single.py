@@ -9,8 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from ..model import Slot, System
-from ..problems.base.packed import PackedInfo
-from ..problems.base.problem import Info, info_of
+from ..problems.base.episodes import Info, info_of
 from .actions import only_with_discrete_actions
 from .attributes import as_generator, check_assignment, check_wrappers, set_checked
 from .display import RENDER_METADATA, Display
@@ -23,12 +22,14 @@ class MecoEnv(gym.Env[Array, Array]):
     """What all the Gymnasium envs share. Each problem has a subclass that describes its env."""
 
     metadata = RENDER_METADATA
-    listed: Registration
+    registration: Registration
+    _episode_rows: int | slice = 0  # this env's part of the simulator's batch
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
         self._display = Display(render_mode)
         self.render_mode = render_mode
-        self.simulator = build(self.listed, options)
+        self.simulator = build(self.registration, options)
+        self.simulator.rendered = render_mode is not None
         self.observation_space = self.simulator.observation_space
         self.action_space = self.simulator.action_space
 
@@ -67,7 +68,7 @@ class MecoEnv(gym.Env[Array, Array]):
 
         It never changes. Together with `slot`, it is the input of the solvers and of `evaluate`.
         """
-        return self.simulator.scenario.system
+        return self.simulator.problem.scenario.system
 
     @property
     def slot(self) -> Slot:
@@ -79,9 +80,10 @@ class MecoEnv(gym.Env[Array, Array]):
 
         Raises:
             gymnasium.error.ResetNeeded: before the first reset.
-            AttributeError: in the queues env, which has a `task` instead.
+            AttributeError: in the queues env, which has a `task` instead, and in the env of a
+                `SlottedProblem`, which has `state` and `drawn`.
         """
-        return self.simulator.slot(0)
+        return self.simulator.present("slot", 0)
 
     @property
     def played_as(self) -> tuple[str, dict[str, Any]]:
@@ -93,6 +95,11 @@ class MecoEnv(gym.Env[Array, Array]):
         """For `compare`, which asks a VecEnv for this attribute of its envs."""
         return self.simulator.pickled_arguments()
 
+    @property
+    def _class_path(self) -> tuple[str, str]:
+        """The module and the name of this env's class, for the same purpose."""
+        return type(self).__module__, type(self).__name__
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, Info]:
@@ -102,7 +109,7 @@ class MecoEnv(gym.Env[Array, Array]):
             seed: it decides the slots of this episode and of all later ones. Slots depend only on
                 the seed and the scenario, and never on actions. None continues the random draws.
             options: `{"slot": slot}` starts from a given `Slot`, which must have the env's shape.
-                The queues env takes no options.
+                The queues env and the env of a `SlottedProblem` take no options.
 
         Returns:
             The first observation and an `info`. With a seed, `info` has the keys of the first
@@ -114,14 +121,14 @@ class MecoEnv(gym.Env[Array, Array]):
             InfeasibleError: if the slot has no feasible allocation.
         """
         check_wrappers(self)
-        first = self.simulator.given_slot(options)
+        first = self.simulator.problem.first_slot(options or {})
         super().reset(seed=seed)
         observation = self.simulator.reset([self.np_random], first)[0]
         if self.render_mode == "human":
             self.render()
         if seed is None:
             return observation, {}
-        return observation, info_of(self.simulator.blank_info(1), 0)
+        return observation, info_of(self.simulator.blank_info(episodes=1), 0)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
         """Play one slot, or one user's decision in a Turns env, or one task in the queues env.
@@ -132,8 +139,8 @@ class MecoEnv(gym.Env[Array, Array]):
 
         Returns:
             The next observation, the reward, `terminated`, `truncated` and `info`, as the class
-            describes them. `truncated` is set by the time limit that `gym.make` adds, and in the
-            queues env by its `horizon`.
+            describes them. `truncated` is set by the time limit that `gym.make` adds, or by the
+            env's `horizon`.
 
         Raises:
             ValueError: if the action has the wrong shape, holds NaN or is not a valid choice. The
@@ -143,13 +150,11 @@ class MecoEnv(gym.Env[Array, Array]):
         """
         # The simulator plays a batch of episodes, and this env's batch has one.
         simulator = self.simulator
-        rewards, over, infos = simulator.step(simulator.checked(action))
+        step = simulator.step(simulator.checked(action))
         if self.render_mode == "human":
             self.render()
-        observation = simulator.observe()[0]
-        truncated = over and simulator.truncates
-        info = infos.of(0) if type(infos) is PackedInfo else info_of(infos, 0)
-        return observation, rewards.item(), over and not truncated, truncated, info
+        observation, info = simulator.observe()[0], info_of(step.info, 0)
+        return observation, step.reward.item(), step.terminated, step.truncated, info
 
     @only_with_discrete_actions
     def action_masks(self) -> Array:
@@ -179,8 +184,9 @@ class MecoEnv(gym.Env[Array, Array]):
     def try_actions(self, candidates: Array) -> Info:
         """Score several actions on the slot that the next step plays, without changing the env.
 
-        This works in the ids in which a step is a whole slot and slots are independent. Wrappers
-        do not apply. A `reward` function is called once for each candidate.
+        This works where a step is a whole slot and slots are independent, and in the env of every
+        `SlottedProblem`. There it does not show what an action does to later slots. Wrappers do not
+        apply. A `reward` function is called once for each candidate.
 
         Args:
             candidates: n actions, shaped (n, action size). They are checked and clipped as in

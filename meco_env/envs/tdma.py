@@ -7,20 +7,23 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..problems.base.problem import Info
+from ..problems.base.episodes import Info
+from ..problems.base.problem import TURNS
 from ..problems.tdma.problem import Tdma
 from ..scenarios.channels import Channel
 from ..scenarios.scenario import PAPER_TASKS
 from .docstrings import fill_docstring
-from .registry import joint_registration, turns_registration
+from .registry import first_registration
 from .single import MecoEnv, declares_arguments
 from .vector import MecoVectorEnv, vector_of
 
+OWN_ARGUMENTS = {
+    "airtime": '"power", "share" or "optimal". See Actions.',
+    "power_range_db": 'the range [dB] above and below the common level, with `airtime="power"`.',
+}
 
-@fill_docstring(
-    airtime='"power", "share" or "optimal". See Actions.',
-    power_range_db='the range [dB] above and below the common level, with `airtime="power"`.',
-)
+
+@fill_docstring(**OWN_ARGUMENTS)
 class TdmaEnv(MecoEnv):
     """Users share one uplink by time division (TDMA). Each step decides for all users.
 
@@ -33,7 +36,7 @@ class TdmaEnv(MecoEnv):
 
         The aim is the least weighted energy Σ β E. A user's processor finishes at most F T / C
         bits per slot. The remaining max(R − F T / C, 0) bits must be offloaded, and are called the
-        forced bits. The ids differ in their cloud:
+        forced bits. The environments differ in their cloud:
 
         - `MECO-TDMA-v0` has an unlimited cloud (the paper's problem P2).
         - `MECO-TDMA-Capped-v0` sets `cloud_cycles=8e9` (P1).
@@ -42,7 +45,7 @@ class TdmaEnv(MecoEnv):
     Actions:
         {offload_action}
 
-        The rest of the block divides the airtime:
+        The rest of the part divides the airtime:
 
         - With `airtime="power"`, the second value is the user's transmit power, from
           `-power_range_db` to `+power_range_db` relative to a common level. The base station picks
@@ -52,9 +55,14 @@ class TdmaEnv(MecoEnv):
         - With `airtime="optimal"`, the env computes the best airtime for the chosen bits. There is
           no second value, and the shape is (users,).
 
+        Bits that have no airtime or a gain of 0 are computed locally, and may be late.
+
     Observations:
-        A flat float32 Box with one block for each user, shaped (6 · users,), or (7 · users,) with
-        `max_power`. No value comes from a solver. A block holds:
+        A flat float32 Box with one part for each user, shaped (6 · users,), or (7 · users,) with
+        `max_power`. No value comes from a solver. The values are normalised by the scenario, so
+        they do not show `cloud_cycles` or `cloud_speed`. Nor do they show `mean_gain`, `bandwidth`
+        or `noise_power`, except through value 6. The optimum follows from the observation only
+        together with the scenario. A user's part holds:
 
         {user_features}
         - 5: ½ ln(h² / the scenario's typical gain).
@@ -93,7 +101,7 @@ class TdmaEnv(MecoEnv):
         (True, True)
     """
 
-    listed = joint_registration(Tdma)
+    registration = first_registration(Tdma)
 
     @declares_arguments
     def __init__(
@@ -133,22 +141,25 @@ class TdmaTurnsEnv(MecoEnv):
         The id is `MECO-TDMA-Turns-v0`, and the problem is that of `MECO-TDMA-v0`. In index order,
         each user picks how many bits to offload. Users who have not decided yet send their forced
         bits, which are those that their processor cannot finish in the slot. The env always
-        computes the best airtime. Each decision has its own reward, so standard learners work
-        here without tuning.
+        computes the best airtime. Each decision has its own reward, so learners with default
+        settings work here.
 
     Actions:
         `Discrete(offload_levels)`. The levels are evenly spaced, from the user's forced bits to
-        its whole task. With `offload_levels=None`, the action is a Box shaped (1,) from −1 to 1.
+        its whole task. So by default, 0 offloads only the forced bits and 1 offloads everything.
+        With `offload_levels=None`, the action is a Box shaped (1,) from −1 to 1.
         What does not fit the cloud or the power limit is cut back, so every action is feasible.
         An action outside the space is an error.
 
     Observations:
         A float32 Box shaped (11,), for any number of users. No value comes from the optimum. The
         free bits of a task are those that are not forced. The load of some bits is
-        bits · ln 2 / (B T). The committed load is that of all forced bits and all earlier choices.
+        bits · ln 2 / (B T), the mean rate [nat/s/Hz] that sends them in one slot. The committed
+        load is that of all forced bits and all earlier choices. The remaining demand is what the
+        free bits of this user and all later ones would need.
 
         - 0: asinh(ln υ − the committed load), where υ = B C P h² / (N0 ln 2). It is positive if
-          computing a bit locally costs more than sending one more bit.
+          computing a bit locally costs more than sending one more bit at the committed rate.
         - 1: ½ ln(h² / β), relative to the typical value in the slot.
         - 2: ½ ln(β C P), relative to the typical value in the scenario.
         - 3: the free bits, divided by half of the largest task in the scenario.
@@ -156,7 +167,8 @@ class TdmaTurnsEnv(MecoEnv):
         - 5: ½ ln(1 + the committed load).
         - 6: ln(1 + the load of the free bits of this user and all later ones).
         - 7: the share of users who have not decided yet.
-        - 8: remaining demand / (remaining demand + free capacity) of the cloud; 0 with no limit.
+        - 8: remaining demand / (remaining demand + free capacity), in cloud cycles; 0 with an
+          unlimited cloud.
         - 9: the same for the airtime at full power; 0 with no power limit.
         - 10: committed load / (committed load + the load that this user can send at full power);
           0 with no power limit.
@@ -165,8 +177,8 @@ class TdmaTurnsEnv(MecoEnv):
         {compression}
 
     Rewards:
-        10 · ln(energy before the decision / energy after it). So the highest return belongs to the
-        least energy.
+        10 · ln(energy before the decision / energy after it). An episode's rewards add up to
+        10 · ln(first energy / final energy), so the highest return belongs to the least energy.
 
     Info:
         It is empty in every step but the last, where it has these keys:
@@ -193,7 +205,7 @@ class TdmaTurnsEnv(MecoEnv):
         (True, True)
     """
 
-    listed = turns_registration(Tdma)
+    registration = first_registration(Tdma, TURNS)
 
     @declares_arguments
     def __init__(

@@ -15,8 +15,7 @@ from gymnasium.vector.utils import batch_space
 
 from .._checks import Array, count, one_of
 from ..model import Slot, System
-from ..model.slot import check_size
-from ..problems.base.problem import Info
+from ..problems.base.episodes import Info
 from .actions import only_with_discrete_actions
 from .attributes import as_generator, check_assignment, check_wrappers, set_checked
 from .display import RENDER_METADATA, Display
@@ -53,7 +52,8 @@ class MecoVectorEnv(VectorEnv):
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    listed: Registration
+    registration: Registration
+    _episode_rows: int | slice = slice(None)  # this env's part of the simulator's batch
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class MecoVectorEnv(VectorEnv):
     ) -> None:
         self.num_envs = count("num_envs", num_envs, MAX_ENVS)
         if max_episode_steps is None:
-            max_episode_steps = self.listed.episode_steps
+            max_episode_steps = self.registration.episode_steps
         self._limit: int | None = None
         if max_episode_steps not in (None, -1):
             self._limit = count("max_episode_steps", max_episode_steps, 10**12)
@@ -76,10 +76,9 @@ class MecoVectorEnv(VectorEnv):
         self._display = Display(render_mode)
         self.render_mode = render_mode
 
-        self.simulator = build(self.listed, options)
-        scenario = self.simulator.scenario
-        subchannels = scenario.subchannels if scenario.multichannel else None
-        check_size(scenario.users, subchannels, self.num_envs)
+        self.simulator = build(self.registration, options)
+        self.simulator.rendered = render_mode is not None
+        self.simulator.problem.check_size(self.num_envs)
 
         self.single_observation_space = self.simulator.observation_space
         self.single_action_space = self.simulator.action_space
@@ -115,7 +114,7 @@ class MecoVectorEnv(VectorEnv):
     @property
     def system(self) -> System:
         """The `System` of all sub-environments: the slot's duration, the uplink and the cloud."""
-        return self.simulator.scenario.system
+        return self.simulator.problem.scenario.system
 
     @property
     def played_as(self) -> tuple[str, dict[str, Any]]:
@@ -128,9 +127,14 @@ class MecoVectorEnv(VectorEnv):
         return self.simulator.pickled_arguments()
 
     @property
+    def _max_episode_steps(self) -> int | None:
+        """For the same purpose. It has the name that it has in Gymnasium's `TimeLimit`."""
+        return self._limit
+
+    @property
     def slot(self) -> Slot:
         """The slots that the next step plays, as one `Slot` whose first axis is `num_envs`."""
-        return self.simulator.slot(slice(None))
+        return self.simulator.present("slot", slice(None))
 
     def reset(
         self,
@@ -161,7 +165,7 @@ class MecoVectorEnv(VectorEnv):
                 "the sub-environments end together and are reset together, so reset_mask must be "
                 'True for all; for others, give make_vec vectorization_mode="sync"'
             )
-        first = self.simulator.given_slot(options)
+        first = self.simulator.problem.first_slot(options)
         seeds: Any = [None] * self.num_envs if seed is None else seed
         if isinstance(seed, numbers.Integral):
             super().reset(seed=int(seed))
@@ -177,8 +181,9 @@ class MecoVectorEnv(VectorEnv):
         self._steps = 0
         self._over = False
 
+        observations = self.simulator.reset(self._rngs, first)
         info = {} if seed is None else self._masked(self.simulator.blank_info(self.num_envs))
-        return self.simulator.reset(self._rngs, first), info
+        return observations, info
 
     def _masked(self, info: Mapping[str, Any]) -> Info:
         """`info` with Gymnasium's masks, which say that every sub-environment has each key."""
@@ -199,7 +204,7 @@ class MecoVectorEnv(VectorEnv):
             gymnasium.error.ResetNeeded: before the first reset, or after an episode's end if
                 autoreset is disabled.
         """
-        blocks = self.simulator.checked(actions, (self.num_envs,))
+        checked = self.simulator.checked(actions, (self.num_envs,))
 
         if self._over:
             if self.autoreset_mode == AutoresetMode.DISABLED:
@@ -208,12 +213,11 @@ class MecoVectorEnv(VectorEnv):
             rewards = np.zeros(self.num_envs)
             terminated = truncated = False
         else:
-            rewards, over, unmasked = self.simulator.step(blocks)
+            step = self.simulator.step(checked)
             observations = self.simulator.observe()
-            info = self._masked(unmasked)
+            rewards, info = step.reward, self._masked(step.info)
             self._steps += 1
-            terminated = over and not self.simulator.truncates
-            truncated = (over and not terminated) or self._steps == self._limit
+            terminated, truncated = step.terminated, step.truncated or self._steps == self._limit
             self._over = terminated or truncated
 
         if self.render_mode == "human":
@@ -247,17 +251,17 @@ class MecoVectorEnv(VectorEnv):
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """A tuple with the attribute `name` of each sub-environment."""
-        if name == "slot":
-            return tuple(map(self.simulator.slot, range(self.num_envs)))
-        if name == "task":
-            return tuple(map(self.simulator.task, range(self.num_envs)))
+        if name in self.simulator.problem.env_attributes:
+            return tuple(self.simulator.present(name, index) for index in range(self.num_envs))
         if name == "np_random":
             return tuple(self._rngs)
         if name == "action_masks":
             masks = self.action_masks
             return tuple(partial(_row, masks, index) for index in range(self.num_envs))
         if name == "spec" and self.spec:
-            own = {key: v for key, v in self.spec.kwargs.items() if key in self.listed.options}
+            own = {
+                key: v for key, v in self.spec.kwargs.items() if key in self.registration.options
+            }
             return (replace(self.spec, kwargs=own, max_episode_steps=self._limit),) * self.num_envs
         if name.endswith("_space"):
             name = f"single_{name}"
@@ -324,7 +328,7 @@ def vector_of(single: type[MecoEnv]) -> Callable[[_Class], _Class]:
     constructor.__name__ = "__init__"
 
     def decorate(vector_class: Any) -> Any:
-        vector_class.listed = single.listed
+        vector_class.registration = single.registration
         vector_class.__init__ = constructor
         return vector_class
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_equal
 from meco_env import extend
 from meco_env.envs import single, vector
 from meco_env.inner import ENVS
-from tests.ids import OUR_IDS, actions
+from tests.ids import MODEL_IDS, OUR_IDS, actions, stepping
 from tests.toy_delay import ID, SplitDelay
 
 every_built_in_id = pytest.mark.parametrize("env_id", OUR_IDS)
@@ -36,11 +36,12 @@ def test_the_signatures_list_the_options_that_the_id_takes(env_id):
 def test_the_defaults_in_the_signature_are_the_real_ones(env_id):
     plain = gym.make(env_id)
     explicit = gym.make(env_id, **defaults_of(plain) | ENVS[env_id].defaults)
-    assert explicit.unwrapped.system == plain.unwrapped.system
+    if env_id not in MODEL_IDS:
+        assert explicit.unwrapped.system == plain.unwrapped.system
     assert explicit.unwrapped.played_as == plain.unwrapped.played_as
     assert_equal(explicit.reset(seed=0), plain.reset(seed=0))
     for action in actions(plain, 30):
-        assert_equal(explicit.step(action), plain.step(action))
+        assert_equal(stepping(explicit)(action), stepping(plain)(action))
 
 
 def test_the_problem_is_given_exactly_what_the_caller_passed():

@@ -9,7 +9,17 @@ import pytest
 
 import meco_env
 from meco_env import CellChannel, RayleighChannel, Replay, ReplayChannel
-from tests.ids import CELLS_TURNS, DEFERRED, IDS, QUEUES, SLOT_IDS, TURNS, actions, present
+from tests.ids import (
+    CELLS_TURNS,
+    DEFERRED,
+    IDS,
+    MODEL_IDS,
+    QUEUES,
+    SLOT_IDS,
+    TURNS,
+    actions,
+    present,
+)
 
 TDMA = "MECO-TDMA-v0"
 
@@ -71,9 +81,13 @@ def test_the_present_stays_and_the_future_depends_on_the_new_seed(env_id):
     assert present(first) == present(env)
     results = [play(each, 1)[0] for each in (env, first, same, other)]
     np.testing.assert_equal(results[1][1:], results[0][1:])
-    slots = [next_slot(each) for each in (env, first, same, other)]
-    assert present(first) == present(same) and len({slot.gain.tobytes() for slot in slots}) == 3
-    assert len({np.sum(slot.bits) for slot in slots}) == 3
+    if env_id in MODEL_IDS:
+        assert len({str(present(each)) for each in (env, first, same, other)}) == 3
+    else:
+        slots = [next_slot(each) for each in (env, first, same, other)]
+        assert len({slot.gain.tobytes() for slot in slots}) == 3
+        assert len({np.sum(slot.bits) for slot in slots}) == 3
+    assert present(first) == present(same)
     np.testing.assert_equal(play(first, 110), play(same, 110))
 
 

@@ -15,8 +15,12 @@ from meco_env import CellChannel, Choice, RayleighChannel, ReplayChannel, Rician
 from meco_env.inner import ENERGY, ENVS
 from tests.draws import draw, take
 from tests.ids import (
+    BATTERY,
+    BUFFERS,
     DEFERRED,
+    MODEL_IDS,
     OFDMA_IDS,
+    ONE_STEP_IDS,
     OUR_IDS,
     QUEUES,
     SLOT_IDS,
@@ -25,16 +29,18 @@ from tests.ids import (
     actions,
     choices,
     every_id,
+    every_scenario_id,
     every_variant,
     objective_of,
     present,
+    stepping,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_the_ids_are_registered():
-    assert len(OUR_IDS) == 12
+    assert len(OUR_IDS) == 20
     assert gym.make("meco_env:MECO-TDMA-v0").observation_space.shape == (180,)
 
 
@@ -72,6 +78,11 @@ def test_every_corner_of_the_action_box_gives_a_finite_reward(env_id, options):
             if env_id == QUEUES:
                 assert reward <= 0.1 and np.isfinite(list(info.values())).all()
                 continue
+            if env_id in MODEL_IDS:
+                assert all(np.isfinite(value).all() for value in info.values())
+                if terminated or truncated:
+                    env.reset()
+                continue
             assert reward <= 0 or env_id in TURNS_IDS
             if env_id in TURNS_IDS and not terminated:
                 continue
@@ -85,7 +96,7 @@ def test_every_corner_of_the_action_box_gives_a_finite_reward(env_id, options):
 def episodes(env, seed):
     played = [env.reset(seed=seed)]
     for _ in range(3):
-        played += [*map(env.step, actions(env, 4)), env.reset()]
+        played += [*map(stepping(env), actions(env, 4)), env.reset()]
     return played
 
 
@@ -104,11 +115,11 @@ def test_slots_do_not_depend_on_actions_options_or_episode_lengths(env_id, optio
     envs = gym.make(env_id), gym.make(env_id, **options)
     for seed, env in enumerate(envs):
         env.reset(seed=0)
-        for action in actions(env, 1 + 5 * seed):
+        for action in actions(env, 1 if env_id in ONE_STEP_IDS else 1 + 5 * seed, seed):
             env.step(action)
         env.reset()
         for action in actions(env, 3, seed):
-            env.step(action)
+            stepping(env)(action)
     assert present(envs[0]) == present(envs[1])
 
 
@@ -116,17 +127,19 @@ def test_slots_do_not_depend_on_actions_options_or_episode_lengths(env_id, optio
 def test_a_copy_made_mid_episode_goes_on_alike(env_id, options):
     env = gym.make(env_id, **options)
     env.reset(seed=0)
-    env.step(actions(env, 1)[0])
+    stepping(env)(actions(env, 1)[0])
     twins = env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))
-    first, *others = ([*map(twin.step, actions(env, 5)), twin.reset()] for twin in twins)
+    first, *others = ([*map(stepping(twin), actions(env, 5)), twin.reset()] for twin in twins)
     assert_equal(others, [first, first])
 
 
 @every_id
-def test_an_episode_has_100_slots_or_500_tasks_or_a_turn_for_each_user(env_id):
+def test_an_episode_has_its_stated_length(env_id):
     env = gym.make(env_id)
-    steps = {DEFERRED: 102, QUEUES: 500}.get(env_id, 30 if env_id in TURNS_IDS else 100)
-    ending = env_id == DEFERRED or env_id in TURNS_IDS
+    steps = {DEFERRED: 102, QUEUES: 500, BUFFERS: 200, BATTERY: 1000}
+    steps = steps.get(env_id, 30 if env_id in TURNS_IDS else 100)
+    steps = 1 if env_id in ONE_STEP_IDS else steps
+    ending = env_id in (DEFERRED, BATTERY, "Tokens-v0", *TURNS_IDS, *ONE_STEP_IDS)
     env.reset(seed=0)
     ends = [env.step(action)[2:4] for action in actions(env, steps)]
     assert ends == [(False, False)] * (steps - 1) + [(ending, not ending)]
@@ -159,6 +172,8 @@ def test_reset_starts_from_a_given_slot(env_id):
     env.reset()
     slot = take(draw(0, 1, *env.unwrapped.slot.gain.shape, cpu_speed=2e9), 0)
     env.reset(options={"slot": slot})
+    if env_id in ONE_STEP_IDS:
+        slot = take(slot, env.step(actions(env, 1)[0])[4]["user"])
     assert env.unwrapped.slot == slot
     with pytest.raises(ValueError, match="this env needs"):
         env.reset(options={"slot": take(draw(0, 1, 3), 0)})
@@ -178,7 +193,7 @@ ORDINARY = [
 ]
 
 
-@every_id
+@every_scenario_id
 @pytest.mark.parametrize("options", ORDINARY, ids=str)
 def test_unusual_scenarios_are_ordinary_input(env_id, options):
     if "num_cells" in ENVS[env_id].options and "mean_gain" in options:
@@ -204,10 +219,10 @@ def test_a_user_without_a_channel_is_never_forced_to_offload(env_id):
     gains[:, 1] = 0
     env = gym.make(env_id, channel=ReplayChannel(gains), constraints="enforce")
     env.reset(seed=0)
-    assert all(env.step(action)[-1]["feasible"] for action in actions(env, 30))
+    assert all(stepping(env)(action)[-1]["feasible"] for action in actions(env, 30))
 
 
-@every_id
+@every_scenario_id
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -236,7 +251,7 @@ def test_a_bad_option_is_named(env_id, options, message):
 @every_id
 def test_a_seeded_reset_has_the_keys_of_the_first_step_and_no_values(env_id):
     env = gym.make(env_id)
-    name = "slot" if env_id in SLOT_IDS else "task"
+    name = "slot" if env_id in SLOT_IDS else "state" if env_id in MODEL_IDS else "task"
     assert not env.has_wrapper_attr(name)
     with pytest.raises(gym.error.ResetNeeded):
         getattr(env.unwrapped, name)

@@ -10,7 +10,7 @@ import gymnasium as gym
 import pytest
 
 from meco_env import Slot, System
-from meco_env._jit import kernel
+from meco_env.compiling.jit import kernel
 from meco_env.solvers import tdma_optimal
 from tests.ids import actions, every_id
 

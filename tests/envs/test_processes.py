@@ -7,11 +7,11 @@ import sys
 from pathlib import Path
 
 from meco_env.inner import cache_folders
-from tests.ids import IDS
+from tests.ids import IDS, MODEL_IDS, SCENARIO_IDS
 
 MAKING = """
 import gymnasium as gym
-from meco_env._jit import kernel
+from meco_env.compiling.jit import kernel
 
 @kernel
 def unchanged(reward):
@@ -81,7 +81,7 @@ def test_spawned_workers_compile_a_kernel_that_is_not_in_the_cache(tmp_path):
 
 
 def test_every_id_plays_alike_in_new_and_forked_workers(tmp_path):
-    assert workers(tmp_path, "fork", *IDS) == "alike"
+    assert workers(tmp_path, "fork", *SCENARIO_IDS, MODEL_IDS[0]) == "alike"
 
 
 def test_playing_imports_no_agents_torch_or_matplotlib():

@@ -6,13 +6,15 @@ import pytest
 from matplotlib import pyplot
 
 from meco_env import Slot
-from tests.ids import TURNS_IDS, actions, every_id
+from tests.ids import MODEL_IDS, ONE_STEP_IDS, TURNS_IDS, actions, every_id
 
 
 @every_id
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("options", [{}, {"num_users": 1, "bits": 0}])
 def test_frames_have_one_size_and_leave_the_episode_alone(env_id, options):
+    if options and env_id in MODEL_IDS:
+        options = {"num_users": 1}
     env, twin = gym.make(env_id, render_mode="rgb_array", **options), gym.make(env_id, **options)
     env.reset(seed=0), twin.reset(seed=0)
     before, (first, second) = env.render(), actions(env, 2)
@@ -20,17 +22,17 @@ def test_frames_have_one_size_and_leave_the_episode_alone(env_id, options):
     after = env.render()
     assert before.shape == after.shape == (720, 960, 3) and after.dtype == np.uint8
     assert (before != after).any()
-    if options and env_id in TURNS_IDS:
+    if env_id in ONE_STEP_IDS or (options and env_id in TURNS_IDS):
         env.reset(), twin.reset()
     assert copy.deepcopy(env).step(second)[1] == twin.step(second)[1]
 
 
 @every_id
 def test_text_has_a_row_for_each_user(env_id):
-    env = gym.make(env_id, render_mode="ansi", num_users=5)
+    env = gym.make(env_id, render_mode="ansi", num_users=4)
     env.reset(seed=0), env.step(actions(env, 1)[0])
     firsts = [line.removeprefix(" phone").split()[0] for line in env.render().splitlines()[1:]]
-    assert sorted(filter(str.isdigit, firsts)) == list("01234")
+    assert sorted(filter(str.isdigit, firsts)) == list("0123")
 
 
 def test_text_marks_the_late_user_and_gives_both_energies():

@@ -9,11 +9,21 @@ from gymnasium.error import ResetNeeded
 
 from meco_env.envs.stale_reads import watching_stale_reads
 from meco_env.inner import ENVS
-from tests.ids import CELLS, CELLS_TURNS, DEFERRED, JOINT_IDS, TURNS, VARIANTS, actions
+from tests.ids import (
+    CELLS,
+    CELLS_TURNS,
+    DEFERRED,
+    JOINT_IDS,
+    MODEL_IDS,
+    TURNS,
+    VARIANTS,
+    actions,
+    stepping,
+)
 
 SERVED = [name for name in JOINT_IDS if name != DEFERRED]
 CASES = [each.values for each in VARIANTS if each.values[0] in SERVED]
-for name in SERVED:
+for name in [name for name in SERVED if name not in MODEL_IDS]:
     CASES.append((name, {"reward": lambda info: -info["latency"].max()}))
     CASES.append((name, {"reward": ENVS[name].problem.objective.key, "penalty": 0}))
     CASES.append((name, {"penalty": 3}))
@@ -35,12 +45,12 @@ def test_it_equals_stepping_copies(env_id, options):
     if candidates.dtype == float:
         candidates[0] *= 3  # is clipped
     env.reset(seed=1)
-    other = env.slot
+    other = None if env_id in MODEL_IDS else {"slot": env.slot}
     env.reset(seed=0)
-    env.step(candidates[0])
-    env.step(candidates[1])
+    stepping(env)(candidates[0])
+    stepping(env)(candidates[1])
     assert_equals_stepping(env, candidates)
-    env.reset(options={"slot": other})
+    env.reset(options=other)
     assert_equals_stepping(env, candidates)
 
 
@@ -54,13 +64,13 @@ def test_it_counts_dropped_tasks():
 @pytest.mark.parametrize("env_id", SERVED)
 def test_it_changes_nothing(env_id):
     env, twin = (gym.make(env_id, render_mode="ansi").unwrapped for _ in range(2))
-    env.simulator.record = []
+    env.simulator.scored, env.simulator.record = True, []
     env.reset(seed=0), twin.reset(seed=0)
     for action in actions(env, 4):
         for values in env.try_actions(actions(env, 2, seed=1)).values():
             values[...] = 0
         assert env.render() == twin.render()
-        np.testing.assert_equal(env.step(action), twin.step(action))
+        np.testing.assert_equal(stepping(env)(action), stepping(twin)(action))
     assert len(env.simulator.record) == 4
     np.testing.assert_equal(env.reset(), twin.reset())
 

@@ -5,7 +5,16 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
 from numpy.testing import assert_equal
 
-from tests.ids import DEFERRED, QUEUES, actions, every_id
+from tests.ids import (
+    BATTERY,
+    BUFFERS,
+    DEFERRED,
+    MODEL_IDS,
+    ONE_STEP_IDS,
+    QUEUES,
+    actions,
+    every_id,
+)
 
 
 def short(env_id):
@@ -27,7 +36,7 @@ def test_it_equals_single_envs_across_episode_ends(env_id, mode, whole):
     assert native.metadata["autoreset_mode"] == mode
     assert_equal(native.reset(seed=5), single.reset(seed=5))
     ends = 0
-    whole_steps = 506 if env_id == QUEUES else 106
+    whole_steps = {QUEUES: 506, BUFFERS: 206, BATTERY: 1006}.get(env_id, 106)
     for action in actions(native, whole_steps if whole else 20):
         (*ours, our_infos), (*theirs, their_infos) = native.step(action), single.step(action)
         assert_equal(ours, theirs)
@@ -44,14 +53,16 @@ def test_gymnasiums_vector_wrappers_work(env_id):
     listed = wrappers.DictInfoToList(listed)
     counted.reset(seed=0), listed.reset(seed=0)
     steps = [counted.step(action) for action in actions(counted, 13)]
-    for last in (5, 12):
-        returns = sum(step[1] for step in steps[last - 5 : last + 1])
+    length = 1 if env_id in ONE_STEP_IDS else 6
+    for last in (length - 1, 2 * length):
+        returns = sum(step[1] for step in steps[last + 1 - length : last + 1])
         assert steps[last][4]["episode"]["r"] == pytest.approx(returns)
-        assert steps[last][4]["episode"]["l"].tolist() == [6, 6]
+        assert steps[last][4]["episode"]["l"].tolist() == [length, length]
     assert np.isfinite(steps[-1][0]).all()
     for action, (*_, infos) in zip(actions(listed, 13), steps, strict=True):
-        energies = [info["energy"] for info in listed.step(action)[4] if info]
-        assert energies == list(infos.get("energy", []))
+        key = "objective" if env_id in MODEL_IDS else "energy"
+        values = [info[key] for info in listed.step(action)[4] if info]
+        assert values == list(infos.get(key, []))
 
 
 @pytest.mark.parametrize(
@@ -82,7 +93,7 @@ def test_without_autoreset_it_waits_for_a_reset_as_single_envs_do(env_id):
     native = gym.make_vec(env_id, 2, **mode, **short(env_id))
     single = gym.make_vec(env_id, 2, "sync", mode, **short(env_id))
     native.reset(seed=0), single.reset(seed=0)
-    for action in actions(native, 6):
+    for action in actions(native, 1 if env_id in ONE_STEP_IDS else 6):
         assert_equal(native.step(action)[:4], single.step(action)[:4])
     with pytest.raises(gym.error.ResetNeeded, match="autoreset is disabled"):
         native.step(action)

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from meco_env import Allocation, InfeasibleError, OfdmaAllocation, Slot, evaluate, solvers
 from tests.draws import least_bits, least_cycles
-from tests.ids import OFDMA_IDS, TDMA_IDS, actions
+from tests.ids import OFDMA_IDS, TDMA_IDS, actions, stepping
 
 SLOT = Slot([2e5, 4e5], 1000, 1e-10, [1e9, 1e10], [1e-6, 4e-6])
 
@@ -88,12 +88,13 @@ def test_only_enforce_gives_an_outbid_user_a_subchannel(constraints):
 @pytest.mark.parametrize("env_id", TDMA_IDS + OFDMA_IDS)
 def test_no_infeasible_action_scores_as_high_as_the_optimum(env_id, reward):
     # Local bits are free and the penalty is tiny, so being late saves more than it costs.
-    env = gym.make(env_id, reward=reward, penalty=1e-9, energy_per_cycle=0, mean_gain=1e-9)
+    options = {"constraints": "penalize", "penalty": 1e-9, "energy_per_cycle": 0, "mean_gain": 1e-9}
+    env = gym.make(env_id, reward=reward, **options)
     solve = solvers.tdma_optimal if env_id in TDMA_IDS else solvers.ofdma_refined
     env.reset(seed=0)
     for action in actions(env, 20):
         best = solve(env.unwrapped.system, env.unwrapped.slot)
-        _, score, _, _, info = env.step(action - 1.5)
+        _, score, _, _, info = stepping(env)(action - 1.5)
         assert not info["feasible"]
         assert score < (
             -best.energy if reward == "energy" else np.log(best.lower_bound / best.energy)

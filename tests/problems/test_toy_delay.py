@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import meco_env
 from meco_env import extend
-from meco_env.envs.turns import TurnSimulator
+from meco_env.envs.simulator import Simulator
 from meco_env.problems.base.layout import Layout
 from meco_env.problems.base.turns import Turns
 from tests.toy_delay import ID, POWER, SplitDelay
@@ -78,36 +78,54 @@ def test_a_users_own_reward_is_its_weighted_delay():
     assert_allclose(list(rewards.values()), -delays)
 
 
-Progress = namedtuple("Progress", "actions objective observation")
+PartialDecision = namedtuple("PartialDecision", "actions objective observation")
 
 
 class SplitTurns(Turns):
-    id = "unregistered"
+    ids = {"unregistered": extend.Entry("", {})}
     layout = Layout(1, (extend.Feature("nothing", 0, 1),), (extend.Feature("offload", -1, 1),))
 
     def begin(self, slots):
         count = len(slots.tasks)
-        progress = Progress(np.full(slots.tasks.shape, -1.0), np.empty(count), np.zeros((count, 1)))
-        self.choose(slots, progress, 0, -1.0)
-        return progress
+        decided = PartialDecision(
+            np.full(slots.tasks.shape, -1.0), np.empty(count), np.zeros((count, 1))
+        )
+        self.choose(slots, decided, 0, -1.0)
+        return decided
 
-    def choose(self, slots, progress, user, action):
-        progress.actions[:, user] = action
-        progress.objective[:] = self.problem.objective_value(slots, self.settle(slots, progress)[1])
+    def choose(self, slots, decided, user, action):
+        decided.actions[:, user] = action
+        decided.objective[:] = self.problem.objective_value(slots, self.settle(slots, decided)[1])
 
-    def settle(self, slots, progress):
-        return self.problem.decide(slots, progress.actions[..., None])
+    def settle(self, slots, decided):
+        return self.problem.decide(slots, decided.actions[..., None])
 
     def nearest(self, joint):
         return joint
 
 
 def test_the_rewards_of_turns_add_up_to_the_fall_in_delay():
-    simulator = TurnSimulator(SplitTurns(SplitDelay(OPTIONS), {}))
+    simulator = Simulator(SplitTurns(SplitDelay(OPTIONS), {}))
     simulator.reset([np.random.default_rng(0)])
-    before, after = (weighted_delays(simulator.slot(0), a).sum() for a in (-1.0, ACTION))
-    total = sum(simulator.step(simulator.checked(action))[0] for action in ACTION[:, None])
+    before, after = (weighted_delays(simulator.present("slot", 0), a).sum() for a in (-1.0, ACTION))
+    total = sum(simulator.step(simulator.checked(action)).reward for action in ACTION[:, None])
     assert_allclose(total, 10 * np.log(before / after))
+
+
+def test_the_next_slot_of_turns_comes_from_advance():
+    class Shrinking(SplitDelay):
+        def advance(self, state, played, arrivals):
+            tasks = arrivals.tasks.copy()
+            tasks["bits"] = state.tasks["bits"] - played.decision[0]
+            return extend.Slots(tasks, arrivals.gain)
+
+    simulator, rngs = Simulator(SplitTurns(Shrinking(OPTIONS), {})), [np.random.default_rng(0)]
+    simulator.reset(rngs)
+    bits = simulator.present("slot", 0).bits
+    for action in ACTION[:, None]:
+        simulator.step(simulator.checked(action))
+    simulator.reset(rngs)
+    assert_allclose(simulator.present("slot", 0).bits, bits * (1 - ACTION) / 2)
 
 
 def test_another_objective_is_never_scored_as_energy():

@@ -1,1 +1,1 @@
-"""What a problem implements: Problem, Turns, rewards, observations and drawing."""
+"""What a problem implements. A `Problem` starts `Episodes`, and there are several ways to do so."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import kernel
+from ...compiling.jit import kernel
 from ...model.slot import Slots
 from ...model.system import Constants
 from ..numerics.prices import cycle_airtime, new_terms, price_slot, slot_airtime
@@ -30,7 +30,7 @@ class Numbers(NamedTuple):
         log_local: ln(β C P), the logarithm of the weighted energy [J] to compute one bit locally.
         cap_use: The share of `cloud_cycles` that one unit of load uses.
         cloud_time: The share of the slot that the cloud needs for one unit of load.
-        least_pace: The share of the slot that sending one unit of load takes at `max_power`.
+        least_send_time: The share of the slot that sending one unit of load takes at `max_power`.
         log_base: ln(β N0 ln 2 / (B h²)), the logarithm of the weighted energy [J] to send one bit
             at a very low rate. Its shape is (slots, users, subchannels).
     """
@@ -40,23 +40,29 @@ class Numbers(NamedTuple):
     log_local: Array
     cap_use: Array
     cloud_time: Array
-    least_pace: Array
+    least_send_time: Array
     log_base: Array
 
 
 @kernel
 def _fill(system: Constants, tasks: Array, gain: Array, numbers: Numbers) -> None:
     slots, users, subchannels = gain.shape
-    terms, log_base, room = new_terms(users), np.empty((subchannels, users)), slot_airtime(system)
+    terms, log_base, time_budget = (
+        new_terms(users),
+        np.empty((subchannels, users)),
+        slot_airtime(system),
+    )
     for s in range(slots):
         price_slot(system, tasks[s], gain[s], terms, log_base)
         for k in range(users):
-            numbers.load[s, k] = terms.most[k] / room
-            numbers.forced_load[s, k] = terms.least[k] / room
+            numbers.load[s, k] = terms.most[k] / time_budget
+            numbers.forced_load[s, k] = terms.least[k] / time_budget
             numbers.log_local[s, k] = max(np.log(terms.local[k]), -_LOG_LIMIT)
-            numbers.cap_use[s, k] = terms.load[k] * room / system.cloud_cycles
+            numbers.cap_use[s, k] = terms.load[k] * time_budget / system.cloud_cycles
             numbers.cloud_time[s, k] = terms.load[k] * cycle_airtime(system)
-            numbers.least_pace[s, k] = terms.least_pace[k] if terms.most[k] > 0.0 else 0.0
+            numbers.least_send_time[s, k] = (
+                terms.least_time_per_bit[k] if terms.most[k] > 0.0 else 0.0
+            )
             for n in range(subchannels):
                 numbers.log_base[s, k, n] = min(log_base[n, k], _LOG_LIMIT)
 

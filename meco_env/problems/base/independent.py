@@ -1,7 +1,7 @@
 """The base class of problems in which an action has no effect on later slots."""
 
+import hashlib
 import math
-import numbers
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
@@ -15,9 +15,11 @@ from ...model.slot import Slots
 from ...model.system import Constants
 from ...scenarios.scenario import Scenario
 from ...scenarios.slot_stream import SlotStream
+from .episodes import Info
 from .layout import Feature
-from .problem import Info, Played, Problem, costs_info, info_of
 from .rewards import LARGEST_ENERGY, fill_rewards, violation
+from .scoring import SlotScoring
+from .slots import Played, StreamedSlots, costs_info
 
 REWARD_OPTIONS = ("reward", "penalty")
 
@@ -25,26 +27,20 @@ REWARD_OPTIONS = ("reward", "penalty")
 def solving(solver: Callable[..., Any]) -> Callable[[Any, Array], Array]:
     """A reference policy that solves the observed slots, and turns the solution into an action."""
 
-    def policy(problem: Any, blocks: Array) -> Array:
+    def policy(problem: Any, seen: Array) -> Array:
         limits = problem.planning_limits
-        tasks, gain = problem.read(blocks)
+        tasks, gain = problem.read(seen)
         decision = solver(limits, tasks, gain)[:2]
         return problem.controls.express(limits, tasks, gain, *decision)
 
     return policy
 
 
-def custom_rewards(reward: Callable[[Info], float], info: Info) -> Array:
-    """A user's `reward` function, called on each episode's part of a batch's `info`."""
-    values = [reward(info_of(info, index)) for index in range(len(info["feasible"]))]
-    for value in values:
-        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
-            raise ValueError(f"the reward function must return a finite number, got {value!r}")
-    return np.array(values, np.float64)
-
-
-class IndependentSlots(Problem):
+class IndependentSlots(StreamedSlots):
     """The base class of a problem in which each slot is decided and scored separately.
+
+    It has this package's tasks, channels and observations. For a model of your own, or for any
+    state that carries over, use `SlottedProblem`.
 
     A subclass sets the attributes below and implements `decide` and `bound`. Its constructor takes
     one dict, of the arguments that the env was given, and calls this class's constructor. If its
@@ -56,7 +52,7 @@ class IndependentSlots(Problem):
     Args:
         options: the arguments that the env was given. `reward` and `penalty` are read here.
         scenario: the distribution of the slots.
-        actions: the values in one user's block of an action.
+        actions: the values in one user's part of an action.
         more: features that a user observes after those of its task and channel. The subclass
             must fill them in, by overriding `observe_slots`.
 
@@ -100,8 +96,15 @@ class IndependentSlots(Problem):
         3
     """
 
-    evaluation_options = {"reward": "log_ratio", "penalty": 0.0}
+    reward_defaults = {"reward": "log_ratio", "penalty": 10.0}
+    episode_steps = 100
+    reference_name: ClassVar[str] = "the optimum"
     tight: ClassVar[bool] = True
+    _solved: dict[bytes, Array] | None = None
+
+    def __init_subclass__(cls) -> None:
+        cheapest = {"reward": "log_ratio", "penalty": 0.0}  # no penalty needs no `attainable`
+        cls.scoring = SlotScoring(cls.reference_name, "lower_bound", cheapest)
 
     def __init__(
         self,
@@ -111,10 +114,10 @@ class IndependentSlots(Problem):
         more: tuple[Feature, ...] = (),
     ) -> None:
         super().__init__(options, scenario, actions, more)
-        self.reward = options.get("reward", "log_ratio")
+        self.reward = options.get("reward", self.reward_defaults["reward"])
         if not callable(self.reward):
             one_of("reward", self.reward, ("log_ratio", self.objective.key))
-        self.penalty = amount("penalty", options.get("penalty", 10.0))
+        self.penalty = amount("penalty", options.get("penalty", self.reward_defaults["penalty"]))
 
     @property
     def planning_limits(self) -> Constants:
@@ -163,6 +166,18 @@ class IndependentSlots(Problem):
         """
         return self.bound(slots)
 
+    def remember_bounds(self) -> None:
+        """From now on, solve the bounds of the same batch of slots only once."""
+        self._solved = {}
+
+    def _known_bound(self, slots: Slots) -> Array:
+        if self._solved is None:
+            return self.bound(slots)
+        key = hashlib.sha256(slots.tasks.tobytes() + slots.gain.tobytes()).digest()
+        if key not in self._solved:
+            self._solved[key] = self.bound(slots)
+        return self._solved[key].copy()
+
     def decision_info(self, decision: Any) -> Info:
         """The problem's own keys of `info`. List them in `sample_info` too."""
         return {}
@@ -178,13 +193,13 @@ class IndependentSlots(Problem):
         return self._score(state, decision, costs, bound, attainable, stream.dropped)
 
     def score_candidates(self, state: Slots, candidates: Array, stream: SlotStream) -> Played:
-        """Decide and score `candidates` (n, users, values), all on the one slot in `state`."""
-        count = len(candidates)
+        """Decide and score `candidates`, of which equally many follow for each slot in `state`."""
+        count = len(candidates) // len(state.gain)
         # NumPy copies plain floats many times faster than structured records.
         tasks = state.tasks.view(np.float64).repeat(count, axis=0).view(state.tasks.dtype)
         slots = Slots(tasks, state.gain.repeat(count, axis=0))
         decision, costs = self.decide(slots, candidates)
-        all_feasible = np.array([costs.feasible.all()])
+        all_feasible = np.asarray(costs.feasible.reshape(-1, count).all(axis=1))
         bound, attainable = self._references(state, all_feasible, stream)
         dropped = stream.dropped.repeat(count)
         return self._score(
@@ -195,7 +210,7 @@ class IndependentSlots(Problem):
         """Each slot's bound, and its attainable value if the decision was not `feasible`."""
         # The raw reward needs no bound, so none is solved for it.
         relative = self.reward != self.objective.key
-        bound = stream.ahead(self.bound) if relative else np.zeros(len(state.gain))
+        bound = stream.ahead(self._known_bound) if relative else np.zeros(len(state.gain))
         attainable = bound
         bound_is_attainable = self.tight and relative
         if self.penalty and not bound_is_attainable and not feasible.all():
@@ -237,18 +252,13 @@ class IndependentSlots(Problem):
         if relative:
             info["lower_bound"] = bound
             info[objective.ratio_key] = ratio
-            self._check_bound(bound)
-        if callable(self.reward):
-            reward = custom_rewards(self.reward, info)
+            if math.inf in bound.tolist():
+                warnings.warn(
+                    f"even the least {objective.name} is too large for a float; give the scenario "
+                    "more bandwidth, fewer users or smaller tasks",
+                    stacklevel=2,
+                )
         return Played(state, decision, costs, reward, info)
-
-    def _check_bound(self, bound: Array) -> None:
-        if math.inf in bound.tolist():
-            warnings.warn(
-                f"even the least {self.objective.name} is too large for a float; give the scenario "
-                "more bandwidth, fewer users or smaller tasks",
-                stacklevel=3,
-            )
 
     def sample_info(self) -> Info:
         """Arrays with the keys, shapes and types of one episode's `info`."""

@@ -7,10 +7,10 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 
 class Feature(NamedTuple):
-    """One or more adjacent values in a user's block of an action or an observation.
+    """One or more adjacent values in a user's part of an action or an observation.
 
     A continuous action must have the range −1 to 1. A discrete action must be the only feature
-    of its block, with `low=0`, `size=1` and `whole=True`.
+    of its part, with `low=0`, `size=1` and `whole=True`.
 
     Attributes:
         name: what the values mean.
@@ -32,40 +32,40 @@ class Feature(NamedTuple):
     whole: bool = False
 
 
-def by_name(features: tuple[Feature, ...], blocks: Any) -> dict[str, Any]:
-    """Views of each feature's values in `blocks` (..., values), shaped (..., its size)."""
+def by_name(features: tuple[Feature, ...], users: Any) -> dict[str, Any]:
+    """Views of each feature's values in `users` (..., values), shaped (..., its size)."""
     views, start = {}, 0
     for feature in features:
-        views[feature.name] = blocks[..., start : start + feature.size]
+        views[feature.name] = users[..., start : start + feature.size]
         start += feature.size
     return views
 
 
-def box_of(features: tuple[Feature, ...], blocks: int = 1) -> Box:
-    """The Box of `blocks` blocks of these features, one after the other."""
+def box_of(features: tuple[Feature, ...], users: int = 1) -> Box:
+    """The Box of these features for each of the `users`, one user after the other."""
     sizes = [feature.size for feature in features]
     low = np.array([feature.low for feature in features], np.float32).repeat(sizes)
     high = np.array([feature.high for feature in features], np.float32).repeat(sizes)
-    return Box(np.tile(low, blocks), np.tile(high, blocks))
+    return Box(np.tile(low, users), np.tile(high, users))
 
 
-def action_space(actions: tuple[Feature, ...], blocks: int | None = None) -> Space:
-    """The action space of `blocks` users together, or of a single user if `blocks` is None."""
+def action_space(actions: tuple[Feature, ...], users: int | None = None) -> Space:
+    """The action space of `users` users together, or of a single user if `users` is None."""
     if not actions[0].whole:
-        return box_of(actions, blocks or 1)
+        return box_of(actions, users or 1)
     choices = int(actions[0].high) + 1
-    if blocks is None:
+    if users is None:
         return Discrete(choices)
-    return MultiDiscrete([choices] * blocks)
+    return MultiDiscrete([choices] * users)
 
 
 class Layout(NamedTuple):
-    """An observation and an action each hold a block for every user, one after the other.
+    """An observation and an action each hold a part for every user, one after the other.
 
     Attributes:
-        users: the number of blocks.
-        features: the values in a block of an observation.
-        actions: the values in a block of an action.
+        users: the number of parts.
+        features: the values in a part of an observation.
+        actions: the values in a part of an action.
         encoder: the name of the input encoder that learners use for these features.
     """
 
@@ -76,12 +76,12 @@ class Layout(NamedTuple):
 
     @property
     def observation_size(self) -> int:
-        """The number of values in a block of an observation."""
+        """The number of values in a part of an observation."""
         return sum(feature.size for feature in self.features)
 
     @property
     def action_size(self) -> int:
-        """The number of values in a block of an action."""
+        """The number of values in a part of an action."""
         return sum(feature.size for feature in self.actions)
 
     @property
@@ -94,6 +94,10 @@ class Layout(NamedTuple):
     def size_of(self, name: str) -> int:
         """The number of values of an observed feature, or 0 if there is none of that name."""
         return sum(feature.size for feature in self.features if feature.name == name)
+
+    def user_spaces(self) -> tuple[Box, Space]:
+        """The spaces of one user's part of an observation, and of an action."""
+        return box_of(self.features), action_space(self.actions)
 
     def observation_space(self) -> Box:
         """The observation Box, with this layout attached for `stated_layout` to read.

@@ -1,6 +1,6 @@
 """Converting slots to observations, and observations back to slots.
 
-Each user has a block of features in the observation:
+Each user has a part of features in the observation:
 
 - `size`: its bits R, divided by the largest value in the scenario.
 - `load`: its cycles per bit C, divided by the largest value in the scenario.
@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.physics import forced_bits, local_energy
 from ...model.slot import TASK, Slots
 from ...model.system import Constants
@@ -101,8 +101,8 @@ def stretch(feature: Array) -> Array:
 
 @threaded(30)
 @kernel
-def observe(limits: tuple, levels: tuple, tasks: Array, gain: Array, blocks: Array) -> None:
-    """Write the `slot_features` to the start of each block in `blocks` (slots, users, features).
+def observe(limits: tuple, levels: tuple, tasks: Array, gain: Array, seen: Array) -> None:
+    """Write the `slot_features` to the start of each part in `seen` (slots, users, features).
 
     `limits` and `levels` are the `Constants` and the `Scales`, as plain tuples.
     """
@@ -119,10 +119,10 @@ def observe(limits: tuple, levels: tuple, tasks: Array, gain: Array, blocks: Arr
                 forced_bits(system, task) / task["bits"] if task["bits"] > 0 else 0.0,
             )
             for index in range(len(features)):
-                blocks[s, k, index] = features[index]
+                seen[s, k, index] = features[index]
             for n in range(subchannels):
                 level = math.log(gain[s, k, n]) - scales.log_gain
-                blocks[s, k, len(features) + n] = squeeze(0.5 * level)
+                seen[s, k, len(features) + n] = squeeze(0.5 * level)
 
 
 def read(system: Constants, scales: Scales, seen: dict[str, Array]) -> Slots:

@@ -11,7 +11,7 @@ that takes `task` works on one slot, so its arrays have no first axis.
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula, kernel
+from ...compiling.jit import allocating, formula, kernel
 from ...model.feasibility import forced
 from ...model.physics import forced_bits, least_seconds
 from ...model.system import Constants
@@ -25,7 +25,7 @@ _UPLOAD_SHARE = 1e-3
 
 
 @formula
-def room_left(system: Constants, task: Array, gain: Array, bits: Array) -> tuple[float, float]:
+def capacity_left(system: Constants, task: Array, gain: Array, bits: Array) -> tuple[float, float]:
     """Return the cloud cycles and the seconds that are left if `bits` are sent at full power."""
     forced_cycles, extra_cycles, seconds = 0.0, 0.0, system.slot_duration
     for k in range(bits.size):
@@ -43,7 +43,7 @@ def room_left(system: Constants, task: Array, gain: Array, bits: Array) -> tuple
 
 @formula
 def share_that_fits(cycles: float, seconds: float, left: tuple[float, float]) -> float:
-    """Return the share of some extra bits that fits in `left`, a result of `room_left`.
+    """Return the share of some extra bits that fits in `left`, a result of `capacity_left`.
 
     Together, the extra bits need `cycles` in the cloud and `seconds` of the slot.
     """
@@ -57,42 +57,43 @@ def fill_offloaded_bits(
     tasks: Array,
     gain: Array,
     action: Array,
-    reach: Array,
+    can_transmit: Array,
     enforce: bool,
     bits: Array,
 ) -> None:
     """Convert actions to the offloaded `bits`, of shape (slots, users).
 
-    `action` has shape (slots, users, values), and its first value is the offload value. `reach` has
-    shape (slots, users), and is 0 for a user who cannot transmit and so offloads nothing. With
-    `enforce`, the bits beyond the forced ones are reduced by one common factor until they fit.
+    `action` has shape (slots, users, values), and its first value is the offload value.
+    `can_transmit` has shape (slots, users), and is 0 for a user who cannot transmit and so offloads
+    nothing. With `enforce`, the bits beyond the forced ones are reduced by one common factor until
+    they fit.
     """
-    slots, users = reach.shape
+    slots, users = can_transmit.shape
     least = np.empty(users)
     for s in range(slots):
         task, cycles, seconds = tasks[s], 0.0, 0.0
         for k in range(users):
-            least[k] = forced_bits(system, task[k]) if enforce and reach[s, k] else 0.0
+            least[k] = forced_bits(system, task[k]) if enforce and can_transmit[s, k] else 0.0
             bits[s, k] = 0.0
-            if reach[s, k]:
+            if can_transmit[s, k]:
                 bits[s, k] = 0.5 * (action[s, k, 0] + 1.0) * (task[k]["bits"] - least[k])
             cycles += bits[s, k] * task[k]["cycles_per_bit"]
             seconds += (
                 bits[s, k] * least_seconds(system, task[k], gain[s, k, 0]) if enforce else 0.0
             )
         if enforce:
-            cut = share_that_fits(cycles, seconds, room_left(system, task, gain[s], least))
+            cut = share_that_fits(cycles, seconds, capacity_left(system, task, gain[s], least))
             for k in range(users):
                 bits[s, k] = least[k] + cut * bits[s, k]
 
 
 @kernel
 def offloaded_bits(
-    system: Constants, tasks: Array, gain: Array, action: Array, reach: Array, enforce: bool
+    system: Constants, tasks: Array, gain: Array, action: Array, can_transmit: Array, enforce: bool
 ) -> Array:
     """Return the bits (slots, users) that `fill_offloaded_bits` gives."""
-    bits = np.empty(reach.shape)
-    fill_offloaded_bits(system, tasks, gain, action, reach, enforce, bits)
+    bits = np.empty(can_transmit.shape)
+    fill_offloaded_bits(system, tasks, gain, action, can_transmit, enforce, bits)
     return bits
 
 
@@ -108,7 +109,7 @@ def cut_in_order(system: Constants, tasks: Array, gain: Array, order: Array, val
         task = tasks[s]
         for k in range(least.size):
             least[k] = forced_bits(system, task[k]) if gain[s, k, 0] else 0.0
-        left = room_left(system, task, gain[s], least)
+        left = capacity_left(system, task, gain[s], least)
         for k in order[s]:
             bits = 0.5 * (values[s, k] + 1.0) * (task[k]["bits"] - least[k])
             if bits > 0.0 and gain[s, k, 0]:

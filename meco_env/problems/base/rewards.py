@@ -1,13 +1,18 @@
 """The rewards of problems whose slots are independent, and the cost of violating a limit."""
 
 import math
+import numbers
+from collections.abc import Callable
+
+import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
+from ...compiling.jit import formula, kernel
+from .episodes import Info, info_of
 
 # Raw rewards and penalties are clipped to this size, which is well inside float32's range.
 LARGEST_ENERGY = 1e30
-_LARGEST_RATIO = 1e300
+LARGEST_RATIO = 1e300
 
 
 @formula
@@ -32,7 +37,7 @@ def ratio_of(value: float, bound: float) -> float:
 def _score(value: float, bound: float, relative: bool) -> float:
     """The reward for this value of the objective, before any penalty."""
     if relative:
-        ratio = min(max(ratio_of(value, bound), 1.0), _LARGEST_RATIO)
+        ratio = min(max(ratio_of(value, bound), 1.0), LARGEST_RATIO)
         return -math.log(ratio)
     return -min(value, LARGEST_ENERGY)
 
@@ -99,3 +104,13 @@ def fill_rewards(
             value[s], bound[s], attainable[s], feasible[s], costs[s], penalty, relative
         )
         ratios[s] = ratio_of(value[s], bound[s])
+
+
+def custom_rewards(reward: Callable[[Info], float], info: Info) -> Array:
+    """A user's `reward` function, called on each episode's part of a batch's `info`."""
+    episodes = len(next(iter(info.values())))
+    values = [reward(info_of(info, index)) for index in range(episodes)]
+    for value in values:
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise ValueError(f"the reward function must return a finite number, got {value!r}")
+    return np.array(values, np.float64)

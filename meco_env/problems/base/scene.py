@@ -1,5 +1,6 @@
 """What `render` shows of one slot, as text or as a figure."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,14 @@ class Shown(NamedTuple):
 def in_unit(values: Array, unit: str) -> list[str]:
     """Format each value with its unit and an SI prefix."""
     return [with_unit(value, unit) for value in values.tolist()]
+
+
+def text_table(columns: dict[str, list[str]], order: Iterable[int]) -> list[str]:
+    """Return a line with the headings, and a line for each of the rows in `order`."""
+    widths = [max(map(len, [name, *entries])) for name, entries in columns.items()]
+    rows = [list(columns), *([entries[row] for entries in columns.values()] for row in order)]
+    padded = [map(str.rjust, row, widths) for row in rows]
+    return ["  ".join(cells).rstrip() for cells in padded]
 
 
 class Scene:
@@ -130,17 +139,8 @@ class Scene:
     def lines(self) -> list[str]:
         """Return the lines of the text: a heading, then a table with one row per user."""
         columns = {"user": [str(user) for user in range(len(self.order))]} | self.columns()
-        widths = [max(map(len, [name, *entries])) for name, entries in columns.items()]
-        rows = [list(columns)]
-        for user in self.order:
-            rows.append([entries[user] for entries in columns.values()])
-
         captions = [shown.caption for shown in self.decisions]
-        lines = ["; ".join([self.title, *captions])]
-        for row in rows:
-            padded = [entry.rjust(width) for entry, width in zip(row, widths, strict=True)]
-            lines.append("  ".join(padded).rstrip())
-        return lines
+        return ["; ".join([self.title, *captions]), *text_table(columns, self.order)]
 
     def draw(self, figure: Any) -> None:
         """Draw on an empty Matplotlib figure: by default, one panel for each decision."""

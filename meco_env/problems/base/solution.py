@@ -58,14 +58,16 @@ class Solution(Record):
     priority: Any = None
 
 
-def checked(system: System, slot: Slot, axes: int, needs: str) -> tuple[Constants, Array, Array]:
+def checked(
+    system: System, slot: Slot, axes: int, shape_message: str
+) -> tuple[Constants, Array, Array]:
     """Validate a solver's arguments, and return (constants, tasks, gain) for its kernel.
 
     Args:
         system: The solver's `system` argument.
         slot: The solver's `slot` argument.
         axes: How many axes the gains of one slot must have: 1 for TDMA, and 2 for OFDMA.
-        needs: The start of the error message for gains of another shape.
+        shape_message: The start of the error message for gains of another shape.
 
     Raises:
         ValueError: If the gains have the wrong number of axes.
@@ -73,6 +75,8 @@ def checked(system: System, slot: Slot, axes: int, needs: str) -> tuple[Constant
     """
     gain_axes = 2 if has_subchannels(slot) else 1
     if gain_axes != axes:
-        raise ValueError(f"{needs}, got {slot.gain.shape} with bits of shape {slot.bits.shape}")
+        raise ValueError(
+            f"{shape_message}, got {slot.gain.shape} with bits of shape {slot.bits.shape}"
+        )
     require_solvable(system, slot)
     return constants(system), *pack(slot)

@@ -1,23 +1,26 @@
 """What a problem implements so that each step can be one user's decision."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula
+from ...compiling.jit import formula
 from ...model.costs import Costs
 from ...model.slot import Slots
+from .episodes import Episodes, Generators
 from .layout import Feature, Layout
+from .problem import TURNS, Form
+from .turn_episodes import TurnEpisodes
 
 FEATURE_LIMIT = 4.0  # no feature of a `ChoiceTurns` is larger than this in absolute value
 NOBODY = -1  # given to a turn's kernel as the user, to get only the objective and the observation
 
 
-class Progress(Protocol):
+class PartialDecision(Protocol):
     """A batch of slots in which the first users have decided.
 
     It is a named tuple of arrays with a row for each slot, and it changes in place. Only the
@@ -33,62 +36,77 @@ class Progress(Protocol):
         """What the next user observes, as float32 shaped (slots, features)."""
 
 
-class Turns(ABC):
+class Turns(Form):
     """A slot as a sequence of choices, one per user.
 
     After every choice, the decision for all users is feasible. A turn is so short that `choose`
     should do all of it in one kernel call.
 
     Attributes:
-        id: the env id. The env takes the problem's scenario options and this class's `options`.
-        about: a few words that describe the id in `meco list`.
+        ids: its one env id.
         options: the names of the env's own arguments.
-        joint: the action options under which the problem's reference policies plan a whole slot.
+        default_options: those under which the problem's reference policies plan a whole slot.
         layout: the observation and the action of one step, so it has one user.
         action_options: the values of `options`.
     """
 
-    id: ClassVar[str]
-    about: ClassVar[str]
+    kind = TURNS
+    all_at_once = False
+    one_slot_episodes = True
     options: ClassVar[tuple[str, ...]] = ()
-    joint: ClassVar[dict[str, Any]] = {}
-    layout: Layout
 
     def __init__(self, problem: Any, options: dict[str, Any]) -> None:
         self.problem = problem
-        self.action_options: dict[str, Any] = {}
+        self.action_options = {}
+
+    @property
+    def id(self) -> str:  # type: ignore[override]
+        return next(iter(self.ids))
+
+    @classmethod
+    def option_names(cls, problem: Any) -> tuple[str, ...]:
+        return cls.options
+
+    def start(self, rngs: Generators, copies: int = 1, first: Any = None) -> Episodes:
+        return TurnEpisodes(self, rngs, copies, first)
+
+    def check_try_actions(self) -> None:
+        raise ValueError(
+            f"try_actions scores actions for a whole slot, but in {self.id} a step is one "
+            f"user's decision; use {self.problem.id}, or step a copy.deepcopy of this env"
+        )
 
     @abstractmethod
-    def begin(self, slots: Slots) -> Progress:
-        """The progress before the first turn, with the observation of user 0."""
+    def begin(self, slots: Slots) -> PartialDecision:
+        """The partial decision before the first turn, with the observation of user 0."""
 
     @abstractmethod
-    def choose(self, slots: Slots, progress: Any, user: int, action: Array) -> None:
-        """Add one user's `action` (slots,) to `progress`, and update its objective and observation.
+    def choose(self, slots: Slots, decided: Any, user: int, action: Array) -> None:
+        """Add one user's `action` (slots,) to `decided`, and update its objective and observation.
 
         This includes the last user, after whom the observation is the episode's final one.
         """
 
     @abstractmethod
-    def settle(self, slots: Slots, progress: Any) -> tuple[Any, Costs]:
+    def settle(self, slots: Slots, decided: Any) -> tuple[Any, Costs]:
         """The problem's decision for the choices so far, and its costs."""
 
-    def resume(self, slots: Slots, chosen: Array, user: int) -> Progress:
-        """The progress before `user`'s turn, from the array (slots, users) in an older pickle."""
-        progress = self.begin(slots)
+    def resume(self, slots: Slots, chosen: Array, user: int) -> PartialDecision:
+        """The partial decision before `user`'s turn, from an older pickle's (slots, users)."""
+        decided = self.begin(slots)
         for earlier in range(user):
-            self.choose(slots, progress, earlier, chosen[:, earlier].astype(np.float64))
-        return progress
+            self.choose(slots, decided, earlier, chosen[:, earlier].astype(np.float64))
+        return decided
 
     def empty_observation(self, slots: Slots) -> Array:
-        """An array shaped (slots, features), for a new `Progress`."""
+        """An array shaped (slots, features), for a new `PartialDecision`."""
         return np.empty((len(slots.gain), self._depth), np.float32)
 
     @cached_property
     def _depth(self) -> int:
         return self.layout.observation_size
 
-    def action_masks(self, slots: Slots, progress: Any, user: int) -> Array:
+    def action_masks(self, slots: Slots, decided: Any, user: int) -> Array:
         """Which of `user`'s discrete choices the env would accept, shaped (slots, choices).
 
         Each row has at least one True, and the default allows every choice. This is not called
@@ -98,7 +116,7 @@ class Turns(ABC):
 
     @abstractmethod
     def nearest(self, joint: Array) -> Array:
-        """For each user, the action that is nearest to its block of a `joint` action."""
+        """For each user, the action that is nearest to its part of a `joint` action."""
 
 
 @formula

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, amounts
-from ..._jit import allocating, formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import allocating, formula, kernel
+from ...compiling.threads import threaded
 from ...model import Slot, System
 from ...model.allocation import check_bits, rows
-from ...model.costs import Costs, new_costs, send, settle
+from ...model.costs import Costs, complete_costs, new_costs, send
 from ...model.physics import least_airtime, transmit_energy
 from ...model.record import Record
 from ...model.slot import TASK, pack
@@ -174,7 +174,7 @@ def fill_cell_costs(
             if m >= 0:
                 uplink[m] += airtime[s, k]
                 sent[k] = send(system, bits[s, k], airtime[s, k], gain[s, k, m], costs, s, k)
-        settle(system, tasks[s], sent, uplink.max(), costs, s)
+        complete_costs(system, tasks[s], sent, uplink.max(), costs, s)
 
 
 def cell_costs(system: Constants, tasks: Array, gain: Array, *decision: Array) -> Costs:

@@ -14,7 +14,7 @@ is not the optimum, because tasks cannot be split. It is close at the default ar
 very loose in unusual scenarios: 0.13 of the optimum has been seen.
 
 In this file, time is counted in units of `unit_airtime`, the time that one bit takes at 1 nat/s/Hz.
-Prices are in joules per such unit, and a "pace" is the airtime per bit.
+Prices are in joules per such unit.
 """
 
 import math
@@ -23,12 +23,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula
+from ...compiling.jit import allocating, formula
 from ...model.physics import least_airtime, local_energy, unit_airtime
 from ...model.system import Constants
 from ..numerics.newton import damped_step
-from ..numerics.prices import airtime_worth, bit_cost, limited, log_base_price, slot_airtime
-from ..numerics.rates import log_q, pace_at_price
+from ..numerics.prices import bit_cost, limited, log_base_price, priority_at_price, slot_airtime
+from ..numerics.rates import log_q, time_per_bit_at_price
 from .controls import full_power_airtime
 
 # The first and the last temperature, as fractions of the energy per user.
@@ -48,7 +48,7 @@ class PricedSlot(NamedTuple):
         full_power_cost: The weighted energy per unit of airtime at full power, shape (users,).
         log_base: ln of the weighted energy per bit at a very low rate, shape (users, cells). It is
             inf if the task is empty or cannot reach the cell within the slot.
-        least_pace: The airtime per bit at full power, shape (users, cells).
+        least_time_per_bit: The airtime per bit at full power, shape (users, cells).
         duration: The slot's duration, in units of `unit_airtime`.
     """
 
@@ -56,7 +56,7 @@ class PricedSlot(NamedTuple):
     local_cost: Array
     full_power_cost: Array
     log_base: Array
-    least_pace: Array
+    least_time_per_bit: Array
     duration: float
 
 
@@ -78,7 +78,7 @@ def priced_slot(system: Constants, task: Array, gain: Array) -> PricedSlot:
                 and full_power_airtime(system, task, gain, k, m + 1) <= system.slot_duration
             )
             slot.log_base[k, m] = log_base_price(system, task[k], gain[k, m]) if reaches else np.inf
-            slot.least_pace[k, m] = least_airtime(system, gain[k, m]) / unit_airtime(system)
+            slot.least_time_per_bit[k, m] = least_airtime(system, gain[k, m]) / unit_airtime(system)
     return slot
 
 
@@ -92,12 +92,12 @@ def cost_at_price(
     the derivative of the airtime with respect to the price. They are (inf, 0, 0) if the user cannot
     reach the cell.
     """
-    log_base, least = slot.log_base[k, m], slot.least_pace[k, m]
+    log_base, least = slot.log_base[k, m], slot.least_time_per_bit[k, m]
     if log_base == math.inf:
         return math.inf, 0.0, 0.0
-    pace, fall = limited(*pace_at_price(log_price - log_base), least)
-    cost = bit_cost(log_base, pace, least, slot.full_power_cost[k], price)
-    return slot.bits[k] * cost, slot.bits[k] * pace, slot.bits[k] * fall / price
+    time_per_bit, neg_slope = limited(*time_per_bit_at_price(log_price - log_base), least)
+    cost = bit_cost(log_base, time_per_bit, least, slot.full_power_cost[k], price)
+    return slot.bits[k] * cost, slot.bits[k] * time_per_bit, slot.bits[k] * neg_slope / price
 
 
 @formula
@@ -144,7 +144,7 @@ def _dual(
     """
     cells = prices.size
     rows, candidates = np.empty((4, cells)), np.empty(cells, np.int64)
-    log_price, cost, airtime, fall = rows[0], rows[1], rows[2], rows[3]
+    log_price, cost, airtime, neg_slope = rows[0], rows[1], rows[2], rows[3]
     exact, smoothing = 0.0, 0.0
     for m in range(cells):
         log_price[m], gradient[m] = math.log(prices[m]), -slot.duration
@@ -169,7 +169,9 @@ def _dual(
         for i in range(count):
             m = candidates[i]
             share = cost[m] / total
-            curvature[m, m] += share * (fall[m] + (1.0 - share) * airtime[m] ** 2 / temperature)
+            curvature[m, m] += share * (
+                neg_slope[m] + (1.0 - share) * airtime[m] ** 2 / temperature
+            )
             airtime[m] *= share
             gradient[m] += airtime[m]
             for j in range(i):
@@ -192,7 +194,7 @@ def _first_prices(slot: PricedSlot) -> Array:
             best_cell = m if slot.log_base[k, m] < slot.log_base[k, best_cell] else best_cell
             local, log_base = slot.local_cost[k] / slot.bits[k], slot.log_base[k, m]
             prices[m] = max(
-                prices[m], airtime_worth(local, math.exp(log_base), math.log(local) - log_base)
+                prices[m], priority_at_price(local, math.exp(log_base), math.log(local) - log_base)
             )
         if slot.log_base[k, best_cell] < math.inf:
             total_bits[best_cell] += slot.bits[k]

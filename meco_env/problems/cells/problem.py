@@ -10,9 +10,10 @@ from ...model.costs import Costs
 from ...model.slot import Slots
 from ...model.system import Constants
 from ...scenarios.stations import STATION_OPTIONS
+from ..base.episodes import Info
 from ..base.independent import REWARD_OPTIONS, IndependentSlots
 from ..base.layout import Feature
-from ..base.problem import Entry, Info
+from ..base.problem import Entry
 from ..base.stations import strongest
 from . import search
 from .controls import Assignment, accepted_choices, assign, cell_costs
@@ -24,8 +25,8 @@ from .turns import CellsTurns
 def _as_policy(solver: Callable[..., Array]) -> Callable[["Cells", Array], Array]:
     """Make a policy from a function that maps (system, tasks, gain) to the users' choices."""
 
-    def policy(problem: "Cells", blocks: Array) -> Array:
-        tasks, gain = problem.read(blocks)
+    def policy(problem: "Cells", observations: Array) -> Array:
+        tasks, gain = problem.read(observations)
         return solver(problem.planning_limits, tasks, gain)
 
     return policy
@@ -50,8 +51,8 @@ class Cells(IndependentSlots):
     policies = {
         "refined": _as_policy(_refined_choices),
         "greedy": _as_policy(search.greedy),
-        "strongest": lambda problem, blocks: strongest(problem.read(blocks).gain),
-        "local": lambda problem, blocks: np.zeros(blocks.shape[:2]),
+        "strongest": lambda problem, observations: strongest(problem.read(observations).gain),
+        "local": lambda problem, observations: np.zeros(observations.shape[:2]),
     }
     reference_name = "the lower bound"
     scene_class = CellsScene

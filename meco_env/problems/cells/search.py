@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import allocating, formula, kernel
+from ...compiling.threads import threaded
 from ...model.system import Constants
 from .controls import admit, full_power_airtime, solve_cell
 from .dual import PricedSlot, cost_at_price, maximize_dual, priced_slot
@@ -115,7 +115,7 @@ def _identical(slot: PricedSlot, one: int, other: int) -> bool:
     alike = slot.bits[one] == slot.bits[other] and slot.local_cost[one] == slot.local_cost[other]
     for m in range(slot.log_base.shape[1]):
         alike &= slot.log_base[one, m] == slot.log_base[other, m]
-        alike &= slot.least_pace[one, m] == slot.least_pace[other, m]
+        alike &= slot.least_time_per_bit[one, m] == slot.least_time_per_bit[other, m]
     return alike
 
 
@@ -153,13 +153,13 @@ def _branch_and_bound(
     did, that energy is the optimum.
     """
     users, choices, multiples = regret.shape
-    options, certainty = np.empty((users, choices), np.int64), np.empty(users)
+    options, neg_second_regret = np.empty((users, choices), np.int64), np.empty(users)
     for k in range(users):
         ranked = _argsort(regret[k, :, 0].copy())
         for i in range(choices):
             options[k, i] = ranked[i]
-        certainty[k] = -regret[k, ranked[1], 0]
-    order = _argsort(certainty)  # users with a close second choice come last, so vary first
+        neg_second_regret[k] = -regret[k, ranked[1], 0]
+    order = _argsort(neg_second_regret)  # users with a close second choice come last, so vary first
     bounds, used = np.empty((users + 1, multiples)), np.zeros(choices)
     for j in range(multiples):
         bounds[0, j] = duals[j]

@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.costs import Costs, new_costs
 from ...model.physics import local_energy
 from ...model.slot import Slots
 from ...model.system import Constants
 from ..base.layout import Feature
+from ..base.problem import Entry
 from ..base.turns import FEATURE_LIMIT, NOBODY, ChoiceTurns, clipped_half
 from ..numerics.prices import log_base_price, slot_airtime
 from .controls import (
@@ -48,8 +49,8 @@ _BY_CELL = (
 )
 
 
-class Progress(NamedTuple):
-    """The `Progress` of cells turns.
+class PartialDecision(NamedTuple):
+    """The `PartialDecision` of cells turns.
 
     To observe a user, each cell is solved with that user in it. The solution of the cell that the
     user then joins is kept, so no cell is solved twice.
@@ -76,33 +77,39 @@ class Progress(NamedTuple):
 
 
 @formula
-def _join(task: Array, progress: Progress, s: int, user: int) -> None:
+def _join(task: Array, decided: PartialDecision, s: int, user: int) -> None:
     """Keep the solution of the cell to which `user` has just been admitted in slot `s`."""
-    m = progress.cell[s, user] - 1
-    progress.bits[s, user] = task[user]["bits"]
-    progress.energy[s, m] = progress.energy_if_joined[s, m]
+    m = decided.cell[s, user] - 1
+    decided.bits[s, user] = task[user]["bits"]
+    decided.energy[s, m] = decided.energy_if_joined[s, m]
     for k in range(user + 1):
-        if progress.cell[s, k] == m + 1:
-            progress.airtime[s, k] = progress.airtime_if_joined[s, m, k]
+        if decided.cell[s, k] == m + 1:
+            decided.airtime[s, k] = decided.airtime_if_joined[s, m, k]
 
 
 @formula
 def _try_cells(
-    system: Constants, task: Array, gain: Array, progress: Progress, s: int, user: int
+    system: Constants, task: Array, gain: Array, decided: PartialDecision, s: int, user: int
 ) -> None:
     """Solve each cell of slot `s` with `user` in it. An idle user cannot join any."""
-    cell = progress.cell[s]
+    cell = decided.cell[s]
     for m in range(gain.shape[1]):
         cell[user], energy = m + 1, math.inf
         if task[user]["bits"] > 0.0:
-            energy = solve_cell(system, task, gain, cell, m + 1, progress.airtime_if_joined[s, m])
-        progress.energy_if_joined[s, m] = energy
+            energy = solve_cell(system, task, gain, cell, m + 1, decided.airtime_if_joined[s, m])
+        decided.energy_if_joined[s, m] = energy
     cell[user] = 0
 
 
 @formula
 def _observe(
-    system: Constants, task: Array, gain: Array, progress: Progress, s: int, user: int, sums: Array
+    system: Constants,
+    task: Array,
+    gain: Array,
+    decided: PartialDecision,
+    s: int,
+    user: int,
+    sums: Array,
 ) -> None:
     """Write what `user` observes in slot `s`, except for the fraction of users left.
 
@@ -112,12 +119,12 @@ def _observe(
     """
     users, cells = gain.shape
     slot_bits, duration = slot_airtime(system), system.slot_duration
-    observation = progress.observation[s]
+    observation = decided.observation[s]
     sums[1:] = 0.0
     used, admitted_bits, log_base_sum = sums[0], sums[1], sums[2]
     later_airtime, later_bits, later_local_energy = sums[3], sums[4], sums[5]
     for k in range(users):
-        m, bits = progress.cell[s, k] - 1, task[k]["bits"]
+        m, bits = decided.cell[s, k] - 1, task[k]["bits"]
         if k > user:  # later users are counted in the cell of their highest gain
             m = 0
             for other in range(1, cells):
@@ -137,7 +144,7 @@ def _observe(
     local = task[user]["weight"] * local_energy(task[user], bits)
     cheapest, least = -1, local
     for m in range(cells):
-        added = progress.energy_if_joined[s, m] - progress.energy[s, m] if bits > 0.0 else math.inf
+        added = decided.energy_if_joined[s, m] - decided.energy[s, m] if bits > 0.0 else math.inf
         if added < least:
             cheapest, least = m, added
         log_base = log_base_price(system, task[user], gain[user, m])
@@ -167,34 +174,33 @@ def _observe(
 def _turn(
     limits: tuple, tasks: Array, gain: Array, arrays: tuple, user: int, action: Array
 ) -> None:
-    """Add the `action` (slots,) of `user` to a `Progress`, and observe for the next user.
+    """Add the `action` (slots,) of `user` to a `PartialDecision`, and observe for the next user.
 
     After the last user, its features are shown again, with no users left.
     """
-    system, progress = Constants(*limits), Progress(*arrays)
+    system, decided = Constants(*limits), PartialDecision(*arrays)
     slots, users, cells = gain.shape
     sums = np.empty((6, cells))
     for s in range(slots):
         if user != NOBODY:
-            progress.cell[s, user] = int(action[s])
-        progress.refused[s] += admit(system, tasks[s], gain[s], progress.cell[s], sums[0])
-        if user != NOBODY and progress.cell[s, user] > 0:
-            _join(tasks[s], progress, s, user)
+            decided.cell[s, user] = int(action[s])
+        decided.refused[s] += admit(system, tasks[s], gain[s], decided.cell[s], sums[0])
+        if user != NOBODY and decided.cell[s, user] > 0:
+            _join(tasks[s], decided, s, user)
         if user + 1 < users:
-            _try_cells(system, tasks[s], gain[s], progress, s, user + 1)
-            _observe(system, tasks[s], gain[s], progress, s, user + 1, sums)
-        progress.observation[s, 1] = 1.0 - (user + 1) / users
+            _try_cells(system, tasks[s], gain[s], decided, s, user + 1)
+            _observe(system, tasks[s], gain[s], decided, s, user + 1, sums)
+        decided.observation[s, 1] = 1.0 - (user + 1) / users
     costs = new_costs(slots, users)
-    fill_cell_costs(system, tasks, gain, progress.bits, progress.airtime, progress.cell, costs)
+    fill_cell_costs(system, tasks, gain, decided.bits, decided.airtime, decided.cell, costs)
     for s in range(slots):
-        progress.objective[s] = costs.energy[s]
+        decided.objective[s] = costs.energy[s]
 
 
 class CellsTurns(ChoiceTurns):
     """Lets the users choose their cells one after the other."""
 
-    id = "MECO-Cells-Turns-v0"
-    about = "several cells, one user per step"
+    ids = {"MECO-Cells-Turns-v0": Entry("several cells, one user per step", {})}
     shared_features = (Feature("size", 0, FEATURE_LIMIT), Feature("users_left", 0, 1))
     cell_features = _BY_CELL
 
@@ -202,9 +208,9 @@ class CellsTurns(ChoiceTurns):
         super().__init__(problem, options)
         self._limits = problem.scenario.limits
 
-    def begin(self, slots: Slots) -> Progress:
+    def begin(self, slots: Slots) -> PartialDecision:
         count, users, cells = slots.gain.shape
-        progress = Progress(
+        decided = PartialDecision(
             bits=np.zeros((count, users)),
             airtime=np.zeros((count, users)),
             cell=np.zeros((count, users), np.int64),
@@ -215,16 +221,20 @@ class CellsTurns(ChoiceTurns):
             objective=np.empty(count),
             observation=self.empty_observation(slots),
         )
-        self.choose(slots, progress, NOBODY, np.zeros(count))
-        return progress
+        self.choose(slots, decided, NOBODY, np.zeros(count))
+        return decided
 
-    def choose(self, slots: Slots, progress: Progress, user: int, action: Array) -> None:
-        _turn(tuple(self._limits), *slots, tuple(progress), user, action)
+    def choose(self, slots: Slots, decided: PartialDecision, user: int, action: Array) -> None:
+        _turn(tuple(self._limits), *slots, tuple(decided), user, action)
 
-    def settle(self, slots: Slots, progress: Progress) -> tuple[Assignment, Costs]:
-        assignment = Assignment(progress.bits, progress.airtime, progress.cell, progress.refused)
+    def settle(self, slots: Slots, decided: PartialDecision) -> tuple[Assignment, Costs]:
+        assignment = Assignment(decided.bits, decided.airtime, decided.cell, decided.refused)
         return assignment, cell_costs(self._limits, *slots, *assignment)
 
-    def action_masks(self, slots: Slots, progress: Progress, user: int) -> Array:
+    def action_masks(self, slots: Slots, decided: PartialDecision, user: int) -> Array:
         """Rule out the cells in which this user's task does not fit after the earlier users'."""
-        return accepted_choices(self._limits, *slots, progress.cell)[:, user].copy()
+        return accepted_choices(self._limits, *slots, decided.cell)[:, user].copy()
+
+
+# The name in pickles of earlier releases.
+Progress = PartialDecision

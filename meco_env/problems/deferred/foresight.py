@@ -8,7 +8,7 @@ from ..._checks import Array
 from ...model.physics import local_capacity
 from ...model.slot import Slots
 from ...model.system import Constants
-from ..numerics.prices import airtime_worth, new_terms, price_slot, slot_airtime
+from ..numerics.prices import new_terms, price_slot, priority_at_price, slot_airtime
 
 
 class Foresight:
@@ -75,7 +75,7 @@ class Foresight:
         for wait in range(len(best) - horizon + 1):
             best[wait : wait + horizon] = np.maximum(best[wait : wait + horizon], prices)
         rate = np.maximum(np.log(best + 1e-300) - self.log_base, 0.0)
-        channel_profit = np.vectorize(airtime_worth, otypes=[float])(best, self.base, rate).max(
+        channel_profit = np.vectorize(priority_at_price, otypes=[float])(best, self.base, rate).max(
             axis=1
         )
         processor_profit = self.capacity * np.maximum(best - self.local, 0.0)

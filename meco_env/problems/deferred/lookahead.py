@@ -48,8 +48,7 @@ class Lookahead:
     under Rayleigh fading with the channel's `correlation`, or 0 if the channel has none.
     3. Solve the present slot as the paper's problem, with waiting in place of local computing.
 
-    A user's "base price" is its weighted energy per bit at a very low rate and its mean gain. A
-    "pace" is the airtime per bit.
+    A user's "base price" is its weighted energy per bit at a very low rate and its mean gain.
     """
 
     def __init__(self, problem: Any) -> None:
@@ -68,15 +67,15 @@ class Lookahead:
         rate = np.vectorize(rate_at_price)(_PRICES[:, None] + np.log(_FADES))
         cost_now = np.exp(rate - rate[:, -1:]) / _FADES
 
-        # Work backwards from the deadline, at which a bit must be sent. `cost`, `pace` and `delay`
-        # [slots] are the expected values for a bit that is sent at the best time.
-        cost, pace, delay = cost_now, 1 / rate, np.zeros_like(rate)
+        # Work backwards from the deadline, at which a bit must be sent. `cost`, `time_per_bit` and
+        # `delay` [slots] are the expected values for a bit that is sent at the best time.
+        cost, time_per_bit, delay = cost_now, 1 / rate, np.zeros_like(rate)
         waiting_costs = []
         for _ in range(problem.deadline_slots - 1):
             cost_later = cost @ transitions.T
             waiting_costs.append(cost_later)
             sends_now = cost_now < cost_later
-            pace = np.where(sends_now, 1 / rate, pace @ transitions.T)
+            time_per_bit = np.where(sends_now, 1 / rate, time_per_bit @ transitions.T)
             delay = np.where(sends_now, 0.0, 1 + delay @ transitions.T)
             cost = np.minimum(cost_now, cost_later)
         if not waiting_costs:  # no bit can wait, so this table is never read
@@ -84,10 +83,10 @@ class Lookahead:
 
         # ln(cost of waiting / base price), shape (prices, levels, deadline_slots - 1).
         self._log_waiting = np.log(np.stack(waiting_costs, axis=-1)) + rate[:, -1:, None]
-        # For a bit that has just arrived, the means of ln(cost / base price), pace and delay.
+        # For a bit that has just arrived, the means of ln(cost / base price), airtime and delay.
         self._new_bit = (
             np.log(cost).mean(axis=1) + rate[:, -1],
-            pace.mean(axis=1),
+            time_per_bit.mean(axis=1),
             delay.mean(axis=1),
         )
 
@@ -110,13 +109,15 @@ class Lookahead:
         high = np.full(slots_left.shape, self._log_base.max() + _PRICES[-1])
         for _ in range(24):
             middle = (low + high) / 2
-            log_cost, pace, delay = (
+            log_cost, time_per_bit, delay = (
                 np.interp(middle - self._log_base, _PRICES, table) for table in self._new_bit
             )
             computed = capacity * (np.log(local + 1e-300) < self._log_base + log_cost)
             usual_backlog = np.maximum(mean_bits - computed, 0) * delay * far_from_end
             sent_per_slot = (backlog + arrivals - usual_backlog) / window - computed
-            airtime = (sent_per_slot * pace * (computed < mean_bits)).sum(axis=1, keepdims=True)
+            airtime = (sent_per_slot * time_per_bit * (computed < mean_bits)).sum(
+                axis=1, keepdims=True
+            )
             crowded = airtime > slot_airtime(problem.scenario.limits)
             low, high = np.where(crowded, middle, low), np.where(crowded, high, middle)
         return high
@@ -135,14 +136,14 @@ class Lookahead:
         log_cost = below * (1 - fraction) + above * fraction + self._log_base[:, None]
         return np.exp(log_cost.clip(max=690))
 
-    def __call__(self, blocks: Array) -> Array:
-        """Return the actions (episodes, users) for the observed `blocks`."""
+    def __call__(self, observations: Array) -> Array:
+        """Return the actions (episodes, users) for these `observations`."""
         problem = self._problem
         if problem.deadline_slots == 1:
-            return np.ones(blocks.shape[:2])
+            return np.ones(observations.shape[:2])
         limits = problem.scenario.limits
-        tasks, gain = problem.read(blocks)
-        features = by_name(problem.layout.features, blocks)
+        tasks, gain = problem.read(observations)
+        features = by_name(problem.layout.features, observations)
         backlog = stretch(features["backlog"]) * problem.scales.bits
         capacity = stretch(features["capacity"]) * problem.scales.bits
         level = np.searchsorted(_EDGES, gain[..., 0] / self._mean_gain, side="right") - 1

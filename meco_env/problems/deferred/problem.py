@@ -11,20 +11,22 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ..._checks import MAX_VALUES, Array, count
-from ..._jit import formula, kernel
-from ..._threads import threaded
-from ...model.costs import fill_shared_time_costs, new_costs, shared_time_costs
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
+from ...model.costs import Costs, fill_shared_time_costs, new_costs, shared_time_costs
 from ...model.physics import local_capacity
 from ...model.slot import TASK, Slots
 from ...model.system import Constants
 from ...scenarios.channels import RayleighChannel, ReplayChannel, channel_of
 from ...scenarios.scenario import SCENARIO_OPTIONS, Scenario
 from ...scenarios.slot_stream import SlotStream
+from ..base.episodes import Info
 from ..base.layout import Feature
 from ..base.observations import LIMIT, squeeze
-from ..base.packed import Blocks, PackedInfo, PackedPlayed, new_blocks, pack
-from ..base.problem import Entry, Info, Played, Problem
+from ..base.problem import Entry
 from ..base.rewards import LARGEST_ENERGY
+from ..base.scoring import EpisodeScoring
+from ..base.slots import Played, StreamedSlots, costs_info
 from ..numerics.airtime import fill_optimum, optimal
 from .foresight import Foresight
 from .lookahead import Lookahead
@@ -110,23 +112,22 @@ def _play(
     unit: Array,
     action: Array,
     results: tuple,
-    blocks: Blocks,
+    costs: tuple,
 ) -> None:
     """Serve the bits that `action` asks for with the least energy, and score that.
 
     The `results` are the three arrays that `_serve` writes, the offloaded bits, the airtime [s] and
-    the reward. The costs are packed into the `blocks`.
+    the reward. The `costs` are filled in too.
     """
     served, work, rest, bits, airtime, reward = results
-    episodes, users = served.shape
+    episodes = len(served)
     _serve(tasks, backlog, action, served, work, rest)
     unused = np.empty(episodes)  # for the bound and the prices
     fill_optimum(limits, work, gain, (bits, airtime, unused, unused, unused))
-    costs = new_costs(episodes, users)
-    fill_shared_time_costs(Constants(*limits), work, gain, bits, airtime, costs)
+    filled = Costs(*costs)
+    fill_shared_time_costs(Constants(*limits), work, gain, bits, airtime, filled)
     for s in range(episodes):
-        reward[s] = -_in_units(costs.energy[s], unit[s])
-        pack(costs, s, 0.0, blocks)
+        reward[s] = -_in_units(filled.energy[s], unit[s])
 
 
 @kernel
@@ -142,15 +143,20 @@ def _arrive(tasks: Array, arrivals: Array, any_arrive: bool, backlog: Array, new
 
 @kernel
 def _observe_backlog(
-    limits: tuple, bits_scale: float, tasks: Array, backlog: Array, time_left: float, blocks: Array
+    limits: tuple,
+    bits_scale: float,
+    tasks: Array,
+    backlog: Array,
+    time_left: float,
+    observations: Array,
 ) -> None:
-    """Write this problem's own features at the end of each of the `blocks` (episodes, users, ·).
+    """Write this problem's own features at the end of each user's `observations`.
 
     They are the bits that the user can compute per slot, the fraction of the episode that is left,
     and the backlog. Bits are divided by `bits_scale`.
     """
     episodes, users, deadline = backlog.shape
-    system, out = Constants(*limits), blocks[:, :, -2 - deadline :]
+    system, out = Constants(*limits), observations[:, :, -2 - deadline :]
     for s in range(episodes):
         for k in range(users):
             out[s, k, 0] = squeeze(min(local_capacity(system, tasks[s, k]) / bits_scale, deadline))
@@ -177,7 +183,7 @@ def _scenario(options: dict[str, Any]) -> Scenario:
     return Scenario(options | {"channel": channel, "fixed_devices": True}, Deferred.name)
 
 
-class Deferred(Problem):
+class Deferred(StreamedSlots):
     """TDMA in which each task may be served at any time within `deadline_slots` slots.
 
     Tasks arrive in the first `horizon` slots. The episode lasts until the last of them is due.
@@ -192,14 +198,13 @@ class Deferred(Problem):
         "correlation",
     )
     policies = {
-        "myopic": lambda problem, blocks: np.ones(blocks.shape[:2]),
-        "lookahead": lambda problem, blocks: problem.lookahead(blocks),
+        "myopic": lambda problem, observations: np.ones(observations.shape[:2]),
+        "lookahead": lambda problem, observations: problem.lookahead(observations),
     }
     refusals = {"max_power": "in a deep fade, bits that are due could not be sent"}
-    reference_name = "myopic's"
-    relative_to = "myopic"
+    scoring = EpisodeScoring("myopic", least_episodes=1)
+    terminates = True
     encoder = "backlog"
-    episode_steps = None
     scene_class = DeferredScene
 
     def __init__(self, options: dict[str, Any]) -> None:
@@ -218,11 +223,15 @@ class Deferred(Problem):
     def lookahead(self) -> Lookahead:
         return Lookahead(self)
 
-    def foresight(self, states: list[State]) -> Foresight:
-        """Return the convex problem of the episode with these states, each a batch of one."""
-        tasks, gain, *_ = zip(*states, strict=True)
-        episode = Slots(np.concatenate(tasks), np.concatenate(gain))
-        return Foresight(self.scenario.limits, episode, self.horizon)
+    def foresight(self, tasks: Array, gain: Array) -> Foresight:
+        """Return the convex problem of one episode, from the draws of all its slots."""
+        return Foresight(self.scenario.limits, Slots(tasks, gain), self.horizon)
+
+    def check_try_actions(self) -> None:
+        raise ValueError(
+            f"try_actions scores one slot, but in {self.id} an action also affects later "
+            "slots; use an id such as MECO-TDMA-v0, or step a copy.deepcopy of this env"
+        )
 
     def _energy(self, slots: Slots) -> Array:
         """Return the least energy [J] of serving all bits of the `slots` now."""
@@ -264,15 +273,15 @@ class Deferred(Problem):
 
     def observe(self, state: State, stream: SlotStream) -> Array:
         if self._is_as_drawn(state, stream):
-            blocks = super().observe(state, stream)
+            observations = super().observe(state, stream)
         else:
-            blocks = self.observe_slots(Slots(state.tasks, state.gain))
+            observations = self.observe_slots(Slots(state.tasks, state.gain))
         time_left = 1.0 - state.time / self.length
         limits, bits_scale = tuple(self.scenario.limits), self.scales.bits
-        _observe_backlog(limits, bits_scale, state.tasks, state.backlog, time_left, blocks)
-        return blocks
+        _observe_backlog(limits, bits_scale, state.tasks, state.backlog, time_left, observations)
+        return observations
 
-    def play(self, state: State, action: Array, stream: SlotStream) -> Any:
+    def play(self, state: State, action: Array, stream: SlotStream) -> Played:
         tasks, gain, backlog, unit, time = state
         if time == self.length:
             raise ResetNeeded("the episode is over; call reset()")
@@ -280,16 +289,15 @@ class Deferred(Problem):
         episodes, users = shape = tasks.shape
         served, work, rest = np.empty(shape), np.empty(shape, TASK), np.zeros(backlog.shape)
         bits, airtime, reward = np.empty(shape), np.empty(shape), np.empty(episodes)
-        results, blocks = (served, work, rest, bits, airtime, reward), new_blocks(episodes, users)
-        _play(tuple(self.scenario.limits), tasks, gain, backlog, unit, action, results, blocks)
-        more = {
-            "myopic_energy": self._myopic_energy(state, stream),
-            "served_bits": served,
-            "backlog": np.add.reduce(rest, axis=2),
-        }
-        info = PackedInfo(blocks, stream.dropped, more)
+        results, costs = (served, work, rest, bits, airtime, reward), new_costs(episodes, users)
+        limits = tuple(self.scenario.limits)
+        _play(limits, tasks, gain, backlog, unit, action, results, tuple(costs))
+        info = costs_info(costs, np.zeros(episodes), stream.dropped)
+        info["myopic_energy"] = self._myopic_energy(state, stream)
+        info["served_bits"] = served
+        info["backlog"] = np.add.reduce(rest, axis=2)
         last = time + 1 == self.length
-        return PackedPlayed(Slots(work, gain), Served(bits, airtime, rest), reward, info, last)
+        return Played(Slots(work, gain), Served(bits, airtime, rest), costs, reward, info, last)
 
     def sample_info(self) -> Info:
         per_user = dict.fromkeys(("served_bits", "backlog"), np.empty((1, self.scenario.users)))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, one_of
-from ..._jit import kernel
+from ...compiling.jit import kernel
 from ...model.allocation import ownership
 from ...model.feasibility import forced
 from ...model.matching import cover_all

@@ -21,9 +21,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import exp, total
-from ..._jit import allocating, formula, kernel
-from ..numerics.prices import Terms, airtime_worth
+from ...compiling.elementary import exp, total
+from ...compiling.jit import allocating, formula, kernel
+from ..numerics.prices import Terms, priority_at_price
 from .shortlist import Shortlist
 
 # A user's share of a sub-channel counts as 0 if it is this many temperatures below the best user.
@@ -37,7 +37,7 @@ class PricedSlot(NamedTuple):
         terms: the users' prices and ranges of bits.
         log_base: ln of `base`.
         base: the cost of sending a bit at a rate near 0, shaped (users, subchannels).
-        room: the units of airtime of one sub-channel.
+        time_budget: the units of airtime of one sub-channel.
         spare: the cloud's cycles that the forced bits leave.
         ceiling: the cloud price above which no user offloads more than it must.
     """
@@ -45,7 +45,7 @@ class PricedSlot(NamedTuple):
     terms: Terms
     log_base: Array
     base: Array
-    room: float
+    time_budget: float
     spare: float
     ceiling: float
 
@@ -115,26 +115,26 @@ def _users_part(
 
 @formula
 def _softmax_weights(
-    shortlist: Shortlist, best: Array, inverse_temperature: float, worth: Array, weight: Array
+    shortlist: Shortlist, best: Array, inverse_temperature: float, priority: Array, weight: Array
 ) -> float:
     """Compute the softmax of the users' priorities on each sub-channel.
 
-    `worth` holds the priority of each pair on the shortlist, and `best` the highest priority on
+    `priority` holds the priority of each pair on the shortlist, and `best` the highest priority on
     each sub-channel. A pair that is not on the shortlist counts as having the priority 0.
 
-    Each `worth` is replaced by exp((worth − best) · `inverse_temperature`), and `weight` receives
-    their sum for each sub-channel. `best` is overwritten. The result is Σ ln `weight`.
+    Each `priority` is replaced by exp((priority − best) · `inverse_temperature`), and `weight`
+    receives their sum for each sub-channel. `best` is overwritten. The result is Σ ln `weight`.
     """
     users, count = shortlist.low.size, shortlist.start[-1]
     for i in range(count):
-        worth[i] -= best[shortlist.subchannel[i]]
+        priority[i] -= best[shortlist.subchannel[i]]
     for i in range(count):
-        worth[i] = exp(worth[i] * inverse_temperature)
+        priority[i] = exp(priority[i] * inverse_temperature)
     for n in range(best.size):
         best[n] = exp(-best[n] * inverse_temperature)
         weight[n] = users * best[n]
     for i in range(count):
-        weight[shortlist.subchannel[i]] += worth[i] - best[shortlist.subchannel[i]]
+        weight[shortlist.subchannel[i]] += priority[i] - best[shortlist.subchannel[i]]
     logarithm, product = 0.0, 1.0
     for n in range(best.size):
         product *= weight[n]
@@ -167,7 +167,7 @@ def dual(
     Returns:
         The exact value, the smoothed value, and the number of shared pairs in `curvature`.
     """
-    log_base, room, coupling = problem.log_base, problem.room, curvature.coupling
+    log_base, time_budget, coupling = problem.log_base, problem.time_budget, curvature.coupling
     users, subchannels = log_base.shape
     exact, added = _users_part(problem, prices, temperature, slope, curvature)
     log_price, best, weight = np.empty(users), np.zeros(subchannels), np.empty(subchannels)
@@ -175,10 +175,14 @@ def dual(
         price, log_price[k] = prices[k], math.log(prices[k])
         for i in range(shortlist.start[k], shortlist.start[k + 1]):
             n = shortlist.subchannel[i]
-            coupling[i] = airtime_worth(price, problem.base[k, n], log_price[k] - log_base[k, n])
+            coupling[i] = priority_at_price(
+                price, problem.base[k, n], log_price[k] - log_base[k, n]
+            )
             best[n] = coupling[i] if coupling[i] > best[n] else best[n]
-    exact -= room * total(best)
-    added -= temperature * _softmax_weights(shortlist, best, room / temperature, coupling, weight)
+    exact -= time_budget * total(best)
+    added -= temperature * _softmax_weights(
+        shortlist, best, time_budget / temperature, coupling, weight
+    )
 
     num_shared, root = np.uint64(0), 1.0 / math.sqrt(temperature)
     for n in range(subchannels):
@@ -187,7 +191,7 @@ def dual(
         held, carried, contested = 0.0, 0.0, 0.0
         for i in range(shortlist.start[k], shortlist.start[k + 1]):
             n = shortlist.subchannel[i]
-            bits = room * (log_price[k] - log_base[k, n])
+            bits = time_budget * (log_price[k] - log_base[k, n])
             share = coupling[i] * weight[n] if bits > 0.0 else 0.0
             owner[n] = k if (coupling[i] == 1.0) & (bits > 0.0) & (owner[n] < 0) else owner[n]
             held += share
@@ -198,5 +202,5 @@ def dual(
             coupling[num_shared] = share * bits * root
             num_shared += np.uint64((share > 1e-6) & (share < 1.0 - 1e-9))
         slope[k] -= carried
-        curvature.diagonal[k] += held * room / prices[k] + contested if held > 0.0 else 0.0
+        curvature.diagonal[k] += held * time_budget / prices[k] + contested if held > 0.0 else 0.0
     return exact, exact + added, int(num_shared)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import exp
-from ..._jit import allocating, formula, kernel
-from ..numerics.prices import Terms, airtime_worth
+from ...compiling.elementary import exp
+from ...compiling.jit import allocating, formula, kernel
+from ..numerics.prices import Terms, priority_at_price
 from ..numerics.waterfill import best_bits
 
 
@@ -55,7 +55,7 @@ def new_move_bounds(users: int, subchannels: int) -> MoveBounds:
 
 @formula
 def _dual_term(
-    terms: Terms, bounds: MoveBounds, k: int, held: int, level: float, room: float
+    terms: Terms, bounds: MoveBounds, k: int, held: int, level: float, time_budget: float
 ) -> float:
     """Return the term [J] of user `k` in the dual function, at the water level `level`.
 
@@ -66,7 +66,9 @@ def _dual_term(
     cost += (terms.most[k] - terms.least[k]) * math.exp(min(level, bounds.kept_level[k]))
     for i in range(held):
         if level > bounds.held[i]:
-            cost -= room * airtime_worth(price, math.exp(bounds.held[i]), level - bounds.held[i])
+            cost -= time_budget * priority_at_price(
+                price, math.exp(bounds.held[i]), level - bounds.held[i]
+            )
     return cost
 
 
@@ -91,11 +93,14 @@ def update_move_bounds(
     log_base: Array,
     owner: Array,
     level: Array,
-    room: float,
+    time_budget: float,
     spare: float,
 ) -> None:
     """Fill in `bounds` for the assignment `owner`. `level` comes from `assignment_energy`."""
-    kept_level, price = best_bits(terms, log_base, owner, room, spare)[1], np.empty(level.size)
+    kept_level, price = (
+        best_bits(terms, log_base, owner, time_budget, spare)[1],
+        np.empty(level.size),
+    )
     for k in range(level.size):
         price[k], bounds.first[k] = math.exp(min(level[k], 600.0)), -1
         bounds.level[k], bounds.kept_level[k] = level[k], kept_level[k]
@@ -103,7 +108,7 @@ def update_move_bounds(
         single = bounds.single[n]
         for k in range(level.size):
             base = exp(log_base[n, k])
-            single[k] = room * airtime_worth(price[k], base, level[k] - log_base[n, k])
+            single[k] = time_budget * priority_at_price(price[k], base, level[k] - log_base[n, k])
         if owner[n] >= 0:
             present = single[owner[n]]
             for k in range(level.size):
@@ -111,7 +116,7 @@ def update_move_bounds(
             bounds.following[n], bounds.first[owner[n]] = bounds.first[owner[n]], n
     for k in range(level.size):
         bounds.cost[k] = _dual_term(
-            terms, bounds, k, _gather(bounds, log_base, owner, k), level[k], room
+            terms, bounds, k, _gather(bounds, log_base, owner, k), level[k], time_budget
         )
 
 
@@ -121,7 +126,7 @@ def user_saving_bound(
     terms: Terms,
     log_base: Array,
     owner: Array,
-    room: float,
+    time_budget: float,
     k: int,
     moved: tuple,
 ) -> float:
@@ -143,8 +148,8 @@ def user_saving_bound(
     level = bounds.level[k] + 1.0 if terms.least[k] > 0.0 else bounds.kept_level[k]
     if active > 0:
         low, high = (
-            (terms.least[k] / room + log_base_sum) / active,
-            (terms.most[k] / room + log_base_sum) / active,
+            (terms.least[k] / time_budget + log_base_sum) / active,
+            (terms.most[k] / time_budget + log_base_sum) / active,
         )
         level = min(max(bounds.kept_level[k], low), high)
-    return bounds.cost[k] - _dual_term(terms, bounds, k, held, level, room)
+    return bounds.cost[k] - _dual_term(terms, bounds, k, held, level, time_budget)

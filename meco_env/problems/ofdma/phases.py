@@ -11,8 +11,8 @@ bits, shaped (slots, users). The slots must be feasible.
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.feasibility import forced
 from ...model.matching import cover_all
 from ...model.system import Constants

@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 
 from ..._checks import MAX_SUBCHANNELS, Array
-from ...model.allocation import by_user
 from ...model.costs import Costs, subchannel_costs
 from ...model.slot import Slots
 from ...model.system import NO_POWER_LIMIT
 from ...scenarios.scenario import SCENARIO_OPTIONS, Axis, Scenario
 from ..base.independent import REWARD_OPTIONS, IndependentSlots, solving
-from ..base.layout import by_name
-from ..base.observations import stretch
 from ..base.offloading import fixed_offload
+from ..base.ordered import Ordered
 from ..base.problem import Entry
 from ..numerics.waterfill import water_fill
 from . import phases
-from .controls import BID_RANGE, Assignment, Controls
+from .controls import Assignment, Controls
+from .outputs import OfdmaOutputs
 from .picture import OfdmaScene
 from .relaxation import lower_bound
 from .solvers import MAX_USERS, refined, relax_round
@@ -32,16 +31,26 @@ _ACTION_OPTIONS = tuple(asdict(Controls()))
 _AXES = Axis("num_users", 8, MAX_USERS), Axis("num_subchannels", 64, MAX_SUBCHANNELS)
 
 
-def _fixed_policy(problem: "Ofdma", blocks: Array, everything: bool) -> Array:
+def _fixed_policy(problem: "Ofdma", observations: Array, everything: bool) -> Array:
     """Return the action that offloads all bits, or only the forced ones.
 
     All scores or bids are equal, so the highest gain wins each sub-channel.
     """
-    tasks = problem.read(blocks).tasks
+    tasks = problem.read(observations).tasks
     enforce = problem.controls.constraints == "enforce"
     action = np.zeros((*tasks.shape, problem.layout.action_size))
     action[..., 0] = fixed_offload(problem.scenario.limits, tasks, everything, enforce)
     return action
+
+
+class OfdmaV1(Ordered):
+    """The -v1 ids, in the order of their -v0 ids."""
+
+    ids = {
+        "MECO-OFDMA-v1": Entry("OFDMA with an unlimited cloud (P4), easy to learn", {}),
+        "MECO-OFDMA-Capped-v1": Entry("the same with a capped cloud", {"cloud_cycles": 2.2e9}),
+    }
+    default_options = {"constraints": "enforce", "assignment": "bids"}
 
 
 class Ofdma(IndependentSlots):
@@ -68,8 +77,9 @@ class Ofdma(IndependentSlots):
         "offload_min": partial(_fixed_policy, everything=False),
     }
     reference_name = "the lower bound"
+    ordered = OfdmaV1
     scene_class = OfdmaScene
-    policy_options = {"constraints": "enforce", "assignment": "scores"}
+    outputs = OfdmaOutputs()
     tight = False
 
     def __init__(self, options: dict[str, Any]) -> None:
@@ -79,42 +89,11 @@ class Ofdma(IndependentSlots):
         scenario = Scenario({"bandwidth": 1e6} | options, self.name, _AXES)
         super().__init__(options, scenario, self.controls.actions(scenario.subchannels))
         self.action_options = asdict(self.controls)
-        self.takes_policy_outputs = self.controls != Controls("penalize", "bids")
 
     def decide(self, slots: Slots, action: Array) -> tuple[Assignment, Costs]:
         """Return the assignment that `action` stands for, and its costs."""
         assignment = self.controls.decide(self.scenario.limits, *slots, action)
         return assignment, subchannel_costs(self.scenario.limits, *slots, *assignment)
-
-    def action_from_outputs(self, blocks: Array, outputs: Array) -> Array:
-        """Convert the outputs of a trained policy to an action for this env's options.
-
-        A user's first output says how much it offloads. Its score on a sub-channel is its second
-        output plus ln(its gain there / its mean gain). The highest score wins the sub-channel.
-        """
-        observed = by_name(self.layout.features, blocks)
-        log_gain = 2 * stretch(observed["gain"]).clip(min=-300)
-        log_mean_gain = np.log(np.exp(log_gain).mean(axis=2, keepdims=True))
-        level = outputs[..., 1:] - log_mean_gain
-        offload = outputs[..., :1].clip(-1.0, 1.0)
-        if self.controls.assignment == "bids":
-            # Only differences between bids matter, so centre those of the users who have a task.
-            has_task = observed["size"] > 0
-            highest = level.max(axis=1, keepdims=True, initial=-1e3, where=has_task)
-            lowest = level.min(axis=1, keepdims=True, initial=1e3, where=has_task)
-            bids = (level - (highest + lowest) / 2) / BID_RANGE
-            return np.concatenate([offload, bids], axis=2)
-        scores = log_gain + level
-        # tanh brings the scores into the action's range, and keeps their order.
-        scores = np.tanh((scores - scores.max(axis=1, keepdims=True)) / 30)
-        action = np.concatenate([offload, scores], axis=2)
-        if self.controls.constraints == "enforce":
-            return action
-        limits = self.scenario.limits
-        tasks, gain = self.read(blocks)
-        carried, owner = Controls(**self.policy_options).decide(limits, tasks, gain, action)
-        bits = by_user(carried, owner, tasks.shape[1]).sum(axis=2)
-        return self.controls.express(limits, tasks, gain, owner, bits)
 
     def bound(self, slots: Slots) -> Array:
         """Return the relaxation's lower bound on the weighted energy [J] of each slot."""

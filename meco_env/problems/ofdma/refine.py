@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.system import Constants
 from ..numerics.prices import Terms, new_terms, price_slot, slot_airtime
 from ..numerics.waterfill import assignment_energy
@@ -23,7 +23,7 @@ _MAX_TRIALS = 50_000
 
 
 @formula
-def _next_linked_move(
+def _next_paired_move(
     move_bound: Array, owner: Array, n: int, taker: int, least: float, after: int
 ) -> int:
     """Return the next move to try together with giving sub-channel `n` to `taker`, or -1.
@@ -43,16 +43,18 @@ def _next_linked_move(
 
 
 @kernel
-def _local_search(terms: Terms, log_base: Array, owner: Array, room: float, spare: float) -> float:
+def _local_search(
+    terms: Terms, log_base: Array, owner: Array, time_budget: float, spare: float
+) -> float:
     """Improve the assignment `owner` of one slot in place, and return its energy [J].
 
-    Single moves are tried until none helps, and then linked pairs of moves. The search ends when
-    neither kind helps, or after `_MAX_TRIALS` trials.
+    Single moves are tried until none helps, and then pairs of moves that share a user. The search
+    ends when neither kind helps, or after `_MAX_TRIALS` trials.
     """
     subchannels, users = log_base.shape
     bounds = new_move_bounds(users, subchannels)
-    energy, _, level = assignment_energy(terms, log_base, owner, room, spare)
-    update_move_bounds(bounds, terms, log_base, owner, level, room, spare)
+    energy, _, level = assignment_energy(terms, log_base, owner, time_budget, spare)
+    update_move_bounds(bounds, terms, log_base, owner, level, time_budget, spare)
     move_bound, trials, pairs = bounds.single, 0, False
     while trials < _MAX_TRIALS:
         before = energy
@@ -61,7 +63,7 @@ def _local_search(terms: Terms, log_base: Array, owner: Array, room: float, spar
                 second, least = -1, 1e-10 * energy if energy < math.inf else 0.0
                 while move_bound[n, taker] > least and trials < _MAX_TRIALS:
                     if pairs:
-                        second = _next_linked_move(move_bound, owner, n, taker, least, second)
+                        second = _next_paired_move(move_bound, owner, n, taker, least, second)
                     else:
                         second = n * users + taker if second < 0 else -1
                     if second < 0:
@@ -76,13 +78,17 @@ def _local_search(terms: Terms, log_base: Array, owner: Array, room: float, spar
                     for k in (giver, taker, third):
                         if k >= 0:
                             most += user_saving_bound(
-                                bounds, terms, log_base, owner, room, k, (n, m)
+                                bounds, terms, log_base, owner, time_budget, k, (n, m)
                             )
                     if energy == math.inf or not most <= 0.5 * least:
-                        tried, _, level = assignment_energy(terms, log_base, owner, room, spare)
+                        tried, _, level = assignment_energy(
+                            terms, log_base, owner, time_budget, spare
+                        )
                     if tried < energy - least:
                         energy = tried
-                        update_move_bounds(bounds, terms, log_base, owner, level, room, spare)
+                        update_move_bounds(
+                            bounds, terms, log_base, owner, level, time_budget, spare
+                        )
                     else:
                         owner[n], owner[m] = giver, holder
         if pairs and energy == before:
@@ -105,7 +111,7 @@ def _count_max_moves(users: int, subchannels: int) -> int:
 
 @kernel
 def _move_several(
-    terms: Terms, log_base: Array, owner: Array, room: float, spare: float, max_moves: int
+    terms: Terms, log_base: Array, owner: Array, time_budget: float, spare: float, max_moves: int
 ) -> bool:
     """Apply the best set of up to `max_moves` moves to `owner`, and return whether any helped.
 
@@ -115,8 +121,8 @@ def _move_several(
     subchannels, users = log_base.shape
     bounds = new_move_bounds(users, subchannels)
     move_bound, rest = bounds.single, np.zeros(subchannels + 1)
-    energy, _, level = assignment_energy(terms, log_base, owner, room, spare)
-    update_move_bounds(bounds, terms, log_base, owner, level, room, spare)
+    energy, _, level = assignment_energy(terms, log_base, owner, time_budget, spare)
+    update_move_bounds(bounds, terms, log_base, owner, level, time_budget, spare)
     for n in range(subchannels - 1, -1, -1):
         for k in range(users):
             rest[n] = max(rest[n], rest[n + 1] + max(move_bound[n, k], 0.0))
@@ -136,7 +142,7 @@ def _move_several(
         if n + 1 < subchannels:
             n += 1
             continue
-        saving = energy - assignment_energy(terms, log_base, trial, room, spare)[0]
+        saving = energy - assignment_energy(terms, log_base, trial, time_budget, spare)[0]
         if saving > saved:
             saved, helped = saving, True
             for m in range(subchannels):
@@ -157,7 +163,7 @@ def refine(system: Constants, tasks: Array, gain: Array, starts: Array) -> Array
     assignments in all.
     """
     slots, users, subchannels = gain.shape
-    owner, room = np.empty((slots, subchannels), np.int64), slot_airtime(system)
+    owner, time_budget = np.empty((slots, subchannels), np.int64), slot_airtime(system)
     terms, log_base = new_terms(users), np.empty((subchannels, users))
     max_moves = _count_max_moves(users, subchannels)
     for s in range(slots):
@@ -165,16 +171,16 @@ def refine(system: Constants, tasks: Array, gain: Array, starts: Array) -> Array
         best, least = 0, math.inf
         for i in range(starts.shape[1]):
             if subchannels <= 16:
-                energy = _local_search(terms, log_base, starts[s, i], room, spare)
+                energy = _local_search(terms, log_base, starts[s, i], time_budget, spare)
             else:
-                energy = assignment_energy(terms, log_base, starts[s, i], room, spare)[0]
+                energy = assignment_energy(terms, log_base, starts[s, i], time_budget, spare)[0]
             if energy < least:
                 best, least = i, energy
-        _local_search(terms, log_base, starts[s, best], room, spare)
+        _local_search(terms, log_base, starts[s, best], time_budget, spare)
         while max_moves > 2 and _move_several(
-            terms, log_base, starts[s, best], room, spare, max_moves
+            terms, log_base, starts[s, best], time_budget, spare, max_moves
         ):
-            _local_search(terms, log_base, starts[s, best], room, spare)
+            _local_search(terms, log_base, starts[s, best], time_budget, spare)
         for n in range(subchannels):
             owner[s, n] = starts[s, best, n]
     return owner

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import exp
-from ..._jit import allocating, kernel
-from ..._threads import threaded
+from ...compiling.elementary import exp
+from ...compiling.jit import allocating, kernel
+from ...compiling.threads import threaded
 from ...model.physics import local_energy
 from ...model.system import Constants
 from ..numerics.prices import Terms, new_terms, price_slot, slot_airtime
@@ -44,7 +44,7 @@ def _maximise_smoothed(
     slope, step, trial, spans = np.empty(size), np.zeros(size), np.empty(size), np.empty(size)
     shortlist = new_shortlist(size - 1, subchannels)
     curvature = new_curvature(size - 1, subchannels)
-    bound, value, rise, margin = 0.0, -math.inf, 0.0, NEGLIGIBLE * temperature / problem.room
+    bound, value, rise, margin = 0.0, -math.inf, 0.0, NEGLIGIBLE * temperature / problem.time_budget
     for number in range(_MAX_TRIALS):
         for i in range(size):
             trial[i] = prices[i] + step[i]
@@ -104,7 +104,7 @@ def _maximise_dual(problem: PricedSlot, prices: Array, owner: Array, slack: floa
 
 @allocating
 def _first_prices(
-    terms: Terms, log_base: Array, gain: Array, room: float, spare: float, prices: Array
+    terms: Terms, log_base: Array, gain: Array, time_budget: float, spare: float, prices: Array
 ) -> float:
     """Write ln ν and ln μ to start from into `prices`, and return ln of a rough energy [J].
 
@@ -124,14 +124,16 @@ def _first_prices(
         if mean > 0.0:
             typical[k] += 0.5 * math.log(gain[k, best] / mean * subchannels)
     work = new_search(users)
-    _, cloud_price = find_threshold(terms, typical, room * subchannels, spare, 0.0, work)
+    _, cloud_price = find_threshold(terms, typical, time_budget * subchannels, spare, 0.0, work)
     prices[users], log_energy = math.log(cloud_price), -math.inf
     for k in range(users):
-        prices[k], local = typical[k] + 1.0 / work.pace[k], math.log(terms.local[k])
+        prices[k], local = typical[k] + 1.0 / work.time_per_bit[k], math.log(terms.local[k])
         if terms.least[k] == 0.0:
             prices[k] = min(prices[k], local) if terms.most[k] > 0.0 else -math.inf
         if work.best[k] > 0.0:
-            log_energy = max(log_energy, prices[k] + math.log(work.best[k] * min(work.pace[k], 1)))
+            log_energy = max(
+                log_energy, prices[k] + math.log(work.best[k] * min(work.time_per_bit[k], 1))
+            )
         log_energy = max(log_energy, local + math.log(terms.most[k] - work.best[k]))
     return log_energy
 
@@ -147,12 +149,12 @@ def _relax(system: Constants, tasks: Array, gain: Array, slack: float) -> tuple[
     """
     slots, users, subchannels = gain.shape
     bound, owner = np.zeros(slots), np.full((slots, subchannels), -1)
-    terms, prices, room = new_terms(users), np.empty(users + 1), slot_airtime(system)
+    terms, prices, time_budget = new_terms(users), np.empty(users + 1), slot_airtime(system)
     by_subchannel = np.empty((subchannels, users))
     log_base, base = np.empty((users, subchannels)), np.empty((users, subchannels))
     for s in range(slots):
         spare = price_slot(system, tasks[s], gain[s], terms, by_subchannel)
-        log_unit = _first_prices(terms, by_subchannel, gain[s], room, spare, prices)
+        log_unit = _first_prices(terms, by_subchannel, gain[s], time_budget, spare, prices)
         ceiling, demand = 0.0, 0.0
         for k in range(users):
             # A user whose gains are all 0 computes its task locally, whatever the prices are.
@@ -170,7 +172,7 @@ def _relax(system: Constants, tasks: Array, gain: Array, slack: float) -> tuple[
         if log_unit > -math.inf:
             cloud_price = max(math.exp(prices[users] - log_unit), min(1.0 / demand, ceiling))
             prices[users] = cloud_price if demand > spare else 0.0
-            problem = PricedSlot(terms, log_base, base, room, spare, ceiling)
+            problem = PricedSlot(terms, log_base, base, time_budget, spare, ceiling)
             value = _maximise_dual(problem, prices, owner[s], slack)
             bound[s] += math.exp(math.log(value) + log_unit)
     return bound, owner

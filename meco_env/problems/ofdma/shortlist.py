@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula
-from ..numerics.prices import airtime_worth
+from ...compiling.jit import allocating, formula
+from ..numerics.prices import priority_at_price
 
 
 class Shortlist(NamedTuple):
@@ -40,11 +40,11 @@ def new_shortlist(users: int, subchannels: int) -> Shortlist:
 
 
 @formula
-def set_worths(price: float, base: Array, log_base: Array, worth: Array) -> None:
-    """Write one user's priority on each sub-channel, at this `price` per bit, into `worth`."""
+def set_priorities(price: float, base: Array, log_base: Array, priority: Array) -> None:
+    """Write one user's priority on each sub-channel, at this `price` per bit, into `priority`."""
     log_price = math.log(price)
-    for n in range(worth.size):
-        worth[n] = airtime_worth(price, base[n], log_price - log_base[n])
+    for n in range(priority.size):
+        priority[n] = priority_at_price(price, base[n], log_price - log_base[n])
 
 
 @formula
@@ -58,28 +58,36 @@ def covers(shortlist: Shortlist, prices: Array) -> bool:
 
 @allocating
 def fill_shortlist(
-    shortlist: Shortlist, base: Array, log_base: Array, prices: Array, leeway: float, margin: float
+    shortlist: Shortlist,
+    base: Array,
+    log_base: Array,
+    prices: Array,
+    price_range: float,
+    margin: float,
 ) -> None:
-    """List the pairs that can matter at any prices within a factor of 1 + `leeway` of `prices`.
+    """List the pairs that can matter at prices within a factor of 1 + `price_range` of `prices`.
 
     A pair matters if its priority is positive, and within `margin` of the highest priority on its
     sub-channel. A priority grows with the user's price. So it is enough to compare each user at its
     highest price with all users at their lowest.
     """
     users, subchannels = base.shape
-    worth, best = np.empty(subchannels), np.zeros(subchannels)
+    priority, best = np.empty(subchannels), np.zeros(subchannels)
     for k in range(users):
-        shortlist.low[k], shortlist.high[k] = prices[k] / (1.0 + leeway), prices[k] * (1.0 + leeway)
-        set_worths(shortlist.low[k], base[k], log_base[k], worth)
+        shortlist.low[k], shortlist.high[k] = (
+            prices[k] / (1.0 + price_range),
+            prices[k] * (1.0 + price_range),
+        )
+        set_priorities(shortlist.low[k], base[k], log_base[k], priority)
         for n in range(subchannels):
-            best[n] = worth[n] if worth[n] > best[n] else best[n]
+            best[n] = priority[n] if priority[n] > best[n] else best[n]
     for n in range(subchannels):
         best[n] = best[n] - margin if best[n] > margin else 0.0
     count = np.uint64(0)
     for k in range(users):
-        set_worths(shortlist.high[k], base[k], log_base[k], worth)
+        set_priorities(shortlist.high[k], base[k], log_base[k], priority)
         for n in range(subchannels):
             # Every pair is written, but the count moves on only for a pair that matters.
             shortlist.subchannel[count] = n
-            count += np.uint64(worth[n] > best[n])
+            count += np.uint64(priority[n] > best[n])
         shortlist.start[k + 1] = count

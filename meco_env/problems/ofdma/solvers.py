@@ -25,7 +25,7 @@ from .refine import refine
 from .relaxation import relax
 
 MAX_USERS = 1_000
-_NEEDS = "an OFDMA solver needs gain of shape (..., users, subchannels)"
+_SHAPE_MESSAGE = "an OFDMA solver needs gain of shape (..., users, subchannels)"
 
 
 def _rounded(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
@@ -59,7 +59,7 @@ def _solve(policy: Callable[..., tuple[Array, ...]], system: System, slot: Slot)
     A policy returns `owner` (slots, subchannels) and each user's bits (slots, users). It may also
     return a lower bound (slots,).
     """
-    problem = checked(system, slot, 2, _NEEDS)
+    problem = checked(system, slot, 2, _SHAPE_MESSAGE)
     batch, users = slot.bits.shape[:-1], slot.bits.shape[-1]
     count("num_users", users, MAX_USERS)
     owner, bits, *bound = policy(*problem)

@@ -9,8 +9,8 @@ users.
 import numpy as np
 
 from ..._checks import Array
-from ..._elementary import dot
-from ..._jit import allocating, formula, kernel
+from ...compiling.elementary import dot
+from ...compiling.jit import allocating, formula, kernel
 from ..numerics.newton import damped_step, damping, shorten_step
 from .dual import Curvature
 

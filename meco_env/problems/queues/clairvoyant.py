@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
-from .needs import DELAY_COST, ENERGY_COST, SERVER_TIME, TIME, facts_of, needs_of
+from ...compiling.jit import formula, kernel
+from .requirements import DELAY_COST, ENERGY_COST, SERVER_TIME, TIME, attributes_of, requirements_of
 from .scenario import QueueScenario
 from .tasks import Task
 
@@ -41,7 +41,7 @@ class Relaxation(NamedTuple):
         delay_cost: Its cost for one second.
         drop_cost: Its cost if it is dropped, or infinity if no policy can drop it.
         phone: The index of its phone among the queues, which are the uplinks, servers and phones.
-        needs: What each choice takes, as `needs_of` gives it.
+        requirements: What each choice takes, as `requirements_of` gives it.
     """
 
     stretch: float
@@ -50,7 +50,7 @@ class Relaxation(NamedTuple):
     delay_cost: Array
     drop_cost: Array
     phone: Array
-    needs: Array
+    requirements: Array
 
 
 @formula
@@ -139,34 +139,36 @@ def _occupy(use: Array, start: float, time: float) -> None:
 @kernel
 def _sum_of_minima(episode: Relaxation, summed: Array, use: Array) -> float:
     """Let each task take its cheapest choice and starts, add them to `use`, and sum their costs."""
-    stretch, needs = episode.stretch, episode.needs
-    cells = needs.shape[2] - 1
+    stretch, requirements = episode.stretch, episode.requirements
+    cells = requirements.shape[2] - 1
     total = 0.0
-    for i in range(len(needs)):
+    for i in range(len(requirements)):
         least = episode.drop_cost[i]
         best, first_start, server_start = -1, 0.0, 0.0
         for choice in range(cells + 1):
-            if needs[i, TIME, choice] == math.inf:
+            if requirements[i, TIME, choice] == math.inf:
                 continue
-            to_beat = least - needs[i, ENERGY_COST, choice]
+            to_beat = least - requirements[i, ENERGY_COST, choice]
             cost, start, later_start = _cheapest_starts(
                 summed[choice - 1 if choice > 0 else episode.phone[i]],
                 summed[cells + choice - 1],  # any queue will do for choice 0, which takes no time
-                needs[i, TIME, choice] / stretch,
-                needs[i, SERVER_TIME, choice] / stretch,
+                requirements[i, TIME, choice] / stretch,
+                requirements[i, SERVER_TIME, choice] / stretch,
                 episode.arrival[i] / stretch,
                 episode.due[i] / stretch,
                 episode.delay_cost[i] * stretch,
                 to_beat,
             )
             if cost < to_beat:
-                least = cost + needs[i, ENERGY_COST, choice]
+                least = cost + requirements[i, ENERGY_COST, choice]
                 best, first_start, server_start = choice, start, later_start
         total += least
         if best >= 0:
             queue = best - 1 if best > 0 else episode.phone[i]
-            _occupy(use[queue], first_start, needs[i, TIME, best] / stretch)
-            _occupy(use[cells + best - 1], server_start, needs[i, SERVER_TIME, best] / stretch)
+            _occupy(use[queue], first_start, requirements[i, TIME, best] / stretch)
+            _occupy(
+                use[cells + best - 1], server_start, requirements[i, SERVER_TIME, best] / stretch
+            )
     return total
 
 
@@ -183,8 +185,8 @@ def dual_value(episode: Relaxation, prices: Array) -> tuple[float, Array]:
 
 def relax(scenario: QueueScenario, tasks: Task) -> tuple[Relaxation, Array]:
     """Return the relaxation of an episode, and prices of 0 for it."""
-    needs = needs_of(scenario, tasks)
-    times = needs[:, TIME] + needs[:, SERVER_TIME]
+    requirements = requirements_of(scenario, tasks)
+    times = requirements[:, TIME] + requirements[:, SERVER_TIME]
     due = (tasks.time + scenario.deadline) * (1.0 + _ROUNDING)
     # A task is dropped only if it would be late. At worst, it waits for all earlier tasks.
     finite = np.isfinite(times)
@@ -201,16 +203,16 @@ def relax(scenario: QueueScenario, tasks: Task) -> tuple[Relaxation, Array]:
     stretch = max(
         min(np.median(quickest), scenario.deadline) / _STRETCHES_PER_TASK_TIME,
         last_delay / _MOST_STRETCHES_PER_DEADLINE,
-        span * queues / (_MOST_PRICES_PER_TASK * max(len(needs), scenario.num_cells)),
+        span * queues / (_MOST_PRICES_PER_TASK * max(len(requirements), scenario.num_cells)),
     )
     episode = Relaxation(
         stretch=float(stretch),
         arrival=np.ascontiguousarray(tasks.time),
         due=due,
-        delay_cost=facts_of(scenario, tasks)[:, DELAY_COST].copy(),
+        delay_cost=attributes_of(scenario, tasks)[:, DELAY_COST].copy(),
         drop_cost=np.where(may_be_late.any(axis=1), tasks.weight * scenario.drop_cost, math.inf),
         phone=2 * scenario.num_cells + phone,
-        needs=needs,
+        requirements=requirements,
     )
     return episode, np.zeros((queues, math.ceil(span / stretch)))
 

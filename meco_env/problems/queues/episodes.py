@@ -1,23 +1,21 @@
 """The state of a batch of episodes: their present block of tasks, and their queues."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from ..._checks import Array
-from ..._writable import writable
-from ...model.slot import Slots
+from ..base.episodes import Episodes, Info, Step
 from ..base.layout import Layout, by_name
-from ..base.problem import Info
-from .needs import facts_of, needs_of
 from .picture import QueuesScene, history_length
+from .requirements import attributes_of, requirements_of
 from .scenario import QueueScenario
 from .step import DONE, LATENCY, OBJECTIVE, REWARD, SPENT_ENERGY, settings_of, step
-from .tasks import Task, TaskSampler, as_records
+from .tasks import Task, TaskSampler
 
 
-class QueueEpisodes:
+class QueueEpisodes(Episodes):
     """The `Episodes` of the queues problem. Its memory does not depend on the horizon.
 
     Args:
@@ -47,9 +45,6 @@ class QueueEpisodes:
         self._row = self.decided = -1  # so that a step only observes the first tasks
         self.step(np.zeros(episodes))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(writable(state))
-
     def _draw_block(self) -> Task:
         """Draw the next tasks of every episode, with the axes (rows, episodes)."""
         blocks = [sampler.block() for sampler in self._samplers]
@@ -59,8 +54,10 @@ class QueueEpisodes:
         return Task(*fields)
 
     def _use(self, tasks: Task) -> None:
-        facts, needs = facts_of(self._scenario, tasks), needs_of(self._scenario, tasks)
-        self._tasks, self._facts, self._needs = tasks, facts, needs
+        attributes = attributes_of(self._scenario, tasks)
+        requirements = requirements_of(self._scenario, tasks)
+        # Stored pickles have the two arrays under these names.
+        self._tasks, self._facts, self._needs = tasks, attributes, requirements
 
     def _next_block(self) -> None:
         """Replace the block by one that starts with the present tasks."""
@@ -68,8 +65,14 @@ class QueueEpisodes:
         self._use(Task(*(np.concatenate([old[-1:], new]) for old, new in pairs)))
         self._row = 0
 
-    def step(self, choices: Array) -> tuple[Array, Info]:
-        """Decide each episode's task, and return the rewards and `info`."""
+    def observe(self) -> Array:
+        return self.observation.copy()
+
+    def step(self, choices: Array) -> Step:
+        """Decide each episode's task."""
+        horizon = self._scenario.horizon
+        if self.decided == horizon:
+            raise ResetNeeded(f"the episode is over after its {horizon} tasks; call reset()")
         if self._row + 1 == len(self._facts):
             self._next_block()
         self._row += 1
@@ -89,10 +92,24 @@ class QueueEpisodes:
             results,
             dropped,
         )
-        return results[REWARD], {
-            "objective": results[OBJECTIVE],
+        objective = results[OBJECTIVE]
+        info = {
+            "objective": objective,
             "energy": results[SPENT_ENERGY],
             "latency": results[LATENCY],
+            "dropped": dropped,
+        }
+        return Step(results[REWARD], info, objective, True, False, self.decided == horizon)
+
+    def sample_info(self) -> Info:
+        amounts = {key: np.empty(1) for key in ("objective", "energy", "latency")}
+        return amounts | {"dropped": np.empty(1, bool)}
+
+    def averaged(self, step: Step) -> dict[str, Array]:
+        dropped = step.info["dropped"]
+        return {
+            "mean_latency": np.where(dropped, np.nan, step.info["latency"]),
+            "mean_energy": np.where(dropped, np.nan, step.info["energy"]),
             "dropped": dropped,
         }
 
@@ -101,12 +118,13 @@ class QueueEpisodes:
         fields = [field[self._row, index] for field in self._tasks]
         return Task(*(field.copy() if field.ndim else field.item() for field in fields))
 
-    def as_slots(self) -> Slots:
-        """Return the tasks to decide, as slots with one user each."""
-        tasks = self.task(slice(None))
-        return Slots(as_records(tasks)[:, None], tasks.gain[:, None])
+    def present(self, name: str, index: int | slice) -> Task:
+        return self.task(index)
 
-    def action_masks(self) -> Array:
+    def draws(self) -> dict[str, Array]:
+        return self.task(slice(None))._asdict()
+
+    def masks(self) -> Array:
         """Return the choices that meet the deadline, or all where none does."""
         in_time = by_name(self._features, self.observation)["dropped"] == 0
         return in_time | ~in_time.any(axis=1, keepdims=True)

@@ -74,9 +74,9 @@ def _with_local_zero(per_cell: Array) -> Array:
     return np.concatenate([np.zeros_like(per_cell[..., :1]), per_cell], axis=-1)
 
 
-def read(scenario: QueueScenario, blocks: Array) -> Seen:
+def read(scenario: QueueScenario, observations: Array) -> Seen:
     """Undo the scaling of observations shaped (..., features)."""
-    seen = by_name(features(scenario.num_cells), stretch(blocks))
+    seen = by_name(features(scenario.num_cells), stretch(observations))
     seconds = scenario.typical_time
     rate = np.expm1(seen["rate"]) / seconds
     mean_cycles = np.average(scenario.mean_cycles(), weights=scenario.arrival_rates)

@@ -6,11 +6,11 @@ W + x. In an M/G/1 queue with λ tasks per second and the load ρ, this adds
     λ x (W + x / 2) / (1 − ρ)
 
 seconds to the waits of all later tasks. That grows without limit as ρ approaches 1. Here it cannot,
-because a later task may choose another queue, and then loses only its stake: what this queue would
-have saved it. So the price is λ x times the smaller of two amounts:
+because a later task may choose another queue, and then loses only its saving: the cost that this
+queue would have saved it. So the price is λ x times the smaller of two amounts:
 
     delay:   (cost of a second) · (W + x / 2) · (1 + min(ρ, 1))
-    choice:  2 · stake / (1 + ρ)
+    choice:  2 · saving / (1 + ρ)
 
 In the first, 1 + ρ is the start of the series of 1 / (1 − ρ). In the second, 1 / (1 + ρ) is the
 share of the tasks that a queue without a waiting room admits (Erlang's loss formula).
@@ -30,7 +30,7 @@ from .scenario import QueueScenario
 
 _LOCAL_SHARE = 0.3  # the share of a user's tasks that are expected to use its phone
 _SERVER_SHARE = 0.5  # the share of a cell's tasks that wait for its server, and not only its uplink
-_LEAST_STAKE = 0.14  # the least stake in a cell if phones are full, divided by the fallback's cost
+_LEAST_SAVING = 0.14  # a cell's least saving if phones are full, divided by the fallback's cost
 _DROP_RISK = 0.05  # how much one more deadline's length of wait adds to the risk of a drop, at most
 
 
@@ -46,12 +46,12 @@ def _cost_of_a_second(scenario: QueueScenario, seen: Seen) -> Array:
     Waiting also raises the risk of a drop, but only if even the quickest choice nears the deadline.
     """
     delays = seen.wait + seen.time + seen.server_wait + seen.server_time
-    nearness = np.minimum(delays.min(axis=-1, keepdims=True) / scenario.deadline, 1.0)
-    risk = _DROP_RISK * nearness**4 / scenario.deadline
+    deadline_share = np.minimum(delays.min(axis=-1, keepdims=True) / scenario.deadline, 1.0)
+    risk = _DROP_RISK * deadline_share**4 / scenario.deadline
     return scenario.system.delay_weight + risk * scenario.drop_cost
 
 
-def _stakes(scenario: QueueScenario, second: Array, service_time: Array) -> Array:
+def _savings(scenario: QueueScenario, second: Array, service_time: Array) -> Array:
     """Return what each choice saves the mean task, before its weight.
 
     The task's fallback is to wait for its phone or to be dropped. `service_time` is the mean
@@ -67,10 +67,10 @@ def _stakes(scenario: QueueScenario, second: Array, service_time: Array) -> Arra
         fallback = np.minimum(fallback, scenario.drop_cost)
 
     # A cell that is too slow for the mean task still helps those whose phones are busy.
-    least = _LEAST_STAKE * min(phone_load, 1.0) ** 2 * fallback
-    stakes = np.maximum(fallback - scenario.system.delay_weight * service_time, least)
-    stakes[..., :1] = fallback
-    return stakes
+    least = _LEAST_SAVING * min(phone_load, 1.0) ** 2 * fallback
+    savings = np.maximum(fallback - scenario.system.delay_weight * service_time, least)
+    savings[..., :1] = fallback
+    return savings
 
 
 def prices(scenario: QueueScenario, seen: Seen) -> Array:
@@ -92,13 +92,13 @@ def prices(scenario: QueueScenario, seen: Seen) -> Array:
     mean_time = np.divide(seen.load, seen.rate, out=time.copy(), where=seen.rate > 0)
     mean_cycles = np.average(scenario.mean_cycles(), weights=scenario.arrival_rates)
     mean_server_time = np.append(0.0, mean_cycles / scenario.constants.server_speed)
-    stake = _stakes(scenario, second, mean_time + mean_server_time)
+    saving = _savings(scenario, second, mean_time + mean_server_time)
 
     def queue_price(rate: Array, wait: Array, time: Array, mean_time: Array) -> Array:
         load = rate * mean_time
         backlog = _soft_minimum(wait + time / 2, remaining_time)
         delay = second * backlog * (1.0 + np.minimum(load, 1.0))
-        return rate * time * _soft_minimum(delay, 2.0 * stake / (1.0 + load))
+        return rate * time * _soft_minimum(delay, 2.0 * saving / (1.0 + load))
 
     first_price = queue_price(rate, seen.wait, time, mean_time)
     server_price = queue_price(

@@ -1,36 +1,38 @@
 """The queues problem, with its env id and its reference policies."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
-from ..base.arrivals import Arrivals
+from ..base.episodes import Generators
 from ..base.layout import Feature, Layout, by_name
 from ..base.objective import Objective
-from ..base.problem import Entry, Info
+from ..base.problem import Entry
+from ..base.scenario_problem import ScenarioProblem
+from ..base.scoring import EpisodeScoring
 from ..base.stations import strongest
 from . import observations
 from .clairvoyant import least_cost
 from .episodes import QueueEpisodes
+from .labels import WORDING
 from .priced import priced
 from .scenario import OPTIONS, QueueScenario
 from .tasks import Task
 
 
-def _greedy(problem: "Queues", blocks: Array) -> Array:
-    return by_name(problem.layout.features, blocks)["excess"].argmin(axis=2)
+def _greedy(problem: "Queues", seen: Array) -> Array:
+    return by_name(problem.layout.features, seen)["excess"].argmin(axis=2)
 
 
-def _strongest(problem: "Queues", blocks: Array) -> Array:
-    return strongest(by_name(problem.layout.features, blocks)["gain"])
+def _strongest(problem: "Queues", seen: Array) -> Array:
+    return strongest(by_name(problem.layout.features, seen)["gain"])
 
 
-class Queues(Arrivals):
+class Queues(ScenarioProblem):
     """Tasks arrive over time, and wait for a phone, or for a cell's uplink and then its server.
 
-    An observation and an action have one block, for the task to decide. The objective is the sum
+    An observation and an action have one part, for the task to decide. The objective is the sum
     of the tasks' costs, and its reference is the objective of `greedy` in the same episode.
     """
 
@@ -52,33 +54,37 @@ class Queues(Arrivals):
     objective = Objective("cost", "")
     policies = {
         "greedy": _greedy,
-        "priced": lambda problem, blocks: priced(problem.scenario, problem.seen(blocks)),
+        "priced": lambda problem, seen: priced(problem.scenario, problem.seen(seen)),
         "strongest": _strongest,
-        "local": lambda problem, blocks: np.zeros(blocks.shape[:2]),
+        "local": lambda problem, seen: np.zeros(seen.shape[:2]),
     }
-    encoder = "arrivals"
-    relative_to = "greedy"
-    reference_name = "greedy's"
+    scoring = EpisodeScoring("greedy")
+    wording = WORDING
+    all_at_once = False
+    env_attributes = ("task",)
     scenario: QueueScenario
 
     def __init__(self, options: dict[str, Any]) -> None:
         scenario = QueueScenario(options, self.name)
+        features = observations.features(scenario.num_cells)
         actions = (Feature("cell", 0, scenario.num_cells, whole=True),)
-        super().__init__(options, scenario, actions)
-        self.layout = Layout(1, observations.features(scenario.num_cells), actions, self.encoder)
+        super().__init__(options, scenario, Layout(1, features, actions, encoder="arrivals"))
         self.horizon = self.length = scenario.horizon
 
-    def start(self, rngs: Sequence[np.random.Generator], copies: int = 1) -> QueueEpisodes:
+    def start(self, rngs: Generators, copies: int = 1, first: Any = None) -> QueueEpisodes:
         return QueueEpisodes(self.scenario, self.layout, rngs, copies)
 
-    def seen(self, blocks: Array) -> observations.Seen:
+    def check_try_actions(self) -> None:
+        raise ValueError(
+            f"try_actions scores one slot, but in {self.id} an action also affects later tasks; "
+            "the observation has each choice's own cost, or step a copy.deepcopy of this env"
+        )
+
+    def seen(self, seen: Array) -> observations.Seen:
         """Return observations (..., features) in SI units, for a reference policy."""
-        return observations.read(self.scenario, blocks)
+        return observations.read(self.scenario, seen)
 
-    def least_cost(self, tasks: Sequence[Task]) -> float:
-        """Return a lower bound, with hindsight, on the objective of an episode with these tasks."""
-        return least_cost(self.scenario, Task(*map(np.array, zip(*tasks, strict=True))))
-
-    def sample_info(self) -> Info:
-        amounts = {key: np.empty(1) for key in ("objective", "energy", "latency")}
-        return amounts | {"dropped": np.empty(1, bool)}
+    def least_costs(self, drawn: dict[str, Array]) -> Array:
+        """Return each episode's lower bound with hindsight, from all its tasks."""
+        episodes = zip(*(drawn[field] for field in Task._fields), strict=True)
+        return np.array([least_cost(self.scenario, Task(*fields)) for fields in episodes])

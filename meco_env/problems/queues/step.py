@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
+from ...compiling.jit import formula, kernel
 from ..base.observations import squeeze
 from ..base.rewards import LARGEST_ENERGY
 from . import observations as shown
-from .needs import (
+from .requirements import (
     ARRIVAL,
     DELAY_COST,
     ENERGY,
@@ -55,63 +55,65 @@ def settings_of(scenario: QueueScenario) -> Array:
 
 
 @formula
-def _first_queue(facts: Array, cells: int, choice: int) -> int:
+def _first_queue(attributes: Array, cells: int, choice: int) -> int:
     """Return the index of a choice's first queue. `free` has the uplinks, servers, and phones."""
-    return choice - 1 if choice > 0 else 2 * cells + int(facts[USER])
+    return choice - 1 if choice > 0 else 2 * cells + int(attributes[USER])
 
 
 @formula
-def _waits(facts: Array, needs: Array, free: Array, choice: int) -> tuple[float, float]:
+def _waits(attributes: Array, requirements: Array, free: Array, choice: int) -> tuple[float, float]:
     """Return how long [s] a task would wait for its first queue, and then for the server."""
-    cells = needs.shape[1] - 1
-    wait = max(free[_first_queue(facts, cells, choice)] - facts[ARRIVAL], 0.0)
+    cells = requirements.shape[1] - 1
+    wait = max(free[_first_queue(attributes, cells, choice)] - attributes[ARRIVAL], 0.0)
     if choice == 0:
         return wait, 0.0
-    until_server_is_free = free[cells + choice - 1] - facts[ARRIVAL]
-    return wait, max(until_server_is_free - wait - needs[TIME, choice], 0.0)
+    until_server_is_free = free[cells + choice - 1] - attributes[ARRIVAL]
+    return wait, max(until_server_is_free - wait - requirements[TIME, choice], 0.0)
 
 
 @formula
 def _outcome(
-    settings: Array, facts: Array, needs: Array, choice: int, waiting: float
+    settings: Array, attributes: Array, requirements: Array, choice: int, waiting: float
 ) -> tuple[float, float, bool]:
     """Return the cost, the delay and whether it is dropped, for a task that waits that long."""
-    delay = waiting + needs[TIME, choice] + needs[SERVER_TIME, choice]
+    delay = waiting + requirements[TIME, choice] + requirements[SERVER_TIME, choice]
     if delay > settings[_DEADLINE] or delay == math.inf:
-        return facts[WEIGHT] * settings[_DROP_COST], 0.0, True
-    return needs[ENERGY_COST, choice] + facts[DELAY_COST] * delay, delay, False
+        return attributes[WEIGHT] * settings[_DROP_COST], 0.0, True
+    return requirements[ENERGY_COST, choice] + attributes[DELAY_COST] * delay, delay, False
 
 
 @formula
 def _decide(
-    settings: Array, facts: Array, needs: Array, choice: int, free: Array, entry: Array
+    settings: Array, attributes: Array, requirements: Array, choice: int, free: Array, entry: Array
 ) -> tuple[float, float, bool]:
     """Put a task into its queues unless it is dropped, and write its `entry` of the history."""
-    cells = needs.shape[1] - 1
-    wait, server_wait = _waits(facts, needs, free, choice)
-    cost, delay, dropped = _outcome(settings, facts, needs, choice, wait + server_wait)
-    entry[ARRIVED] = facts[ARRIVAL]
-    entry[OWNER] = facts[USER]
+    cells = requirements.shape[1] - 1
+    wait, server_wait = _waits(attributes, requirements, free, choice)
+    cost, delay, dropped = _outcome(settings, attributes, requirements, choice, wait + server_wait)
+    entry[ARRIVED] = attributes[ARRIVAL]
+    entry[OWNER] = attributes[USER]
     entry[CHOICE] = choice
     entry[WAS_DROPPED] = dropped
-    entry[STARTED] = facts[ARRIVAL] + wait
-    entry[LEFT] = entry[STARTED] + needs[TIME, choice]
+    entry[STARTED] = attributes[ARRIVAL] + wait
+    entry[LEFT] = entry[STARTED] + requirements[TIME, choice]
     entry[SERVED] = entry[LEFT] + server_wait
-    entry[DONE] = entry[SERVED] + needs[SERVER_TIME, choice]
+    entry[DONE] = entry[SERVED] + requirements[SERVER_TIME, choice]
     if not dropped:
-        free[_first_queue(facts, cells, choice)] = entry[LEFT]
+        free[_first_queue(attributes, cells, choice)] = entry[LEFT]
         if choice > 0:
             free[cells + choice - 1] = entry[DONE]
     return cost, delay, dropped
 
 
 @formula
-def _offer(settings: Array, facts: Array, needs: Array, number: int, offered: Array) -> None:
+def _offer(
+    settings: Array, attributes: Array, requirements: Array, number: int, offered: Array
+) -> None:
     """Count task `number` for the cell, if any, that is its cheapest choice at empty queues."""
-    cells = needs.shape[1] - 1
+    cells = requirements.shape[1] - 1
     best, least = 0, math.inf
     for choice in range(cells + 1):
-        cost, _, dropped = _outcome(settings, facts, needs, choice, 0.0)
+        cost, _, dropped = _outcome(settings, attributes, requirements, choice, 0.0)
         if not dropped and cost < least:
             best, least = choice, cost
     step_size = 1.0 / min(number + cells, MEMORY_PER_CELL * cells)
@@ -120,7 +122,7 @@ def _offer(settings: Array, facts: Array, needs: Array, number: int, offered: Ar
         offered[_WORK, cell] *= 1.0 - step_size
     if best > 0:
         offered[_SHARE, best - 1] += step_size
-        offered[_WORK, best - 1] += step_size * needs[TIME, best]
+        offered[_WORK, best - 1] += step_size * requirements[TIME, best]
 
 
 @formula
@@ -135,45 +137,54 @@ def _log1p(value: float) -> float:
 
 @formula
 def _observe(
-    settings: Array, facts: Array, needs: Array, free: Array, offered: Array, observation: Array
+    settings: Array,
+    attributes: Array,
+    requirements: Array,
+    free: Array,
+    offered: Array,
+    observation: Array,
 ) -> None:
     """Write the features of one task."""
-    choices = needs.shape[1]
+    choices = requirements.shape[1]
     cells, seconds = choices - 1, settings[_TIME_UNIT]
     least = math.inf
     for choice in range(choices):
-        wait, server_wait = _waits(facts, needs, free, choice)
-        least = min(least, _outcome(settings, facts, needs, choice, wait + server_wait)[0])
+        wait, server_wait = _waits(attributes, requirements, free, choice)
+        least = min(
+            least, _outcome(settings, attributes, requirements, choice, wait + server_wait)[0]
+        )
 
     for choice in range(choices):
-        wait, server_wait = _waits(facts, needs, free, choice)
-        cost, _, dropped = _outcome(settings, facts, needs, choice, wait + server_wait)
-        rate, load = facts[USER_RATE], facts[USER_LOAD]
+        wait, server_wait = _waits(attributes, requirements, free, choice)
+        cost, _, dropped = _outcome(settings, attributes, requirements, choice, wait + server_wait)
+        rate, load = attributes[USER_RATE], attributes[USER_LOAD]
         if choice > 0:
             rate = settings[_TOTAL_RATE] * offered[_SHARE, choice - 1]
             load = settings[_TOTAL_RATE] * offered[_WORK, choice - 1]
         observation[shown.COST * choices + choice] = _log(cost / settings[_COST_UNIT])
         observation[shown.EXCESS * choices + choice] = _log(cost / least) if cost > least else 0.0
         observation[shown.WAIT * choices + choice] = _log1p(wait / seconds)
-        observation[shown.OCCUPATION * choices + choice] = _log(needs[TIME, choice] / seconds)
+        observation[shown.OCCUPATION * choices + choice] = _log(
+            requirements[TIME, choice] / seconds
+        )
         observation[shown.DROPPED * choices + choice] = dropped
         observation[shown.RATE * choices + choice] = _log1p(rate * seconds)
         observation[shown.LOAD * choices + choice] = _log1p(load)
         if choice > 0:
             first = shown.PER_CHOICE * choices + choice - 1
-            server_time = needs[SERVER_TIME, choice]
-            level = math.log(facts[GAINS + choice - 1] / settings[_GAIN_UNIT])
+            server_time = requirements[SERVER_TIME, choice]
+            level = math.log(attributes[GAINS + choice - 1] / settings[_GAIN_UNIT])
             observation[first + shown.SERVER_WAIT * cells] = _log1p(server_wait / seconds)
             observation[first + shown.SERVER_OCCUPATION * cells] = _log1p(server_time / seconds)
             observation[first + shown.GAIN * cells] = squeeze(0.25 * level)
-    observation[-1] = _log(facts[WEIGHT] / settings[_WEIGHT_UNIT])
+    observation[-1] = _log(attributes[WEIGHT] / settings[_WEIGHT_UNIT])
 
 
 @kernel
 def step(
     settings: Array,
-    facts: Array,
-    needs: Array,
+    attributes: Array,
+    requirements: Array,
     row: int,
     number: int,
     choices: Array,
@@ -188,8 +199,8 @@ def step(
 
     Args:
         settings: The result of `settings_of`.
-        facts: The facts of a block of tasks, shape (rows, episodes, facts).
-        needs: Their needs, shape (rows, episodes, 4, cells + 1).
+        attributes: The attributes of a block of tasks, shape (rows, episodes, GAINS + cells).
+        requirements: What each choice would take, shape (rows, episodes, 4, cells + 1).
         row: The row of the tasks to observe.
         number: Their number in the episode, from 0.
         choices: The choices for the tasks before them, shape (episodes,).
@@ -204,12 +215,16 @@ def step(
         if number > 0:
             choice, entry = int(choices[e]), history[e, (number - 1) % history.shape[1]]
             cost, delay, dropped[e] = _decide(
-                settings, facts[row - 1, e], needs[row - 1, e], choice, free[e], entry
+                settings, attributes[row - 1, e], requirements[row - 1, e], choice, free[e], entry
             )
             relative_cost = min(cost / settings[_COST_UNIT], LARGEST_ENERGY)
             results[REWARD, e] = REWARD_SCALE * (1.0 - relative_cost)
             results[OBJECTIVE, e] = cost
-            results[SPENT_ENERGY, e] = 0.0 if dropped[e] else needs[row - 1, e, ENERGY, choice]
+            results[SPENT_ENERGY, e] = (
+                0.0 if dropped[e] else requirements[row - 1, e, ENERGY, choice]
+            )
             results[LATENCY, e] = delay
-        _offer(settings, facts[row, e], needs[row, e], number, offered[e])
-        _observe(settings, facts[row, e], needs[row, e], free[e], offered[e], observation[e])
+        _offer(settings, attributes[row, e], requirements[row, e], number, offered[e])
+        _observe(
+            settings, attributes[row, e], requirements[row, e], free[e], offered[e], observation[e]
+        )

@@ -13,7 +13,7 @@ several cells take. The cells' sets also suggest decisions, which local search t
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula
+from ...compiling.jit import allocating, formula
 from .dual import least_priced_cost
 from .one_slot import local_search, solve
 from .terms import Loads, Terms

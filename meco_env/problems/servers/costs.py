@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.costs import Costs, new_costs
 from ...model.delay import DelayConstants, local_time, server_time, upload_energy, upload_time
 from ...model.physics import local_energy

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula
+from ...compiling.jit import allocating, formula
 from .dual import dual_value, least_priced_cost, priced_cost
 from .terms import Loads, Terms, cheapest_choice, joining_cost, no_loads
 

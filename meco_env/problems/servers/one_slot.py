@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula
+from ...compiling.jit import allocating, formula
 from .dual import best_prices, dual_value
 from .exact import branch_and_bound
 from .terms import Loads, Terms, add_load, cheapest_choice, joining_cost, no_loads

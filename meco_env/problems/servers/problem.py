@@ -10,11 +10,12 @@ from ...model.costs import Costs
 from ...model.delay import weighted_cost
 from ...model.slot import Slots
 from ...scenarios.stations import DELAY_DEFAULTS, DELAY_OPTIONS, DelayScenario
+from ..base.episodes import Info
 from ..base.independent import REWARD_OPTIONS, IndependentSlots
 from ..base.layout import Feature, by_name
 from ..base.objective import WEIGHTED_COST
 from ..base.observations import LIMIT, squeeze_all, stretch
-from ..base.problem import Entry, Info
+from ..base.problem import Entry
 from ..base.stations import strongest
 from . import search
 from .costs import Sharing, accepted_choices, share
@@ -22,13 +23,13 @@ from .picture import ServersScene
 from .turns import ServersTurns
 
 
-def _refined(problem: "Servers", blocks: Array) -> Array:
-    choices, _ = search.refined(problem.scenario.constants, *problem.read(blocks))
+def _refined(problem: "Servers", observations: Array) -> Array:
+    choices, _ = search.refined(problem.scenario.constants, *problem.read(observations))
     return choices
 
 
-def _greedy(problem: "Servers", blocks: Array) -> Array:
-    return search.greedy(problem.scenario.constants, *problem.read(blocks))
+def _greedy(problem: "Servers", observations: Array) -> Array:
+    return search.greedy(problem.scenario.constants, *problem.read(observations))
 
 
 class Servers(IndependentSlots):
@@ -47,8 +48,8 @@ class Servers(IndependentSlots):
     policies = {
         "refined": _refined,
         "greedy": _greedy,
-        "strongest": lambda problem, blocks: strongest(problem.read(blocks).gain),
-        "local": lambda problem, blocks: np.zeros(blocks.shape[:2]),
+        "strongest": lambda problem, observations: strongest(problem.read(observations).gain),
+        "local": lambda problem, observations: np.zeros(observations.shape[:2]),
     }
     scene_class = ServersScene
     reference_name = "the lower bound"
@@ -63,14 +64,16 @@ class Servers(IndependentSlots):
 
     def observe_slots(self, slots: Slots) -> Array:
         """Add ½ ln(F / mean F) as each user's last feature."""
-        blocks = super().observe_slots(slots)
-        blocks[..., -1] = squeeze_all(0.5 * (np.log(slots.tasks["cpu_speed"]) - self._log_speed))
-        return blocks
+        observations = super().observe_slots(slots)
+        observations[..., -1] = squeeze_all(
+            0.5 * (np.log(slots.tasks["cpu_speed"]) - self._log_speed)
+        )
+        return observations
 
-    def read(self, blocks: Array) -> Slots:
+    def read(self, observations: Array) -> Slots:
         """Recover the slots, with the processors' speeds, to about 7 digits."""
-        slots = super().read(blocks)
-        feature = by_name(self.layout.features, blocks)["cpu_speed"][..., 0]
+        slots = super().read(observations)
+        feature = by_name(self.layout.features, observations)["cpu_speed"][..., 0]
         slots.tasks["cpu_speed"] = np.exp(2.0 * stretch(feature) + self._log_speed)
         return slots
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import kernel
-from ..._threads import threaded
+from ...compiling.jit import kernel
+from ...compiling.threads import threaded
 from ...model.delay import DelayConstants
 from .cell_by_cell import tighten
 from .exact import ROUNDING, branch_and_bound

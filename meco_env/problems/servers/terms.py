@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula
+from ...compiling.jit import allocating, formula
 from ...model.delay import (
     DelayConstants,
     local_time,

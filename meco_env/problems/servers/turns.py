@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, formula, kernel
+from ...compiling.jit import allocating, formula, kernel
 from ...model.costs import Costs
 from ...model.delay import DelayConstants
 from ...model.slot import Slots
 from ..base.layout import Feature
+from ..base.problem import Entry
 from ..base.turns import FEATURE_LIMIT, NOBODY, ChoiceTurns, clipped_half
 from .costs import Sharing, accepted_choices, share
 from .terms import Loads, Terms, add_load, joining_cost, terms_of
@@ -27,7 +28,7 @@ _SHARPNESS = 5
 _FORECAST_PASSES = 3
 
 
-class Progress(NamedTuple):
+class PartialDecision(NamedTuple):
     """A batch of slots in which the first users have decided.
 
     Attributes:
@@ -53,13 +54,13 @@ class Progress(NamedTuple):
 
 
 @allocating  # because it returns views
-def _terms(progress: Progress, s: int) -> Terms:
-    return Terms(progress.terms[s, 0], progress.terms[s, 1], progress.terms[s, 2])
+def _terms(decided: PartialDecision, s: int) -> Terms:
+    return Terms(decided.terms[s, 0], decided.terms[s, 1], decided.terms[s, 2])
 
 
 @allocating
-def _loads(progress: Progress, s: int, case: int) -> Loads:
-    return Loads(progress.loads[s, case, 0], progress.loads[s, case, 1])
+def _loads(decided: PartialDecision, s: int, case: int) -> Loads:
+    return Loads(decided.loads[s, case, 0], decided.loads[s, case, 1])
 
 
 @formula
@@ -107,12 +108,12 @@ def _forecast(terms: Terms, loads: Loads, likely: Array) -> None:
 
 
 @kernel
-def _start(system: DelayConstants, tasks: Array, gain: Array, progress: Progress) -> None:
+def _start(system: DelayConstants, tasks: Array, gain: Array, decided: PartialDecision) -> None:
     """Fill in the terms and the forecast, and set the sums for user 0."""
     slots, users, cells = gain.shape
     for s in range(slots):
-        terms, later = terms_of(system, tasks[s], gain[s]), _loads(progress, s, _LIKELY)
-        likely, to_come = progress.likely[s], progress.own_to_come[s]
+        terms, later = terms_of(system, tasks[s], gain[s]), _loads(decided, s, _LIKELY)
+        likely, to_come = decided.likely[s], decided.own_to_come[s]
         _forecast(terms, later, likely)
         _add_parts(terms, later, likely, 0, -1.0)
         for k in range(users - 1, -1, -1):
@@ -122,44 +123,44 @@ def _start(system: DelayConstants, tasks: Array, gain: Array, progress: Progress
                 if likely[k, choice] > 0.0:
                     to_come[_LIKELY, k] += likely[k, choice] * terms.own[k, choice]
                 for field in range(3):
-                    progress.terms[s, field, k, choice] = terms[field][k, choice]
-        progress.objective[s] = to_come[_LOCAL, 0]
+                    decided.terms[s, field, k, choice] = terms[field][k, choice]
+        decided.objective[s] = to_come[_LOCAL, 0]
 
 
 @allocating
-def _choose(progress: Progress, user: int, action: Array) -> None:
+def _choose(decided: PartialDecision, user: int, action: Array) -> None:
     """Add the `action` (slots,) of `user` to the sums, and set them for the next user."""
-    slots, users = progress.choice.shape
+    slots, users = decided.choice.shape
     for s in range(slots):
-        terms, choice = _terms(progress, s), int(action[s])
-        now, later = _loads(progress, s, _LOCAL), _loads(progress, s, _LIKELY)
-        progress.choice[s, user] = choice
+        terms, choice = _terms(decided, s), int(action[s])
+        now, later = _loads(decided, s, _LOCAL), _loads(decided, s, _LIKELY)
+        decided.choice[s, user] = choice
         if terms.own[user, choice] == math.inf:  # the user is idle, or is refused
             choice = 0
         add_load(terms, now, user, choice, 1.0)
         add_load(terms, later, user, choice, 1.0)
         if user + 1 < users:
-            _add_parts(terms, later, progress.likely[s], user + 1, -1.0)
-        progress.own_so_far[s] += terms.own[user, choice]
-        own = progress.own_so_far[s] + progress.own_to_come[s, _LOCAL, user + 1]
-        progress.objective[s] = own + _shared_cost(now)
+            _add_parts(terms, later, decided.likely[s], user + 1, -1.0)
+        decided.own_so_far[s] += terms.own[user, choice]
+        own = decided.own_so_far[s] + decided.own_to_come[s, _LOCAL, user + 1]
+        decided.objective[s] = own + _shared_cost(now)
 
 
 @allocating
-def _observe(progress: Progress, user: int) -> None:
+def _observe(decided: PartialDecision, user: int) -> None:
     """Write the features of `ServersTurns` for `user` into the observation."""
-    observation = progress.observation
-    slots, _, users, choices = progress.terms.shape
+    observation = decided.observation
+    slots, _, users, choices = decided.terms.shape
     cells = choices - 1
     for s in range(slots):
-        terms, objective = _terms(progress, s), progress.objective[s]
-        now, later = _loads(progress, s, _LOCAL), _loads(progress, s, _LIKELY)
+        terms, objective = _terms(decided, s), decided.objective[s]
+        now, later = _loads(decided, s, _LOCAL), _loads(decided, s, _LIKELY)
         local = terms.own[user, 0]
-        others = progress.own_so_far[s] + progress.own_to_come[s, _LIKELY, user + 1]
-        outlook = local + others + _shared_cost(later)
+        others = decided.own_so_far[s] + decided.own_to_come[s, _LIKELY, user + 1]
+        forecast_cost = local + others + _shared_cost(later)
         observation[s, 0] = 1.0 - user / users
         observation[s, 1] = clipped_half(math.log(local * users / objective))
-        observation[s, 2] = _log_ratio(objective, outlook)
+        observation[s, 2] = _log_ratio(objective, forecast_cost)
         for m in range(cells):
             observation[s, 3 + m] = _log_ratio(joining_cost(terms, now, user, m + 1), local)
             cost_later = joining_cost(terms, later, user, m + 1)
@@ -168,14 +169,14 @@ def _observe(progress: Progress, user: int) -> None:
 
 @kernel
 def _turn(arrays: tuple, user: int, action: Array) -> None:
-    """Add the `action` (slots,) of `user` to a `Progress`, and observe for the next user."""
-    progress = Progress(*arrays)
+    """Add the `action` (slots,) of `user` to a `PartialDecision`, and observe for the next user."""
+    decided = PartialDecision(*arrays)
     if user != NOBODY:
-        _choose(progress, user, action)
-    if user + 1 < progress.choice.shape[1]:
-        _observe(progress, user + 1)
+        _choose(decided, user, action)
+    if user + 1 < decided.choice.shape[1]:
+        _observe(decided, user + 1)
     else:
-        progress.observation.fill(0.0)
+        decided.observation.fill(0.0)
 
 
 class ServersTurns(ChoiceTurns):
@@ -184,8 +185,7 @@ class ServersTurns(ChoiceTurns):
     The docstring of `ServersTurnsEnv` defines the features.
     """
 
-    id = "MECO-Servers-Turns-v0"
-    about = "shared servers, one user per step"
+    ids = {"MECO-Servers-Turns-v0": Entry("shared servers, one user per step", {})}
     shared_features = (
         Feature("users_left", 0, 1),
         Feature("stake", -FEATURE_LIMIT, FEATURE_LIMIT),
@@ -193,9 +193,9 @@ class ServersTurns(ChoiceTurns):
     )
     cell_features = ("cost_now", "cost_later")
 
-    def begin(self, slots: Slots) -> Progress:
+    def begin(self, slots: Slots) -> PartialDecision:
         count, users, cells = slots.gain.shape
-        progress = Progress(
+        decided = PartialDecision(
             choice=np.zeros((count, users), np.int64),
             likely=np.zeros((count, users, 1 + cells)),
             terms=np.empty((count, 3, users, 1 + cells)),
@@ -205,17 +205,21 @@ class ServersTurns(ChoiceTurns):
             objective=np.empty(count),
             observation=self.empty_observation(slots),
         )
-        _start(self.problem.scenario.constants, *slots, progress)
-        self.choose(slots, progress, NOBODY, np.zeros(count))
-        return progress
+        _start(self.problem.scenario.constants, *slots, decided)
+        self.choose(slots, decided, NOBODY, np.zeros(count))
+        return decided
 
-    def choose(self, slots: Slots, progress: Progress, user: int, action: Array) -> None:
-        _turn(tuple(progress), user, action)
+    def choose(self, slots: Slots, decided: PartialDecision, user: int, action: Array) -> None:
+        _turn(tuple(decided), user, action)
 
-    def settle(self, slots: Slots, progress: Progress) -> tuple[Sharing, Costs]:
-        return share(self.problem.scenario.constants, *slots, progress.choice)
+    def settle(self, slots: Slots, decided: PartialDecision) -> tuple[Sharing, Costs]:
+        return share(self.problem.scenario.constants, *slots, decided.choice)
 
-    def action_masks(self, slots: Slots, progress: Progress, user: int) -> Array:
+    def action_masks(self, slots: Slots, decided: PartialDecision, user: int) -> Array:
         """Rule out the cells in which this user's gain is 0."""
         own = slice(user, user + 1)
         return accepted_choices(slots.tasks[:, own], slots.gain[:, own])[:, 0]
+
+
+# The name in pickles of earlier releases.
+Progress = PartialDecision

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import allocating, kernel
-from ..._threads import threaded
+from ...compiling.jit import allocating, kernel
+from ...compiling.threads import threaded
 from ...model.physics import unit_airtime
 from ...model.system import Constants
 from ..numerics.airtime import best_airtime, optimal, share_out
@@ -35,9 +35,9 @@ class _EqualSlot(NamedTuple):
 
 @allocating
 def _share_equally(
-    slot: _EqualSlot, room: float, spare: float, bits: Array, airtime: Array
+    slot: _EqualSlot, time_budget: float, spare: float, bits: Array, airtime: Array
 ) -> float:
-    """Divide `room` equally, choose the best bits for that, and return the weighted energy [J].
+    """Divide `time_budget` equally, choose the best bits, and return the weighted energy [J].
 
     The results are written into `bits` and `airtime`, both shaped (users,). If a user's forced bits
     do not fit in an equal share at full power, it gets the airtime that they need, and the other
@@ -46,8 +46,8 @@ def _share_equally(
     terms, users = slot.terms, bits.size
     for k in range(users):
         airtime[k] = 1.0 if slot.owner[k] >= 0 else 0.0
-    needed = terms.least * terms.least_pace
-    share_out(airtime, needed, room)
+    needed = terms.least * terms.least_time_per_bit
+    share_out(airtime, needed, time_budget)
     free, owner, equal_airtime, energy = new_terms(users), slot.owner.copy(), 0.0, 0.0
     for k in range(users):
         free.local[k], free.load[k] = terms.local[k], terms.load[k]
@@ -60,7 +60,7 @@ def _share_equally(
         elif owner[k] >= 0:
             equal_airtime, free.most[k] = (
                 airtime[k],
-                min(terms.most[k], airtime[k] / terms.least_pace[k]),
+                min(terms.most[k], airtime[k] / terms.least_time_per_bit[k]),
             )
             energy += terms.local[k] * (terms.most[k] - free.most[k])
     rest, chosen, _ = assignment_energy(free, slot.log_base, owner, equal_airtime, spare)
@@ -70,12 +70,12 @@ def _share_equally(
 
 
 @allocating
-def _best_cloud_time(slot: _EqualSlot, free: float, most: float, pace: float) -> float:
+def _best_cloud_time(slot: _EqualSlot, free: float, most: float, time_per_cycle: float) -> float:
     """Return the time that the cloud should spend on bits that are not forced, in problem P3.
 
     The cloud and the uploads share `free` units of airtime. The cloud may take up to `most` of
-    them, and needs `pace` units per cycle. A golden-section search finds the split with the least
-    energy.
+    them, and needs `time_per_cycle` units per cycle. A golden-section search finds the split with
+    the least energy.
     """
     golden, scratch = (math.sqrt(5.0) - 1.0) / 2.0, np.empty((2, slot.owner.size))
     low, high = 0.0, most
@@ -84,8 +84,8 @@ def _best_cloud_time(slot: _EqualSlot, free: float, most: float, pace: float) ->
     for _ in range(45):
         for i in range(2):
             if energies[i] < 0.0:
-                room, spare = free - times[i], times[i] / pace
-                energies[i] = _share_equally(slot, room, spare, scratch[0], scratch[1])
+                time_budget, spare = free - times[i], times[i] / time_per_cycle
+                energies[i] = _share_equally(slot, time_budget, spare, scratch[0], scratch[1])
         if energies[0] <= energies[1]:
             high, times[1], energies[1] = times[1], times[0], energies[0]
             times[0], energies[0] = high - golden * (high - low), -1.0
@@ -104,7 +104,7 @@ def equal(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
     """
     slots, users, _ = gain.shape
     bits, airtime = np.zeros((slots, users)), np.zeros((slots, users))
-    terms, log_base, pace = new_terms(users), np.empty((1, users)), cycle_airtime(system)
+    terms, log_base, time_per_cycle = new_terms(users), np.empty((1, users)), cycle_airtime(system)
     slot = _EqualSlot(terms, np.broadcast_to(log_base, (users, users)), np.empty(users, np.int64))
     for s in range(slots):
         spare = price_slot(system, tasks[s], gain[s], terms, log_base)
@@ -112,11 +112,11 @@ def equal(system: Constants, tasks: Array, gain: Array) -> tuple[Array, Array]:
         for k in range(users):
             wants = terms.most[k] > 0.0 and math.log(terms.local[k]) > log_base[0, k]
             slot.owner[k] = k if wants or terms.least[k] > 0.0 else -1
-            free -= terms.least[k] * terms.load[k] * pace
-            needed += terms.least[k] * terms.least_pace[k]
-        if pace > 0.0:
-            cloud_time = _best_cloud_time(slot, free, max(free - needed, 0.0), pace)
-            free, spare = free - cloud_time, cloud_time / pace
+            free -= terms.least[k] * terms.load[k] * time_per_cycle
+            needed += terms.least[k] * terms.least_time_per_bit[k]
+        if time_per_cycle > 0.0:
+            cloud_time = _best_cloud_time(slot, free, max(free - needed, 0.0), time_per_cycle)
+            free, spare = free - cloud_time, cloud_time / time_per_cycle
         _share_equally(slot, free, spare, bits[s], airtime[s])
         for k in range(users):
             airtime[s, k] *= unit_airtime(system)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, amount, one_of
-from ..._elementary import dot, log
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.elementary import dot, log
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.costs import Costs, fill_shared_time_costs, new_costs, shared_time_costs
 from ...model.physics import least_airtime, unit_airtime
 from ...model.system import Constants
@@ -27,11 +27,9 @@ from ..base.offloading import (
     offload_values,
     offloaded_bits,
 )
-from ..base.packed import Blocks, new_blocks, pack, unpack
-from ..base.rewards import ratio_of, reward_of, violation_cost
 from ..numerics.airtime import best_airtime, scale_to, share_out, uplink_time
 from ..numerics.prices import limited
-from ..numerics.rates import BY_SNR, in_table, look_up, pace_at_snr, step_to_fill
+from ..numerics.rates import BY_SNR, in_table, look_up, step_to_fill, time_per_bit_at_snr
 from ..numerics.threshold import airtime_use, typical_level
 
 NATS_PER_DB = math.log(10.0) / 10.0
@@ -46,41 +44,44 @@ class _Senders(NamedTuple):
     """
 
     log_snr: Array
-    least_pace: Array
-    pace: Array
-    fall: Array
+    least_time_per_bit: Array
+    time_per_bit: Array
+    neg_slope: Array
 
 
 @formula
-def _set_paces(level: float, bits: Array, senders: _Senders) -> None:
-    """Set each user's pace and fall in `senders`, at this common `level` and within full power."""
+def _set_times_per_bit(level: float, bits: Array, senders: _Senders) -> None:
+    """Set each user's `time_per_bit` and `neg_slope` at this common `level`, within full power."""
     all_in_table = True
     for k in range(bits.size):
-        senders.pace[k], senders.fall[k] = look_up(BY_SNR, level + senders.log_snr[k])
+        senders.time_per_bit[k], senders.neg_slope[k] = look_up(BY_SNR, level + senders.log_snr[k])
         all_in_table &= in_table(level + senders.log_snr[k])
     # This loop runs only if some user's SNR is outside the table.
     for k in range(0 if all_in_table else bits.size):
         if bits[k] > 0.0:
-            senders.pace[k], senders.fall[k] = pace_at_snr(level + senders.log_snr[k])
+            senders.time_per_bit[k], senders.neg_slope[k] = time_per_bit_at_snr(
+                level + senders.log_snr[k]
+            )
     for k in range(bits.size):
-        senders.pace[k], senders.fall[k] = limited(
-            senders.pace[k], senders.fall[k], senders.least_pace[k]
+        senders.time_per_bit[k], senders.neg_slope[k] = limited(
+            senders.time_per_bit[k], senders.neg_slope[k], senders.least_time_per_bit[k]
         )
 
 
 @threaded(60)
 @kernel
-def _play_by_power(
+def _decide_by_power(
     limits: tuple,
-    settings: tuple[bool, float, float],
+    enforce: bool,
+    log_range: float,
     tasks: Array,
     gain: Array,
     action: Array,
-    bound: Array,
-    results: tuple,
-    blocks: Blocks,
+    bits: Array,
+    airtime: Array,
+    costs: tuple,
 ) -> None:
-    """Fill in the four arrays and the `blocks` that `Controls.play` returns.
+    """Fill in the `bits`, the `airtime` and the `costs` of an action that gives relative powers.
 
     A user's transmit power is proportional to exp(`log_range` · its second action value). Newton's
     method finds the common factor at which the uploads fill the slot exactly.
@@ -89,8 +90,6 @@ def _play_by_power(
     fraction of the airtime that it needs.
     """
     system = Constants(*limits)
-    enforce, log_range, penalty = settings
-    bits, airtime, reward, ratio = results
     fill_offloaded_bits(system, tasks, gain, action, gain[:, :, 0], enforce, bits)
     slots, users = bits.shape
     rows = np.empty((4, users))
@@ -99,21 +98,26 @@ def _play_by_power(
         for k in range(users):
             senders.log_snr[k] = action[s, k, 1] * log_range + log(gain[s, k, 0])
         for k in range(users):
-            senders.least_pace[k] = least_airtime(system, gain[s, k, 0]) / unit_airtime(system)
+            senders.least_time_per_bit[k] = least_airtime(system, gain[s, k, 0]) / unit_airtime(
+                system
+            )
             airtime[s, k] = 0.0
         typical, total = typical_level(senders.log_snr, bits[s])
         if total == 0.0:
             continue
-        seconds, needed = uplink_time(system, tasks[s], bits[s]), dot(bits[s], senders.least_pace)
-        room = max(seconds / unit_airtime(system), needed * (1.0 + 1e-9))
+        seconds, needed = (
+            uplink_time(system, tasks[s], bits[s]),
+            dot(bits[s], senders.least_time_per_bit),
+        )
+        time_budget = max(seconds / unit_airtime(system), needed * (1.0 + 1e-9))
         low, high, stride = -math.inf, math.inf, 1.0
-        level = total / room + math.log(-math.expm1(-total / room)) - typical
+        level = total / time_budget + math.log(-math.expm1(-total / time_budget)) - typical
         for _ in range(200):
-            _set_paces(level, bits[s], senders)
-            used, fall, at_limit = airtime_use(
-                bits[s], senders.pace, senders.fall, senders.least_pace
+            _set_times_per_bit(level, bits[s], senders)
+            used, neg_slope, at_limit = airtime_use(
+                bits[s], senders.time_per_bit, senders.neg_slope, senders.least_time_per_bit
             )
-            step = step_to_fill(used, fall, room - at_limit, 1.0)
+            step = step_to_fill(used, neg_slope, time_budget - at_limit, 1.0)
             if not min(abs(step), high - low) > 1e-10 * max(1.0, abs(level)):
                 break
             low, high = (level, high) if step > 0.0 else (low, level)
@@ -121,16 +125,10 @@ def _play_by_power(
                 step, stride = math.copysign(stride, step), 2.0 * stride
             level = level + step if low < level + step < high else 0.5 * (low + high)
         for k in range(users):
-            airtime[s, k] = bits[s, k] * senders.pace[k]
+            airtime[s, k] = bits[s, k] * senders.time_per_bit[k]
         scale_to(airtime[s], seconds)
 
-    costs = new_costs(slots, users)
-    fill_shared_time_costs(system, tasks, gain, bits, airtime, costs)
-    for s in range(slots):
-        energy, cost = costs.energy[s], violation_cost(costs.overload[s], costs.late_share[s])
-        reward[s] = reward_of(energy, bound[s], bound[s], costs.feasible[s], cost, penalty, True)
-        ratio[s] = ratio_of(energy, bound[s])
-        pack(costs, s, cost, blocks)
+    fill_shared_time_costs(system, tasks, gain, bits, airtime, Costs(*costs))
 
 
 @kernel
@@ -190,37 +188,18 @@ class Controls:
             return (OFFLOAD,)
         return OFFLOAD, Feature(self.airtime, -1, 1)
 
-    def play(
-        self,
-        system: Constants,
-        tasks: Array,
-        gain: Array,
-        action: Array,
-        bound: Array,
-        penalty: float,
-    ) -> tuple[Shares, Array, Array, Blocks]:
-        """Decide and score an action that gives relative powers, in one kernel call.
-
-        Returns:
-            The decision, the "log_ratio" reward, the energy divided by the optimum `bound`, and the
-            packed costs.
-        """
-        slots, users = shape = tasks.shape
-        settings = self.constraints == "enforce", self.power_range_db * NATS_PER_DB, penalty
-        results = np.empty(shape), np.empty(shape), np.empty(slots), np.empty(slots)
-        blocks = new_blocks(slots, users)
-        _play_by_power(tuple(system), settings, tasks, gain, action, bound, results, blocks)
-        bits, airtime, reward, ratio = results
-        return Shares(bits, airtime), reward, ratio, blocks
-
     def decide(
         self, system: Constants, tasks: Array, gain: Array, action: Array
     ) -> tuple[Shares, Costs]:
         """Return the decision for `action` (slots, users, values per user), and its costs."""
-        if self.airtime == "power":
-            shares, _, _, blocks = self.play(system, tasks, gain, action, np.ones(len(tasks)), 0.0)
-            return shares, unpack(blocks)[0]
         enforce = self.constraints == "enforce"
+        if self.airtime == "power":  # the default, in one kernel call
+            shape, log_range = tasks.shape, self.power_range_db * NATS_PER_DB
+            bits, airtime, costs = np.empty(shape), np.empty(shape), new_costs(*shape)
+            _decide_by_power(
+                tuple(system), enforce, log_range, tasks, gain, action, bits, airtime, tuple(costs)
+            )
+            return Shares(bits, airtime), costs
         bits = offloaded_bits(system, tasks, gain, action, gain[..., 0], enforce)
         if self.airtime == "share":
             airtime = _airtime_by_share(system, tasks, gain, bits, action, enforce)

@@ -19,7 +19,7 @@ from ..numerics.airtime import optimal
 from ..numerics.prices import priorities
 from .baselines import equal, suboptimal
 
-_NEEDS = "a TDMA solver needs gain of shape (..., users)"
+_SHAPE_MESSAGE = "a TDMA solver needs gain of shape (..., users)"
 
 
 def _solution(system: System, slot: Slot, bits: Array, airtime: Array) -> Solution:
@@ -89,7 +89,7 @@ def tdma_optimal(system: System, slot: Slot) -> Solution:
         >>> round(best.energy, 4), round(best.lower_bound, 4)
         (0.0832, 0.0832)
     """
-    problem = checked(system, slot, 1, _NEEDS)
+    problem = checked(system, slot, 1, _SHAPE_MESSAGE)
     batch = slot.bits.shape[:-1]
     best = optimal(*problem)
     solution = _solution(system, slot, best.bits, best.airtime)
@@ -149,7 +149,7 @@ def tdma_suboptimal(system: System, slot: Slot) -> Solution:
         >>> round(solution.energy, 4)
         0.0975
     """
-    bits, airtime = suboptimal(*checked(system, slot, 1, _NEEDS))
+    bits, airtime = suboptimal(*checked(system, slot, 1, _SHAPE_MESSAGE))
     return _solution(system, slot, bits, airtime)
 
 
@@ -206,5 +206,5 @@ def tdma_equal(system: System, slot: Slot) -> Solution:
         >>> round(solution.energy, 4)
         0.0874
     """
-    bits, airtime = equal(*checked(system, slot, 1, _NEEDS))
+    bits, airtime = equal(*checked(system, slot, 1, _SHAPE_MESSAGE))
     return _solution(system, slot, bits, airtime)

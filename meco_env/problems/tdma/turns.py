@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array, count
-from ..._jit import formula, kernel
-from ..._threads import threaded
+from ...compiling.jit import formula, kernel
+from ...compiling.threads import threaded
 from ...model.costs import Costs, fill_shared_time_costs, new_costs, shared_time_costs
 from ...model.feasibility import forced
 from ...model.physics import forced_bits, least_airtime, least_seconds, local_energy, unit_airtime
@@ -21,7 +21,8 @@ from ...model.slot import Slots
 from ...model.system import Constants
 from ..base.layout import Feature, Layout
 from ..base.observations import LIMIT, Scales, squeeze
-from ..base.offloading import OFFLOAD, room_left, share_that_fits
+from ..base.offloading import OFFLOAD, capacity_left, share_that_fits
+from ..base.problem import Entry
 from ..base.turns import NOBODY, Turns
 from ..numerics.airtime import best_airtime, uplink_time
 from ..numerics.prices import log_base_price
@@ -37,8 +38,8 @@ _FEATURES = (
 )
 
 
-class Progress(NamedTuple):
-    """The `Progress` of TDMA turns.
+class PartialDecision(NamedTuple):
+    """The `PartialDecision` of TDMA turns.
 
     Attributes:
         bits: The forced bits and those that the users have chosen so far, shape (slots, users).
@@ -67,7 +68,7 @@ def _offload(
     """
     wanted = share * _free_bits(system, task[user], gain[user, 0])
     seconds = wanted * least_seconds(system, task[user], gain[user, 0])
-    left = room_left(system, task, gain, bits)
+    left = capacity_left(system, task, gain, bits)
     bits[user] += wanted * share_that_fits(wanted * task[user]["cycles_per_bit"], seconds, left)
 
 
@@ -93,28 +94,30 @@ def _observe(
             if bits[s, k] + free > 0.0:
                 total_bits += bits[s, k] + free
                 typical += (bits[s, k] + free) * log_base_price(system, task[k], gain[k, 0])
-        room = uplink_time(system, task, bits[s]) / unit_airtime(system)
+        time_budget = uplink_time(system, task, bits[s]) / unit_airtime(system)
         own = min(user, users - 1)
         free = _free_bits(system, task[own], gain[own, 0]) if user < users else 0.0
         local = math.log(task[own]["weight"] * local_energy(task[own], 1.0))
         base = log_base_price(system, task[own], gain[own, 0])
-        spare, spare_airtime = room_left(system, task, gain, bits[s])
-        strain = committed / room * least_airtime(system, gain[own, 0]) / unit_airtime(system)
-        # The quotient committed / room is the rate [nat/s/Hz] that would send all bits chosen so
+        spare, spare_airtime = capacity_left(system, task, gain, bits[s])
+        rate_ratio = (
+            committed / time_budget * least_airtime(system, gain[own, 0]) / unit_airtime(system)
+        )
+        # committed / time_budget is the rate [nat/s/Hz] that would send all bits chosen so
         # far. The difference local - base is ln υ: the cost of a local bit, divided by the least
         # cost of a sent one.
         values = (
-            squeeze(math.asinh(local - base - committed / room)) if free > 0.0 else 0.0,
+            squeeze(math.asinh(local - base - committed / time_budget)) if free > 0.0 else 0.0,
             squeeze(0.5 * (typical / total_bits - base)) if free > 0.0 else 0.0,
             squeeze(0.5 * (local - scales.log_energy - scales.log_weight)) if free > 0.0 else 0.0,
             squeeze(2.0 * free / scales.bits),
             squeeze(task[own]["cycles_per_bit"] / scales.cycles_per_bit),
-            squeeze(0.5 * math.log1p(committed / room)),
-            squeeze(math.log1p(to_come / room)),
+            squeeze(0.5 * math.log1p(committed / time_budget)),
+            squeeze(math.log1p(to_come / time_budget)),
             1.0 - user / users,
             cycles_to_come / (cycles_to_come + spare) if cycles_to_come > 0.0 else 0.0,
             airtime_to_come / (airtime_to_come + spare_airtime) if airtime_to_come > 0.0 else 0.0,
-            strain / (1.0 + strain),
+            rate_ratio / (1.0 + rate_ratio),
         )
         for index in range(len(values)):
             observation[s, index] = values[index]
@@ -128,12 +131,12 @@ def _turn(
     action_range: tuple[float, float],
     tasks: Array,
     gain: Array,
-    progress: tuple,
+    decided: tuple,
     user: int,
     action: Array,
 ) -> None:
-    """Add the `action` (slots,) of `user` to a `Progress`, and observe for the next user."""
-    system, (bits, objective, observation) = Constants(*limits), progress
+    """Add the `action` (slots,) of `user` to a `PartialDecision`, and observe for the next user."""
+    system, (bits, objective, observation) = Constants(*limits), decided
     low, high = action_range
     if user != NOBODY:
         for s in range(len(bits)):
@@ -147,12 +150,11 @@ def _turn(
 
 
 class TdmaTurns(Turns):
-    """Each user in turn chooses its offloaded bits. docs/turns.md explains the observation."""
+    """Each user in turn chooses its offloaded bits. docs/tdma.md explains the observation."""
 
-    id = "MECO-TDMA-Turns-v0"
-    about = "TDMA in which one user decides per step"
+    ids = {"MECO-TDMA-Turns-v0": Entry("TDMA in which one user decides per step", {})}
     options = ("offload_levels",)
-    joint = {"constraints": "enforce", "airtime": "optimal"}
+    default_options = {"constraints": "enforce", "airtime": "optimal"}
 
     def __init__(self, problem: Any, options: dict[str, Any]) -> None:
         super().__init__(problem, options)
@@ -174,24 +176,24 @@ class TdmaTurns(Turns):
         action_range = float(action.low), float(action.high)
         return tuple(self._limits), tuple(self.problem.scales), action_range
 
-    def begin(self, slots: Slots) -> Progress:
+    def begin(self, slots: Slots) -> PartialDecision:
         """Start with the bits that are offloaded before any user decides: the forced ones."""
         return self.resume(slots, forced(self._limits, slots.tasks), 0)
 
-    def resume(self, slots: Slots, chosen: Array, user: int) -> Progress:
-        """Return the progress before `user`'s turn, if `chosen` holds the offloaded bits."""
-        progress = Progress(chosen, np.empty(len(chosen)), self.empty_observation(slots))
+    def resume(self, slots: Slots, chosen: Array, user: int) -> PartialDecision:
+        """Return the partial decision before `user`'s turn, given the offloaded bits so far."""
+        decided = PartialDecision(chosen, np.empty(len(chosen)), self.empty_observation(slots))
         no_more_bits = np.full(len(chosen), self.layout.actions[0].low, np.float64)
-        self.choose(slots, progress, user - 1, no_more_bits)
-        return progress
+        self.choose(slots, decided, user - 1, no_more_bits)
+        return decided
 
-    def choose(self, slots: Slots, progress: Progress, user: int, action: Array) -> None:
+    def choose(self, slots: Slots, decided: PartialDecision, user: int, action: Array) -> None:
         """Add the bits that the user's `action` asks for, as far as they fit."""
-        _turn(*self._settings, *slots, tuple(progress), user, action)
+        _turn(*self._settings, *slots, tuple(decided), user, action)
 
-    def settle(self, slots: Slots, progress: Progress) -> tuple[Shares, Costs]:
+    def settle(self, slots: Slots, decided: PartialDecision) -> tuple[Shares, Costs]:
         """Return the chosen bits with the best airtime for them, and their costs."""
-        shares = Shares(progress.bits, best_airtime(self._limits, *slots, progress.bits))
+        shares = Shares(decided.bits, best_airtime(self._limits, *slots, decided.bits))
         return shares, shared_time_costs(self._limits, *slots, *shares)
 
     def nearest(self, joint: Array) -> Array:
@@ -200,3 +202,7 @@ class TdmaTurns(Turns):
         if self._top_level is None:
             return offload
         return np.rint((offload + 1) / 2 * self._top_level)
+
+
+# The name in pickles of earlier releases.
+Progress = PartialDecision

@@ -159,7 +159,7 @@ def test_with_a_new_generator_users_move_on_from_where_they_are(monkeypatch):
     env, _ = started(20, num_users=1, arrival_rate=1, speed=20)
     walked = copy.deepcopy(env)
     walked.np_random = np.random.default_rng(1)
-    walked.simulator.scenario.arrival_rates[:] = 1e6  # so that the next task comes at once
+    walked.simulator.problem.scenario.arrival_rates[:] = 1e6  # so that the next task comes at once
     walked.step(0)
     assert_allclose(walked.task.gain, env.task.gain, rtol=1e-3)
 

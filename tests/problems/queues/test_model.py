@@ -14,7 +14,7 @@ from tests.ids import QUEUES, actions
 
 
 def all_tasks(seed=0, **options):
-    scenario = gym.make(QUEUES, **options).unwrapped.simulator.scenario
+    scenario = gym.make(QUEUES, **options).unwrapped.simulator.problem.scenario
     return episode_tasks(scenario, np.random.default_rng(seed))
 
 

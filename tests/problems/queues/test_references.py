@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from meco_env import ReplayChannel
-from meco_env.problems.queues import clairvoyant, needs
+from meco_env.problems.queues import clairvoyant, requirements
 from meco_env.problems.queues.priced import prices
 from meco_env.problems.queues.problem import Queues
 from meco_env.problems.queues.tasks import episode_tasks
@@ -41,7 +41,7 @@ def objectives(problem, policy, seeds):
     total = 0.0
     for _ in range(problem.horizon):
         choices = problem.policies[policy](problem, episodes.observation[:, None])
-        total += episodes.step(choices.ravel().astype(float))[1]["objective"]
+        total += episodes.step(choices.ravel().astype(float)).info["objective"]
     return total
 
 
@@ -51,9 +51,9 @@ def enumerated_optimum(problem, seed):
     episodes = problem.start([np.random.default_rng(seed)], copies=len(plans))
     total, tasks = 0.0, []
     for choices in plans.T:
-        tasks.append(episodes.task(0))
-        total += episodes.step(choices.copy())[1]["objective"]
-    return total.min(), tasks
+        tasks.append(episodes.draws())
+        total += episodes.step(choices.copy()).info["objective"]
+    return total.min(), {key: np.stack([each[key][:1] for each in tasks], 1) for key in tasks[0]}
 
 
 @pytest.mark.parametrize("options", TINY)
@@ -61,13 +61,13 @@ def test_the_bound_is_never_above_the_enumerated_optimum(options):
     problem = tiny(options)
     for seed in range(3):
         optimum, tasks = enumerated_optimum(problem, seed)
-        assert 0.5 * optimum <= problem.least_cost(tasks) <= optimum * (1 + 1e-9)
+        assert 0.5 * optimum <= problem.least_costs(tasks)[0] <= optimum * (1 + 1e-9)
 
 
 def test_the_bound_is_the_optimum_if_tasks_never_meet():
     problem = tiny({"arrival_rate": 1e-4})
     optimum, tasks = enumerated_optimum(problem, 0)
-    assert problem.least_cost(tasks) == pytest.approx(optimum, rel=1e-6)
+    assert problem.least_costs(tasks)[0] == pytest.approx(optimum, rel=1e-6)
 
 
 def test_a_task_finds_its_cheapest_starts_at_any_prices():
@@ -77,14 +77,14 @@ def test_a_task_finds_its_cheapest_starts_at_any_prices():
         stretch_prices = rng.exponential(size=(3, 5)) * (rng.random((3, 5)) < 0.7)
         arrival, local, upload, server, deadline = rng.integers(1, [30, 50, 14, 14, 40])
         second, drop_cost = rng.choice([0, 0.05, 0.5]), 4.0
-        task_needs = np.zeros((1, 4, 2))
-        task_needs[0, needs.TIME] = local / 8, upload / 8
-        task_needs[0, needs.SERVER_TIME, 1] = server / 8
-        task_needs[0, needs.ENERGY_COST] = 0.7, 0.1
+        task_requirements = np.zeros((1, 4, 2))
+        task_requirements[0, requirements.TIME] = local / 8, upload / 8
+        task_requirements[0, requirements.SERVER_TIME, 1] = server / 8
+        task_requirements[0, requirements.ENERGY_COST] = 0.7, 0.1
         due = arrival + deadline
         fields = [np.array([value]) for value in (arrival / 8, due / 8, second, drop_cost, 2)]
         value, _ = clairvoyant.dual_value(
-            clairvoyant.Relaxation(1.0, *fields, task_needs), stretch_prices
+            clairvoyant.Relaxation(1.0, *fields, task_requirements), stretch_prices
         )
 
         uplink, servers, phone = np.pad(stretch_prices.repeat(8, axis=1) / 8, [(0, 0), (0, 40)])

@@ -13,7 +13,7 @@ from meco_env.model.system import constants
 from meco_env.problems.numerics.airtime import optimal
 from tests.convex import Program
 from tests.draws import draw, each, least_bits, log_uniform, with_cap, with_speed
-from tests.ids import DEFERRED, OFDMA_IDS, TDMA_IDS, TURNS, actions
+from tests.ids import DEFERRED, OFDMA_IDS, TDMA_IDS, TURNS, V1_IDS, actions
 
 pytestmark = pytest.mark.filterwarnings("ignore:max_power is in watts", "ignore:about .* dropped")
 FAMILIES = [
@@ -126,6 +126,8 @@ def test_optimal_reaches_the_bound_and_no_action_exceeds_the_limit(env_id, optio
     assert info["feasible"].all() and info["dropped_users"].any()
     np.testing.assert_allclose(info["energy_ratio"], 1, atol=1e-4)
     for action in (*actions(envs, 2), np.sign(actions(envs, 1)[0]), envs.action_space.high):
+        if env_id in V1_IDS:
+            envs.reset()
         info = envs.step(action)[4]
         assert info["transmit_power"].max() == pytest.approx(0.2, rel=1e-6)
         assert info["feasible"].all() == (options["constraints"] == "enforce")

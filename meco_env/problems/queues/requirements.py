@@ -1,0 +1,85 @@
+"""What each choice would take of a task's energy and of the queues' time, whatever the waits.
+
+The results are plain arrays, because a kernel takes those much faster than records.
+"""
+
+import numpy as np
+
+from ..._checks import Array
+from ...compiling.jit import kernel
+from ...model.delay import (
+    DelayConstants,
+    local_time,
+    server_time,
+    upload_energy,
+    upload_time,
+    weighted_cost,
+)
+from ...model.physics import local_energy
+from .scenario import QueueScenario
+from .tasks import Task, as_records
+
+# The rows of a task's requirements. Each has a value for each choice, where choice 0 is local.
+ENERGY = 0  # E [J]
+ENERGY_COST = 1  # β · energy_weight · E
+TIME = 2  # how long [s] the task occupies its first queue: the phone's processor, or the uplink
+SERVER_TIME = 3  # how long [s] it then occupies the server; 0 for choice 0
+
+# The columns of a task's attributes, which are the same for all choices. The gains follow them.
+ARRIVAL = 0  # [s]
+USER = 1
+WEIGHT = 2  # β
+DELAY_COST = 3  # β · delay_weight, the cost of one second
+USER_RATE = 4  # the user's tasks per second
+USER_LOAD = 5  # the seconds of work per second that they would give its phone
+GAINS = 6
+
+
+@kernel
+def _fill_requirements(
+    system: DelayConstants, tasks: Array, gain: Array, requirements: Array
+) -> None:
+    for i in range(len(tasks)):
+        task = tasks[i]
+        requirements[i, ENERGY, 0] = local_energy(task, task["bits"])
+        requirements[i, ENERGY_COST, 0] = weighted_cost(
+            system, task, requirements[i, ENERGY, 0], 0.0
+        )
+        requirements[i, TIME, 0] = local_time(task)
+        requirements[i, SERVER_TIME, 0] = 0.0
+        for cell in range(gain.shape[1]):
+            seconds = upload_time(system, task, gain[i, cell], cell)
+            energy = upload_energy(system, seconds) if seconds < np.inf else 0.0
+            requirements[i, ENERGY, cell + 1] = energy
+            requirements[i, ENERGY_COST, cell + 1] = weighted_cost(system, task, energy, 0.0)
+            requirements[i, TIME, cell + 1] = seconds
+            requirements[i, SERVER_TIME, cell + 1] = server_time(system, task, cell)
+
+
+def requirements_of(scenario: QueueScenario, tasks: Task) -> Array:
+    """Return the requirements of a batch of tasks, shaped (*batch, 4, cells + 1).
+
+    At a gain of 0, `TIME` is infinite and the energy is 0, because the task is always dropped.
+    """
+    records = as_records(tasks).ravel()
+    requirements = np.empty((len(records), 4, scenario.num_cells + 1))
+    _fill_requirements(
+        scenario.constants, records, tasks.gain.reshape(len(records), -1), requirements
+    )
+    return requirements.reshape(*tasks.time.shape, 4, -1)
+
+
+def attributes_of(scenario: QueueScenario, tasks: Task) -> Array:
+    """Return the attributes of a batch of tasks, shaped (*batch, GAINS + cells)."""
+    attributes = np.empty((*tasks.time.shape, GAINS + scenario.num_cells))
+    rates = scenario.arrival_rates[tasks.user]
+    attributes[..., ARRIVAL] = tasks.time
+    attributes[..., USER] = tasks.user
+    attributes[..., WEIGHT] = tasks.weight
+    attributes[..., DELAY_COST] = weighted_cost(
+        scenario.constants, {"weight": tasks.weight}, 0.0, 1.0
+    )
+    attributes[..., USER_RATE] = rates
+    attributes[..., USER_LOAD] = rates * scenario.mean_cycles()[tasks.user] / tasks.cpu_speed
+    attributes[..., GAINS:] = tasks.gain
+    return attributes
