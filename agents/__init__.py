@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from meco_env import __version__ as __version__
 from meco_env.inner import checks as _checks
 from meco_env.inner import keep_old_paths as _keep_old_paths
 
@@ -10,6 +11,8 @@ from .evaluation.explain import explain
 from .evaluation.players import Player
 from .experiments.benchmark import benchmark
 from .experiments.latex import to_latex
+from .experiments.own_suite import Task
+from .experiments.stored_runs import load_benchmark
 from .experiments.sweep_result import sweep
 from .policies.resolver import make_agent
 
@@ -20,7 +23,17 @@ if TYPE_CHECKING:
 # These are public too. They need the "train" extra, so they are imported when first used.
 _NEED_TORCH = {"SetPolicy": "policies.set_policy", "make_sb3_vec_env": "training.vec_env"}
 
-__all__ = ["Player", "benchmark", "compare", "explain", "make_agent", "sweep", "to_latex"]
+__all__ = [
+    "Player",
+    "Task",
+    "benchmark",
+    "compare",
+    "explain",
+    "load_benchmark",
+    "make_agent",
+    "sweep",
+    "to_latex",
+]
 
 _SET_CLASSES = ("SetPolicy", "SetActor", "SetNetwork", "SetSacPolicy", "SetTd3Policy")
 _keep_old_paths(
@@ -28,6 +41,9 @@ _keep_old_paths(
         "meco_agents.comparison": {},
         "meco_agents.comparison.entrants": {"Player": "meco_agents.evaluation.players"},
         "meco_agents.comparison.explaining": {"Explanation": "meco_agents.evaluation.explain"},
+        "meco_agents.policies.turn_adapters": dict.fromkeys(
+            ("JointInTurns", "TurnsAsJoint"), "meco_agents.policies.form_adapters"
+        ),
         "meco_agents.learning": {},
         "meco_agents.learning.inputs": {
             "Layout": "meco_agents.policies.legacy_layout:StoredLayout"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_env.inner import Array, Simulator, checks
+from meco_env.inner import JOINT, TURNS, Array, Simulator, checks
 
 
 def as_keywords(options: dict[str, Any]) -> str:
@@ -18,12 +18,13 @@ class Agent(ABC):
 
     Attributes:
         options: the env's action options, which the agent's actions assume.
-        in_turns: whether a step is one user's decision.
+        kind: the form of its env: "joint", "turns", or "ordered" for a -v1 id.
         problem: the problem of its env, with that env's scenario.
         made_as: the name that `make_agent` got, if any.
         wrapped_env: the env that `make_agent` got, if that has wrappers which may change what
             the agent sees or does.
         episode_length: the time limit of the joint env that `make_agent` got, if it has one.
+        reads_scenario: whether its actions depend on the scenario, and not only on observations.
 
     Example:
         >>> import gymnasium as gym
@@ -37,14 +38,23 @@ class Agent(ABC):
     made_as: str | None = None
     wrapped_env: Any = None
     episode_length: int | None = None
+    reads_scenario = True
 
     def __init__(self, simulator: Simulator) -> None:
         self.observation_space = simulator.observation_space
         self.action_space = simulator.action_space
         self.options = simulator.action_options
-        self.in_turns = simulator.in_turns
+        self.kind = simulator.form.kind
         self.problem = simulator.problem
         self._layout = simulator.layout
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"kind": TURNS if state.get("in_turns") else JOINT} | state)  # before 0.3
+
+    @property
+    def in_turns(self) -> bool:
+        """Whether a step is one user's decision."""
+        return self.kind == TURNS
 
     def predict(
         self,
@@ -69,9 +79,9 @@ class Agent(ABC):
         """
         values = self._checked(observation)
         layout, space = self._layout, self.action_space
-        blocks = values.astype(np.float32).reshape(-1, layout.users, layout.observation_size)
+        observations = values.astype(np.float32).reshape(-1, layout.users, layout.observation_size)
         feature = layout.actions[0]
-        action = np.clip(self._act(blocks), feature.low, feature.high).astype(space.dtype)
+        action = np.clip(self._act(observations), feature.low, feature.high).astype(space.dtype)
         batch_shape = values.shape[:-1]
         return action.reshape((*batch_shape, *(space.shape or ()))), None
 
@@ -88,7 +98,7 @@ class Agent(ABC):
         return values.clip(self.observation_space.low, self.observation_space.high)
 
     @abstractmethod
-    def _act(self, blocks: Array) -> Array:
+    def _act(self, observations: Array) -> Array:
         """A batch of actions for observations shaped (batch, users, features)."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from meco_env.inner import Array, Feature, Layout, stated_layout
 
 NEEDS_SPACES = "the set policy needs the spaces of a MECO env as they are"
-# In both releases, a user's block starts with these features, and its gains follow.
+# In both releases, a user's part starts with these features, and its gains follow.
 _TASK_FEATURES = ("size", "load", "local_energy", "weight", "forced_share")
 
 
@@ -20,17 +20,15 @@ def encoder_name(layout: Layout) -> str | None:
     if layout.encoder is not None:
         return layout.encoder
     names = {feature.name for feature in layout.features}
-    if "backlog" in names:
-        return "backlog"
     if names >= {*_TASK_FEATURES, "gain"}:
-        return "slot"
+        return "backlog" if "backlog" in names else "slot"
     return None
 
 
 def _first_release_layout(
     users: int, observation_size: int, action_size: int, deferred: bool
 ) -> Layout:
-    """The layout for these sizes of a user's block. The features' bounds are not needed."""
+    """The layout for these sizes of a user's part. The features' bounds are not needed."""
     sizes = dict.fromkeys(_TASK_FEATURES, 1)
     rest = observation_size - len(_TASK_FEATURES)
     if deferred:
@@ -50,7 +48,7 @@ class StoredLayout:
 
 
 def _layout_from_bounds(low: Array, actions: int) -> Layout | None:
-    """Find the size of a user's block from how the observation's lower bounds repeat."""
+    """Find the size of a user's part from how the observation's lower bounds repeat."""
     first_gain = len(_TASK_FEATURES)
     if low.ndim != 1 or low.size <= first_gain:
         return None

@@ -19,20 +19,40 @@ _CONTRIB_ALGORITHMS = {
 }
 
 
-def load_model(path: Path, trusted: bool) -> Any:
-    """The Stable-Baselines3 model in a `.zip` file, if the user has said that it is `trusted`."""
-    if not trusted:
-        raise ValueError(
-            f"{path} is a pickle, and loading it runs its code; if you trust it, add "
-            "--trust-pickle, or in Python load it yourself, as with PPO.load(path, env)"
-        )
+def _description(path: Path) -> dict[str, Any]:
+    """What a `.zip` file says of its model in plain JSON."""
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
-        module_parts = data["policy_class"]["__module__"].split(".")
+        return data | {"policy": str(data["policy_class"]["__module__"])}
     except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
         raise ValueError(f"{path} is damaged, or is no Stable-Baselines3 model") from None
 
+
+def training_of(path: Path) -> dict[str, Any]:
+    """The main settings with which the model in a `.zip` file was trained."""
+    data = _description(path)
+    names = ("policy", "num_timesteps", "learning_rate", "gamma", "n_steps", "batch_size")
+    # A dict stands for a pickled object, such as a schedule.
+    return {name: None if isinstance(data.get(name), dict) else data.get(name) for name in names}
+
+
+def load_model(path: Path, trusted: bool | None) -> Any:
+    """The Stable-Baselines3 model in a `.zip` file, if the user has said that it is `trusted`.
+
+    With None the user was not asked. Then only its policy is loaded, if that needs no other code.
+    """
+    if trusted is None:
+        checks.import_extra("stable_baselines3", "train")
+        from .safe_zip import load_plain_policy
+
+        return load_plain_policy(path)
+    if not trusted:
+        raise ValueError(
+            f"{path} is a pickle, and loading it runs its code; if you trust it, add --trust-pickle"
+        )
+    data = _description(path)
+    module_parts = data["policy"].split(".")
     library = checks.import_extra("stable_baselines3", "train")
     algorithms, default = _SB3_ALGORITHMS, "PPO" if "clip_range" in data else "A2C"
     if module_parts[0] == "sb3_contrib":

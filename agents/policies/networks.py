@@ -94,8 +94,8 @@ def as_action(outputs: Any, observations: Any, layout: Layout, join: Join, squas
     if not squash:
         outputs = _bounded(outputs)
     if layout.action_size > 2:
-        blocks = observations.reshape(batch, layout.users, -1)
-        gains = by_name(layout.features, blocks)["gain"]
+        seen = observations.reshape(batch, layout.users, -1)
+        gains = by_name(layout.features, seen)["gain"]
         outputs = join([outputs[..., :1], 0.5 * (gains + outputs[..., 1:])], -1)
     return outputs.reshape(batch, -1)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meco_env import Choice, PerUser, Replay, inner
-from meco_env.inner import Problem
+from meco_env.inner import ScenarioProblem
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Draft:
 
     options: dict[str, Any]
     wanted: dict[str, float]
-    resized: Problem
+    resized: ScenarioProblem
     no_cloud_limit: dict[str, None]
     rng: np.random.Generator
 
@@ -50,7 +50,7 @@ class Quantity(NamedTuple):
     """
 
     option: str
-    measure: Callable[[Problem], float | None]
+    measure: Callable[[ScenarioProblem], float | None]
     apply: Callable[[Draft], None] | None = None
     least: float = 1e-9
     chance: float | None = None
@@ -61,7 +61,7 @@ def _db(value: Any) -> Any:
     return 10 * np.log10(np.maximum(value, 1e-300))
 
 
-def _typical_priority_db(problem: Problem) -> float:
+def _typical_priority_db(problem: ScenarioProblem) -> float:
     """For a typical user: the energy of a local bit divided by that of the first sent bit."""
     limits, scales = problem.scenario.limits, problem.scales
     log_band = math.log(limits.bandwidth / limits.noise_power)
@@ -73,7 +73,7 @@ def _default_priority_db(problem_class: Any) -> float:
     return _typical_priority_db(problem_class({}))
 
 
-def _gain_db(problem: Problem) -> float:
+def _gain_db(problem: ScenarioProblem) -> float:
     return _typical_priority_db(problem) - _default_priority_db(type(problem))
 
 
@@ -84,7 +84,7 @@ def _set_gain(draft: Draft) -> None:
     draft.options.pop("noise_density", None)  # the noise power above already includes it
 
 
-def _weight_span_db(problem: Problem) -> float:
+def _weight_span_db(problem: ScenarioProblem) -> float:
     return float(np.ptp(_db(problem.scenario.weights)))
 
 
@@ -93,20 +93,20 @@ def _set_weights(draft: Draft) -> None:
     draft.options["weights"] = 10 ** (draft.wanted["weight_span_db"] * positions / 10)
 
 
-def _load(problem: Problem) -> float:
+def _load(problem: ScenarioProblem) -> float:
     scenario = problem.scenario
     bits_per_channel = scenario.users * scenario.fields["bits"].mean / scenario.subchannels
     return bits_per_channel / inner.slot_airtime(scenario.limits)
 
 
-def _cpu_share(problem: Problem) -> float:
+def _cpu_share(problem: ScenarioProblem) -> float:
     fields = problem.scenario.fields
     task_cycles = fields["bits"].mean * fields["cycles_per_bit"].mean
     slot_cycles = fields["cpu_speed"].mean * problem.scenario.system.slot_duration
     return slot_cycles / (task_cycles or 1e-30)
 
 
-def _scaled_field(problem: Problem, name: str, factor: float) -> Any:
+def _scaled_field(problem: ScenarioProblem, name: str, factor: float) -> Any:
     """The env argument that gives a field of the tasks, multiplied by `factor`."""
     field = problem.scenario.fields[name]
     if field.table is not None:
@@ -129,7 +129,7 @@ def _set_tasks(draft: Draft) -> None:
     draft.options["cpu_speed"] = _scaled_field(draft.resized, "cpu_speed", larger * faster)
 
 
-def _gain_spread_db(problem: Problem) -> float:
+def _gain_spread_db(problem: ScenarioProblem) -> float:
     """The standard deviation of the users' mean gains in an episode, averaged over 8 episodes."""
     scenario, rng = problem.scenario, np.random.default_rng(0)
     slots = max(1, min(100, 100_000 // math.prod(scenario.shape)))
@@ -148,7 +148,7 @@ def _set_gain_spread(draft: Draft) -> None:
     draft.options["mean_gain"] = scenario.typical_gain * 10 ** (offsets_db / 10)
 
 
-def _delay_weight(problem: Problem) -> float:
+def _delay_weight(problem: ScenarioProblem) -> float:
     """`delay_weight` divided by `energy_weight`, and at most 1e5."""
     system: Any = problem.scenario.system
     return system.delay_weight / max(system.energy_weight, 1e-5 * system.delay_weight)
@@ -158,7 +158,7 @@ def _set_delay_weight(draft: Draft) -> None:
     draft.options.update(energy_weight=1.0, delay_weight=draft.wanted["delay_weight"])
 
 
-def _server_speedup(problem: Problem) -> float:
+def _server_speedup(problem: ScenarioProblem) -> float:
     system: Any = problem.scenario.system
     return float(np.mean(system.server_speed)) / problem.scenario.fields["cpu_speed"].mean
 
@@ -169,7 +169,7 @@ def _set_server_speed(draft: Draft) -> None:
     draft.options["server_speed"] = np.multiply(system.server_speed, faster).tolist()
 
 
-def _arrival_rate(problem: Problem) -> float:
+def _arrival_rate(problem: ScenarioProblem) -> float:
     scenario: Any = problem.scenario
     return float(scenario.arrival_rates.mean())
 
@@ -194,7 +194,7 @@ class _Demand(NamedTuple):
     power: float
 
 
-def _demand(problem: Problem) -> _Demand:
+def _demand(problem: ScenarioProblem) -> _Demand:
     """Measure the demand on a fixed sample of the scenario's tasks."""
     scenario = problem.scenario
     tasks = scenario.draw_tasks(np.random.default_rng(0), max(1, 4000 // scenario.users))
@@ -210,7 +210,7 @@ def _demand(problem: Problem) -> _Demand:
     )
 
 
-def _cloud_cycles_share(problem: Problem) -> float | None:
+def _cloud_cycles_share(problem: ScenarioProblem) -> float | None:
     limit = problem.scenario.system.cloud_cycles
     if not limit:
         return None
@@ -219,14 +219,14 @@ def _cloud_cycles_share(problem: Problem) -> float | None:
     return (limit - demand.forced_cycles) / (free_cycles or 1.0)
 
 
-def _cloud_time_share(problem: Problem) -> float | None:
+def _cloud_time_share(problem: ScenarioProblem) -> float | None:
     system = problem.scenario.system
     if not system.cloud_speed:
         return None
     return _demand(problem).cycles / system.cloud_speed / system.slot_duration
 
 
-def _power_margin_db(problem: Problem) -> float | None:
+def _power_margin_db(problem: ScenarioProblem) -> float | None:
     limit = problem.scenario.system.max_power
     if not limit:
         return None

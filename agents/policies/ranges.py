@@ -30,14 +30,14 @@ def _in_decibels(name: str) -> bool:
 
 def _names_for(problem: Problem | type[Problem]) -> list[str]:
     """The names of the quantities that apply to a problem."""
-    options = problem.scenario_options
+    options = problem.standard_options()
     names = [name for name, each in QUANTITIES.items() if each.option in options]
     if "delay_weight" in options:  # delay has a cost, and the slot is no deadline
         return [name for name in names if not QUANTITIES[name].needs_deadline]
     return names
 
 
-def quantities(problem: Problem) -> dict[str, float]:
+def quantities(problem: Any) -> dict[str, float]:
     """The quantities of a scenario. That of a limit is included only if the limit is set."""
     found = {}
     for name in _names_for(problem):
@@ -132,7 +132,7 @@ def _draw_problem(given: Problem, ranges: Ranges, rng: np.random.Generator) -> P
     return problem_class(draft.options)
 
 
-@checks.advised()
+@checks.without_advice()
 def draw_scenario(
     base: Simulator, ranges: Ranges, rng: np.random.Generator
 ) -> tuple[str, dict[str, Any]]:
@@ -144,8 +144,8 @@ def draw_scenario(
     for attempt in range(1, _ATTEMPTS + 1):
         try:
             problem = _draw_problem(base.problem, ranges, rng)
-            if problem.scenario.feasible_share > _LEAST_FEASIBLE_SHARE:
-                return inner.same_scenario(problem, base.in_turns, base.action_options)
+            if problem.feasible_share > _LEAST_FEASIBLE_SHARE:
+                return inner.same_scenario(problem, base.form.kind, base.action_options)
         except InfeasibleError:
             if attempt == _ATTEMPTS:
                 raise

@@ -8,9 +8,10 @@ from meco_env.inner import ENVS, Array, Problem, Simulator
 
 from .agent import Agent
 from .problems import defaults_of
-from .problems.kinds import Reference
+from .problems.defaults import Reference
 from .saved import PRETRAINED
 
+CLAIRVOYANT = "clairvoyant"
 # This follows the name of a bound wherever it is shown.
 HINDSIGHT = "is a bound with hindsight: no causal policy reaches it"
 
@@ -18,6 +19,8 @@ HINDSIGHT = "is a bound with hindsight: no causal policy reaches it"
 def references(problem: Problem | type[Problem]) -> dict[str, Reference]:
     """A problem's reference agents and bounds, by name."""
     plain = dict.fromkeys([*problem.policies, "random"], Reference())
+    if problem.clairvoyant:
+        plain[CLAIRVOYANT] = Reference(bound=lambda problem, drawn: problem.clairvoyant(drawn))
     return plain | defaults_of(problem).references
 
 
@@ -39,11 +42,11 @@ class ReferenceAgent(Agent):
         self.name = name
         self._rng = np.random.default_rng(0)
 
-    def _act(self, blocks: Array) -> Array:
+    def _act(self, observations: Array) -> Array:
         if self.name != "random":
-            return self.problem.policies[self.name](self.problem, blocks)
+            return self.problem.policies[self.name](self.problem, observations)
         action = self._layout.actions[0]
-        shape = (*blocks.shape[:2], self._layout.action_size)
+        shape = (*observations.shape[:2], self._layout.action_size)
         if action.whole:
             return self._rng.integers(int(action.high) + 1, size=shape)
         return self._rng.uniform(-1.0, 1.0, shape)

@@ -14,6 +14,9 @@ from typing import Any
 
 from meco_env.inner import (
     ENVS,
+    JOINT,
+    ORDERED,
+    TURNS,
     Problem,
     Simulator,
     checks,
@@ -23,6 +26,7 @@ from meco_env.inner import (
 )
 
 from .agent import Agent, as_keywords
+from .form_adapters import JointInOrder, JointInTurns, TurnsAsJoint
 from .loading import import_agent, load_model
 from .ranges import outside
 from .reference import ReferenceAgent, references
@@ -32,11 +36,10 @@ from .saved_agent import (
     can_play,
     check_problem,
     fits_problem,
-    plays_in_turns,
+    kind_of,
     warn_if_outside,
 )
-from .seeds import Seeds, load_seeds, seed_folders
-from .turn_adapters import JointInTurns, TurnsAsJoint
+from .seeds import Seeds, load_models, load_seeds, model_files, seed_folders
 from .wrappers import has_active_wrappers
 
 PRETRAINED = "pretrained"
@@ -45,15 +48,17 @@ PRETRAINED = "pretrained"
 def agent_names(problem: Problem | type[Problem], bounds: bool = True) -> list[str]:
     """The names of a problem's agents. With `bounds`, those that only `compare` reports too."""
     names = [name for name, each in references(problem).items() if bounds or not each.bound]
-    if any(ENVS[policy.env].problem.name == problem.name for policy in shipped()):
+    shipped_for = {ENVS[policy.env].problem.name for policy in shipped()}
+    if problem.standard_options() and problem.name in shipped_for:
         return [PRETRAINED, *names]
     return names
 
 
-def resolve(agent: Any, env_id: str, trust_pickle: bool = False) -> Any:
+def resolve(agent: Any, env_id: str, trust_pickle: bool | None = None) -> Any:
     """Find out what a user means by `agent`, and load it if it is in a file.
 
     A text is tried as one of the id's agent names, then as a path, and then as "module:name".
+    `trust_pickle` is the command line's flag.
 
     Returns:
         The name of a reference agent or "pretrained", a saved `Policy`, the `Seeds` of a folder, or
@@ -68,6 +73,8 @@ def resolve(agent: Any, env_id: str, trust_pickle: bool = False) -> Any:
         return load_model(Path(text), trust_pickle)
     if text and seed_folders(Path(text)):
         return load_seeds(Path(text))
+    if text and model_files(Path(text)):
+        return load_models(Path(text), partial(load_model, trusted=trust_pickle))
     if text and Path(text).exists():
         return load_policy(Path(text))
     if re.fullmatch(r"[\w.]{2,}:\w+", text):
@@ -104,25 +111,25 @@ def is_rounded_in_turns(
     return bool(reference and reference.is_solver and limited)
 
 
-def best_interface(found: str | Policy, simulator: Simulator) -> tuple[Any, bool, dict[str, Any]]:
+def best_interface(found: str | Policy, simulator: Simulator) -> tuple[Any, str, dict[str, Any]]:
     """How a resolved name or policy is best played on a simulator's scenario.
 
     Returns:
-        The name or policy to play, whether it plays in turns, and its action options. A named
-        agent stays in a Turns id if that can express it. Otherwise it gets the joint id, with the
-        options that express it exactly.
+        The name or policy to play, the kind of its form, and its action options. A named
+        agent stays in a Turns id if that can represent its decisions. Otherwise all users act at
+        once, with the options that represent them exactly.
     """
     problem = simulator.problem
     reference = references(problem).get(found) if isinstance(found, str) else None
     if isinstance(found, str) and simulator.in_turns:
-        inexpressible = reference and reference.needs
+        inexpressible = reference and reference.required_options
         if not (inexpressible or is_rounded_in_turns(found, problem, problem.given)):
-            return found, True, simulator.action_options
+            return found, TURNS, simulator.action_options
     if reference:
-        return found, False, reference.exactly
+        return found, JOINT if simulator.in_turns else simulator.form.kind, reference.exactly
     policy = found if isinstance(found, Policy) else nearest_pretrained(simulator)
     check_problem(policy, simulator)
-    return policy, plays_in_turns(policy), policy.options
+    return policy, kind_of(policy), policy.options
 
 
 def _reference_agent(name: str, simulators: Callable[[], list[Simulator]]) -> Agent:
@@ -131,29 +138,33 @@ def _reference_agent(name: str, simulators: Callable[[], list[Simulator]]) -> Ag
     reference = references(problem)[name]
     if reference.bound:
         raise ValueError(f"{name!r} is a bound, not a playable policy; compare() reports it")
-    if not reference.needs.items() <= options.items():
+    if not reference.required_options.items() <= options.items():
         as_joint = f"as {problem.id} " if simulator.in_turns else ""
         raise ValueError(
             f"{name!r} cannot be expressed with {as_keywords(options)}; make the env {as_joint}"
-            f"with {as_keywords(reference.needs)}"
+            f"with {as_keywords(reference.required_options)}"
         )
-    if simulator.in_turns and name != "random":
-        return JointInTurns(ReferenceAgent(Simulator(problem), name), simulators)
+    if simulator.form.kind != JOINT and name != "random":
+        adapter = JointInTurns if simulator.in_turns else JointInOrder
+        return adapter(ReferenceAgent(Simulator(problem), name), simulators)
     return ReferenceAgent(simulator, name)
 
 
-def _across_interfaces(policy: Policy, simulators: Callable[[], list[Simulator]]) -> Agent:
-    """A policy of a joint id in the Turns id, or a policy of a Turns id in the joint id."""
+def _across_forms(policy: Policy, simulators: Callable[[], list[Simulator]]) -> Agent:
+    """A policy of a -v0 joint id in another form, or a policy of a Turns id in that joint id."""
     simulator = simulators()[0]
-    own = simulator_for(*same_scenario(simulator.problem, plays_in_turns(policy), policy.options))
-    if simulator.in_turns and policy.options.get("constraints", "enforce") == "enforce":
+    kinds = kind_of(policy), simulator.form.kind
+    if kinds == (JOINT, ORDERED):
+        return JointInOrder(PolicyAgent(Simulator(simulator.problem), policy), simulators)
+    own = simulator_for(*same_scenario(simulator.problem, kind_of(policy), policy.options))
+    if kinds == (JOINT, TURNS) and policy.options.get("constraints", "enforce") == "enforce":
         return JointInTurns(PolicyAgent(own, policy), simulators)
-    if own.layout.actions == simulator.layout.actions:
+    if kinds == (TURNS, JOINT) and own.layout.actions == simulator.layout.actions:
         return TurnsAsJoint(PolicyAgent(own, policy), simulator)
     raise ValueError(f"the policy is for {policy.env}; make that env, or give it to compare")
 
 
-@checks.advised()
+@checks.without_advice()
 def agent_for(
     found: str | Policy, simulators: Callable[[], list[Simulator]], check_range: bool = True
 ) -> Agent:
@@ -169,8 +180,8 @@ def agent_for(
         return _reference_agent(found, simulators)
     policy = found if isinstance(found, Policy) else nearest_pretrained(simulator, playable=True)
     check_problem(policy, simulator)
-    if plays_in_turns(policy) != simulator.in_turns:
-        agent = _across_interfaces(policy, simulators)
+    if kind_of(policy) != simulator.form.kind:
+        agent = _across_forms(policy, simulators)
     elif isinstance(found, str) and not can_play(policy, simulator):
         raise ValueError(
             f"no pretrained policy fits {as_keywords(simulator.action_options)}; "

@@ -47,6 +47,11 @@ class Policy:
     inputs: int = 1
     ranges: Ranges = field(default_factory=dict)
 
+    @property
+    def reads_scenario(self) -> bool:
+        """Whether its inputs are computed from the scenario too, and not only from observations."""
+        return self.inputs == 2
+
     def save(self, path: Path) -> None:
         """Write the policy to a .npz file."""
         about = {name: value for name, value in vars(self).items() if name != "weights"}

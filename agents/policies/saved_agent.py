@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from meco_env.inner import ENVS, Array, Simulator
+from meco_env.inner import ENVS, JOINT, Array, Simulator
 
 from .agent import Agent, as_keywords
 from .encoders import (
@@ -30,18 +30,18 @@ from .saved import Policy
 Shapes = dict[str, tuple[int, ...]]
 
 
-def plays_in_turns(policy: Policy) -> bool:
-    """Whether the policy was trained on an env in which each step is one user's decision."""
-    return policy.env in ENVS and bool(ENVS[policy.env].turns)
+def kind_of(policy: Policy) -> str:
+    """The kind of the form that the policy was trained on."""
+    return ENVS[policy.env].form.kind if policy.env in ENVS else JOINT
 
 
 def fits_problem(policy: Policy, simulator: Simulator) -> bool:
     """Whether the policy was trained on the simulator's problem."""
     if policy.env not in ENVS or not isinstance(simulator.problem, ENVS[policy.env].problem):
         return False
-    if policy.inputs == 2 or plays_in_turns(policy):
+    if policy.inputs == 2 or kind_of(policy) != JOINT:
         return True
-    # Inputs of version 1 do not show a cloud limit, so such a policy fits only its own id.
+    # In a -v0 id, inputs of version 1 show no cloud limit. So such a policy fits only its own id.
     return policy.env == simulator.problem.id
 
 
@@ -54,7 +54,7 @@ def check_problem(policy: Policy, simulator: Simulator) -> None:
 def can_play(policy: Policy, simulator: Simulator) -> bool:
     """Whether the policy's decisions can be expressed under the env's action options."""
     if policy.inputs == 2 and not simulator.in_turns:
-        return simulator.problem.takes_policy_outputs
+        return simulator.problem.outputs.fit(simulator.problem)
     return policy.options == simulator.action_options
 
 
@@ -81,7 +81,7 @@ class PolicyAgent(Agent):
                 f"the policy was trained with {as_keywords(policy.options)}, but the env has "
                 f"{as_keywords(self.options)}"
             )
-        self._policy = policy
+        self._policy, self.reads_scenario = policy, policy.reads_scenario
         shapes = {name: array.shape for name, array in policy.weights.items()}
         needed = self._set_shapes() if policy.network == "set" else self._mlp_shapes()
         if shapes != needed:
@@ -101,7 +101,7 @@ class PolicyAgent(Agent):
         if self._policy.inputs == 1:
             return set_shapes(version_1_size(layout), hidden, outputs_per_user(layout))
         outputs = outputs_per_user(layout)
-        if self.problem.policy_options and not encoder_of(layout).per_choice:
+        if self.problem.outputs.options and not encoder_of(layout).per_choice:
             outputs = 2  # it was trained under those options, whichever this env has
         return set_shapes(scale_free_size(self.problem, layout), hidden, outputs)
 
@@ -119,23 +119,29 @@ class PolicyAgent(Agent):
             shapes[f"layer{layer}_bias"] = (sizes[layer + 1],)
         return shapes
 
-    def _act(self, blocks: Array) -> Array:
+    def _act(self, observations: Array) -> Array:
         policy, layout = self._policy, self._layout
         if policy.inputs == 2:
-            return self._scale_free_action(blocks)
+            return self._scale_free_action(observations)
         if policy.network == "set":
-            outputs = set_forward(policy.weights, *version_1_inputs(blocks, layout), numpy_relu)
-            action = as_action(outputs, blocks, layout, np.concatenate, policy.squash)
+            outputs = set_forward(
+                policy.weights, *version_1_inputs(observations, layout), numpy_relu
+            )
+            action = as_action(outputs, observations, layout, np.concatenate, policy.squash)
         else:
             activation = np.tanh if policy.network == "mlp-tanh" else numpy_relu
-            action = mlp_forward(policy.weights, blocks.reshape(len(blocks), -1), activation)
+            action = mlp_forward(
+                policy.weights, observations.reshape(len(observations), -1), activation
+            )
         if layout.actions[0].whole:
-            return action.reshape(len(blocks), layout.users, -1).argmax(axis=2)
+            return action.reshape(len(observations), layout.users, -1).argmax(axis=2)
         return np.tanh(action) if policy.squash else action
 
-    def _scale_free_action(self, blocks: Array) -> Array:
-        encoded = scale_free_inputs(blocks, self.problem, self._layout)
+    def _scale_free_action(self, observations: Array) -> Array:
+        encoded = scale_free_inputs(observations, self.problem, self._layout)
         raw = set_forward(self._policy.weights, *encoded, numpy_relu)
         if encoder_of(self._layout).per_choice:
             return as_choices(raw, np.concatenate).argmax(axis=1, keepdims=True)
-        return self.problem.action_from_outputs(blocks, as_outputs(raw, np.concatenate))
+        return self.problem.outputs.action(
+            self.problem, observations, as_outputs(raw, np.concatenate)
+        )

@@ -1,13 +1,15 @@
-"""A folder from `meco train --seeds`, which counts as one agent."""
+"""One agent with several training seeds, and the folders that hold one."""
 
 import contextlib
 import csv
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..files import copies_of
+from .loading import training_of
 from .problems import FIRST_VERSION, tuning_of
 from .saved import POLICY_FILE, Policy, load_policy
 
@@ -17,17 +19,50 @@ _ONE_BY_ONE = "to compare its runs one by one, name each run's own folder"
 
 @dataclass(frozen=True, eq=False)
 class Seeds:
-    """The policies of finished runs that differ only in their training seed, by that seed."""
+    """Agents that differ only in their training seed.
 
-    folder: Path
-    policies: dict[int, Policy]
+    Attributes:
+        policies: the agents by their seeds, or by their positions if the seeds are not known.
+        paths: if they are from a folder, the file or run folder of each.
+    """
+
+    policies: dict[int, Any]
+    paths: dict[int, Path] = field(default_factory=dict)
+
+    def name_of(self, seed: int) -> str:
+        """What messages call one of the agents."""
+        is_file = seed in self.paths and self.paths[seed].suffix.lower() == ".zip"
+        return self.paths[seed].name if is_file else f"seed {seed}"
 
     def one_run_needed(self) -> ValueError:
         """The error for a place that can use only one policy."""
+        first = next(iter(self.paths.values()))
         return ValueError(
-            f"{self.folder} holds a run for each seed, but one policy is needed here; try "
-            f"{seed_folders(self.folder)[0]}"
+            f"{first.parent} holds a run for each seed, but one policy is needed here; try {first}"
         )
+
+
+def model_files(folder: Path) -> list[Path]:
+    """The `.zip` files in a folder. There are none if `folder` is a run of `meco train`."""
+    if not folder.is_dir() or (folder / POLICY_FILE).exists():
+        return []
+    found = [path for path in folder.iterdir() if path.suffix.lower() == ".zip" and path.is_file()]
+    return sorted(found, key=lambda path: (len(path.name), path.name))
+
+
+def load_models(folder: Path, load: Callable[[Path], Any]) -> Seeds:
+    """The models in a folder of `.zip` files. Raises ValueError if they are not alike."""
+    paths = dict(enumerate(model_files(folder)))
+    models = {seed: load(path) for seed, path in paths.items()}
+    first, *others = (training_of(path) for path in paths.values())
+    for path, training in zip(list(paths.values())[1:], others, strict=True):
+        for name in (name for name in first if training[name] != first[name]):
+            raise ValueError(
+                f"the models in {folder} are not seeds of one learner: {paths[0].name} has {name} "
+                f"{first[name]!r}, and {path.name} has {training[name]!r}; keep one final model "
+                "for each seed in the folder, or load the models and give them as a list"
+            )
+    return Seeds(models, paths)
 
 
 def seed_folders(folder: Path) -> list[Path]:
@@ -107,4 +142,5 @@ def load_seeds(folder: Path) -> Seeds:
             f"meco train --resume --out {folder}, or, {_ONE_BY_ONE}"
         )
     _check_alike(folder, runs)
-    return Seeds(folder, {policy.training.get("seed", 0): policy for policy in runs.values()})
+    paths = {policy.training.get("seed", 0): run for run, policy in runs.items()}
+    return Seeds({seed: runs[run] for seed, run in paths.items()}, paths)

@@ -12,7 +12,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from meco_env.inner import Layout
+from meco_env.inner import Layout, stated_layout
 
 from .encoders import encoder_of, version_1_inputs, version_1_size
 from .legacy_layout import NEEDS_SPACES, layout_of, may_be_stacked
@@ -69,12 +69,35 @@ class SetActor(SetNetwork):
         return as_action(outputs, observations, self.layout, torch.cat, self._squash)
 
 
-class SetPolicy(ActorCriticPolicy):
+def _without_sizes(layout: Layout) -> tuple[Any, ...]:
+    features = [feature._replace(size=1) for feature in layout.features + layout.actions]
+    return features, layout.encoder
+
+
+class _AnySize:
+    """Lets a policy play other numbers of users and sub-channels."""
+
+    def for_spaces(self: Any, observation_space: Any, action_space: Any) -> Any:
+        """A copy for a MECO env that differs only in its size. For any other env it is None."""
+        own, other = stated_layout(self.observation_space), stated_layout(observation_space)
+        if not own or not other or own == other or _without_sizes(own) != _without_sizes(other):
+            return None
+        spaces = {"observation_space": observation_space, "action_space": action_space}
+        with torch.random.fork_rng(devices=[]):  # New weights are drawn, and then replaced.
+            policy = type(self)(**self._get_constructor_parameters() | spaces)
+        weights = self.state_dict()
+        if any(weights[name].shape != new.shape for name, new in policy.state_dict().items()):
+            return None
+        policy.load_state_dict(weights)
+        return policy
+
+
+class SetPolicy(_AnySize, ActorCriticPolicy):
     """A Stable-Baselines3 policy for PPO and A2C that treats all users alike.
 
     One small network is applied to each user, and its hidden layers also see their mean over all
     users. So reordering the users reorders the action in the same way, and the parameters do not
-    depend on the number of users or sub-channels.
+    depend on the number of users or sub-channels. `compare` and `sweep` play it with any number.
 
     Pass the class to the algorithm, as in `PPO(SetPolicy, env)`, and give the arguments below in
     `policy_kwargs`. The env must be a MECO env in which all users act at once, with a `Box` action
@@ -194,7 +217,7 @@ class _SharedLogStd(nn.Module):
         return self.value.expand_as(means)
 
 
-class _OffPolicy:
+class _OffPolicy(_AnySize):
     """Puts set networks into the actor and the critics that SAC and TD3 build."""
 
     def __init__(
@@ -203,6 +226,9 @@ class _OffPolicy:
         hidden = kwargs.pop("hidden", 32)
         self._size = layout_of(observation_space, action_space), hidden
         super().__init__(observation_space, action_space, *args, **kwargs)  # type: ignore[call-arg]
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"hidden": self._size[1]}  # type: ignore[misc]
 
     def make_critic(self, features_extractor: Any = None) -> Any:
         critic = super().make_critic(features_extractor)  # type: ignore[misc]

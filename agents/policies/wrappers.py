@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from meco_env.inner import ENVS, Simulator
+from meco_env.inner import ENVS, Simulator, user_names
+
+Spaces = tuple[gym.Space, gym.Space]
 
 # Wrappers of these libraries that write files or open windows. A comparison leaves them out.
 _RECORDERS = {
@@ -28,7 +30,11 @@ _BOOKKEEPERS = {
     "VecCheckNan",
 }
 _LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
-_FIX = "give the env as one process has it, or a function that makes it: Player(agent, make_env)"
+_FIX = (
+    "give its wrappers as a function, Player(agent, wrap=...), or an env that is in this process, "
+    "Player(agent, make_env)"
+)
+_VEC_METHODS = ("reset", "step", "step_async", "step_wait")
 
 
 def comes_from(thing: Any, package: str) -> bool:
@@ -45,16 +51,19 @@ def records(layer: Any) -> bool:
     return _is_one_of(layer, _RECORDERS)
 
 
+def _is_ours(module: str) -> bool:
+    return module.startswith(("meco_env.", "meco_agents."))
+
+
 def _is_passive(layer: Any) -> bool:
     """Whether a layer is known to leave observations and actions as a plain MECO env has them."""
     if {"step", "reset", "action_masks"} & set(vars(layer)):  # replaced on this one object
         return False
-    is_shipped_env = type(layer).__module__.startswith("meco_env.")
-    return is_shipped_env or _is_one_of(layer, _RECORDERS | _BOOKKEEPERS)
+    return _is_ours(type(layer).__module__) or _is_one_of(layer, _RECORDERS | _BOOKKEEPERS)
 
 
 class Stack(NamedTuple):
-    """One Gymnasium env, as its layers.
+    """One Gymnasium or PettingZoo env, as its layers.
 
     Attributes:
         layers: the MECO env, and then its wrappers from the inside to the outside.
@@ -68,10 +77,31 @@ class Stack(NamedTuple):
     active: list[Any]
 
 
+def is_pettingzoo_env(env: Any) -> bool:
+    """Whether `env` is an env or a wrapper of PettingZoo."""
+    return comes_from(env, "pettingzoo") and hasattr(env, "step")
+
+
+def _inside(layer: Any) -> Any:
+    """The env that a layer wraps, or None."""
+    if isinstance(layer, gym.Wrapper):
+        return layer.env
+    if not is_pettingzoo_env(layer):
+        return None
+    values = vars(layer).values()
+    envs = {id(v): v for v in values if isinstance(v, gym.Env) or is_pettingzoo_env(v)}
+    if len(envs) != 1:
+        raise ValueError(
+            f"a PettingZoo wrapper must hold one env, but the {type(layer).__name__} holds "
+            f"{len(envs)}; derive it from BaseParallelWrapper, and wrap meco_env.parallel_env(...)"
+        )
+    return envs.popitem()[1]
+
+
 def _stack(env: Any) -> Stack:
     layers = [env]
-    while isinstance(layers[0], gym.Wrapper):
-        layers.insert(0, layers[0].env)
+    while (inner := _inside(layers[0])) is not None:
+        layers.insert(0, inner)
     if not isinstance(getattr(layers[0], "simulator", None), Simulator):
         raise ValueError(f"env must be a MECO env, as gym.make returns it, got {env!r}")
     time_limits: list[Any] = []
@@ -85,33 +115,38 @@ def _stack(env: Any) -> Stack:
 
 
 class Layers(NamedTuple):
-    """A Gymnasium env or a Stable-Baselines3 VecEnv, as its layers.
+    """A Gymnasium env, a PettingZoo env or a Stable-Baselines3 VecEnv, as its layers.
 
     Attributes:
         env_id, action_options: how an agent sees and acts at the base.
         arguments: those that the base was made with.
-        base_spaces, spaces: the observation and action spaces of the base, and of the whole.
+        base_spaces, spaces: the observation and action spaces of the base, and of the whole. Where
+            each user is an agent, the latter are those of the first one.
         episode_length: the steps after which the base's episodes are truncated, if known.
-        stacks: the Gymnasium envs. There are none if a VecEnv holds them in other processes, or
-            holds one native vector env.
+        stacks: the Gymnasium or PettingZoo envs. There are none if a VecEnv holds them in other
+            processes, or holds one native vector env.
         vec_wrappers: the wrappers of a VecEnv, from the inside to the outside.
-        num_envs: the size of a VecEnv, or else 1.
+        num_envs: how many envs a VecEnv has at its base, or else 1.
+        users: if each user is an agent, the spaces of each by its name.
+        credit: how the base rewards each user, if it does.
     """
 
     env_id: str
     action_options: dict[str, Any]
     arguments: dict[str, Any]
-    base_spaces: tuple[gym.Space, gym.Space]
-    spaces: tuple[gym.Space, gym.Space]
+    base_spaces: Spaces
+    spaces: Spaces
     episode_length: int | None
     stacks: list[Stack]
     vec_wrappers: list[Any]
     num_envs: int
+    users: dict[str, Spaces] | None = None
+    credit: str | None = None
 
     @property
-    def in_turns(self) -> bool:
-        """Whether a step is one user's decision."""
-        return bool(ENVS[self.env_id].turns)
+    def kind(self) -> str:
+        """The kind of the form at the base."""
+        return ENVS[self.env_id].form.kind
 
     @property
     def active_vec_wrappers(self) -> list[Any]:
@@ -125,44 +160,81 @@ class Layers(NamedTuple):
         return in_stacks + self.active_vec_wrappers
 
 
-def spaces_of(env: Any) -> tuple[gym.Space, gym.Space]:
+def spaces_of(env: Any) -> Spaces:
     """The observation space and the action space of an env, a VecEnv or a simulator."""
     return env.observation_space, env.action_space
+
+
+def _spaces_by_user(env: Any) -> dict[str, Spaces]:
+    if hasattr(type(env), "agent_iter"):
+        raise ValueError(
+            f"the {type(env).__name__} is an AEC env, in which agents act one by one; give a "
+            "ParallelEnv, such as pettingzoo.utils.aec_to_parallel(env)"
+        )
+    return {n: (env.observation_space(n), env.action_space(n)) for n in env.possible_agents}
 
 
 def _layers_of_one(env: Any) -> Layers:
     stack = _stack(env)
     simulator = stack.layers[0].simulator
     limits = [layer.spec.max_episode_steps for layer in stack.time_limits]
+    users = _spaces_by_user(env) if is_pettingzoo_env(env) else None
     return Layers(
         simulator.id,
         simulator.action_options,
         simulator.problem.given | simulator.action_options,
         spaces_of(simulator),
-        spaces_of(env),
-        None if simulator.in_turns else min(limits, default=None),
+        next(iter(users.values())) if users else spaces_of(env),
+        None if simulator.form.one_slot_episodes else min(limits, default=None),
         [stack],
         vec_wrappers=[],
         num_envs=1,
+        users=users,
+        credit=simulator.credit,
     )
 
 
-def _layers_out_of_reach(venv: Any) -> Layers:
-    """Ask a VecEnv about its envs. A worker dies of a value that it cannot pickle."""
+def _base_out_of_reach(venv: Any) -> Layers:
+    """Ask a VecEnv about the base of its envs. A worker dies of a value that it cannot pickle."""
     if getattr(venv, "closed", False) or not venv.has_attr("played_as"):
         raise ValueError(f"the {type(venv).__name__} is closed, or holds no MECO env; {_FIX}")
-    # A wrapper prints as <Name<...>>, and the base as <Name instance> or <Name<id>>.
-    names = re.findall(r"<(\w+)(?=<| instance)", venv.env_method("__repr__")[0])[:-1]
-    for name in names:
-        if name not in _RECORDERS | _BOOKKEEPERS:
+    for module, name in venv.get_attr("_class_path") if venv.has_attr("_class_path") else ():
+        if not _is_ours(module):
             raise ValueError(
-                f"the {name} wrapper is in another process, and cannot be copied; {_FIX}"
+                f"the env's own class {name} is in another process, and cannot be copied; give an "
+                "env that is in this process, Player(agent, make_env). If that class only does "
+                "what a wrapper can do, Player(agent, wrap=...) works too"
             )
     env_id, options = venv.get_attr("played_as")[0]
     arguments = pickle.loads(venv.get_attr("_pickled_arguments")[0])
-    length = None if ENVS[env_id].turns else getattr(venv, "max_episode_steps", None)
+    length = None
+    if not ENVS[env_id].form.one_slot_episodes and venv.has_attr("_max_episode_steps"):
+        length = venv.get_attr("_max_episode_steps")[0]
     spaces = spaces_of(venv)
     return Layers(env_id, options, arguments | options, spaces, spaces, length, [], [], 1)
+
+
+def _refuse_wrappers_out_of_reach(venv: Any) -> None:
+    for text in venv.env_method("__repr__"):
+        # A wrapper prints as <Name<...>>, and the base as <Name instance> or <Name<id>>.
+        names = re.findall(r"<(\w+)(?=<| instance)", text)[:-1]
+        for name in names:
+            # Of two time limits, only the outer one can be asked for its length.
+            if name not in _RECORDERS | _BOOKKEEPERS or names.count(name) > 1:
+                raise ValueError(
+                    f"the {name} wrapper is in another process, and cannot be copied; {_FIX}"
+                )
+
+
+def _refuse_own_steps(venv: Any) -> None:
+    """A comparison replaces the innermost VecEnv, so what a user added to that would be lost."""
+    for method in _VEC_METHODS:
+        module = getattr(venv, method).__module__
+        if not (_is_ours(module) or module.startswith(_LIBRARIES)):
+            raise ValueError(
+                f"the {type(venv).__name__} has its own {method}, which a comparison cannot play; "
+                f"{_FIX}"
+            )
 
 
 def is_vec_env(env: Any) -> bool:
@@ -170,14 +242,16 @@ def is_vec_env(env: Any) -> bool:
     return comes_from(env, "stable_baselines3") and hasattr(env, "num_envs")
 
 
-def layers_of(env: Any) -> Layers:
-    """The layers of a Gymnasium env or of a Stable-Baselines3 VecEnv.
+def layers_of(env: Any, only_base: bool = False) -> Layers:
+    """The layers of a Gymnasium env, a PettingZoo env or a Stable-Baselines3 VecEnv.
+
+    With `only_base`, wrappers that are out of reach are passed over.
 
     Raises:
         ValueError: if there is no MECO env at the base, or if a wrapper is out of reach.
     """
     if isinstance(env, gym.vector.VectorEnv):
-        raise ValueError(f"a Gymnasium vector env cannot be compared on; for one env, {_FIX}")
+        raise ValueError(f"a Gymnasium vector env cannot be compared on; {_FIX}")
     if not is_vec_env(env):
         return _layers_of_one(env)
     inner = env
@@ -185,11 +259,27 @@ def layers_of(env: Any) -> Layers:
     while "venv" in vars(inner):
         vec_wrappers.insert(0, inner)
         inner = inner.venv
+    if not is_vec_env(inner):
+        raise ValueError(
+            f"the VecEnv holds a {type(inner).__name__}, whose envs cannot be reached. For a model "
+            "that was trained through SuperSuit, give the PettingZoo env that you gave to "
+            "SuperSuit, with its wrappers: Player(model, meco_env.parallel_env(env_id))"
+        )
     if hasattr(inner, "envs"):
         layers = _layers_of_one(inner.envs[0])._replace(stacks=[_stack(e) for e in inner.envs])
     else:
-        layers = _layers_out_of_reach(inner)
-    return layers._replace(spaces=spaces_of(env), vec_wrappers=vec_wrappers, num_envs=env.num_envs)
+        layers = _base_out_of_reach(inner)
+        if not only_base:
+            _refuse_wrappers_out_of_reach(inner)
+    if not only_base:
+        _refuse_own_steps(inner)
+    if vec_wrappers and _is_ours(type(vec_wrappers[0]).__module__):  # it splits the envs by user
+        names = user_names(vec_wrappers[0].num_envs // inner.num_envs)
+        users = dict.fromkeys(names, spaces_of(env))
+        layers = layers._replace(users=users, credit=vec_wrappers[0].credit)
+    return layers._replace(
+        spaces=spaces_of(env), vec_wrappers=vec_wrappers, num_envs=inner.num_envs
+    )
 
 
 def has_active_wrappers(env: Any) -> bool:

@@ -13,13 +13,13 @@ import numpy as np
 import torch
 
 from meco_env import inner
-from meco_env.inner import Array, Arrivals, Simulator, checks
+from meco_env.inner import Array, Simulator, checks
 
 from ..evaluation.trial import TRAINING
 from ..policies.encoders import encoder_of, scale_free_inputs, scale_free_size
 from ..policies.networks import as_choices, as_outputs, numpy_relu, outputs_per_user, set_forward
 from ..policies.problems import defaults_of
-from ..policies.problems.kinds import Tuning
+from ..policies.problems.defaults import Tuning
 from ..policies.ranges import Ranges, draw_scenario
 from ..policies.set_policy import set_weights
 
@@ -33,7 +33,7 @@ def training_simulator(env_id: str, options: dict[str, Any]) -> Simulator:
     """The env's simulator, with the action options under which REINFORCE trains."""
     registration = inner.ENVS[env_id]
     if not registration.turns:
-        options = options | registration.problem.policy_options
+        options = options | registration.problem.outputs.options
     return inner.simulator_for(env_id, options)
 
 
@@ -41,16 +41,16 @@ class _TrainingScenario:
     """A batch of episodes in one scenario, each of which is played in several copies.
 
     Attributes:
-        linked: whether an action affects later slots, so that whole episodes must be played.
+        whole_episodes: whether an action affects later slots, so that episodes are played whole.
         steps: the steps that one update plays: a slot's turns, a whole episode, or a single slot.
         rngs: a random generator for each episode.
         uses: the number of updates that have used this scenario.
     """
 
-    @checks.advised()
+    @checks.without_advice()
     def __init__(self, env_id: str, options: dict[str, Any], tuning: Tuning, rng: Any) -> None:
         problem_class = inner.ENVS[env_id].problem
-        self.linked = bool(problem_class.relative_to)
+        self.whole_episodes = problem_class.scoring.whole_episodes
         self.exploration = defaults_of(problem_class).exploration
         self.simulator = simulator = training_simulator(env_id, options | self.exploration.options)
         # This reward is the negated objective, whichever that is. It saves computing the lower
@@ -59,9 +59,9 @@ class _TrainingScenario:
         simulator.copies = self.exploration.copies
         self.uses = 0
 
-        scenario = simulator.scenario
+        scenario = simulator.problem.scenario
         work: float  # what one episode adds to the batch size
-        if self.linked:
+        if self.whole_episodes:
             self.steps = simulator.problem.length
             work = simulator.layout.users * simulator.copies * self.steps
         else:
@@ -169,7 +169,7 @@ class Reinforce:
             if self._ranges:
                 env_id, options = draw_scenario(self._base, self._ranges, self._rng)
             else:
-                env_id, options = inner.same_scenario(self._base.problem, self._base.in_turns, {})
+                env_id, options = inner.same_scenario(self._base.problem, self._base.form.kind, {})
             scenario = _TrainingScenario(env_id, options, self._tuning, self._rng)
             self._pool[index] = scenario
         elif scenario.steps > 1:
@@ -180,39 +180,41 @@ class Reinforce:
     def _loss(self, scenario: _TrainingScenario) -> torch.Tensor:
         """Play a batch, and give the loss whose gradient is the policy gradient."""
         simulator, layout = scenario.simulator, scenario.simulator.layout
-        if isinstance(simulator.problem, Arrivals):
-            return self._loss_of_arrivals(scenario)
+        if self._per_choice and scenario.whole_episodes:
+            return self._loss_of_choices(scenario)
         rewards, scores, penalty = [], [], torch.zeros(())
         for _ in range(scenario.steps):
-            blocks = simulator.observe().reshape(-1, layout.users, layout.observation_size)
+            observations = simulator.observe().reshape(-1, layout.users, layout.observation_size)
             if self._per_choice:
-                action, score = self._sample_choices(self._forward(blocks, simulator))
+                action, score = self._sample_choices(self._forward(observations, simulator))
             else:
                 # In a single slot all copies see the same, so one forward pass serves them all.
-                distinct = blocks[:: simulator.copies] if scenario.steps == 1 else blocks
+                distinct = (
+                    observations[:: simulator.copies] if scenario.steps == 1 else observations
+                )
                 outputs = self._forward(distinct, simulator)
                 # A weak penalty keeps the output for the offload from saturating.
                 excess = (outputs[..., 0].abs() - 4).relu().square().mean()
                 penalty = penalty + excess / scenario.steps
-                action, score = self._noisy_actions(outputs, blocks, scenario)
-            rewards.append(simulator.step(action)[0])
+                action, score = self._noisy_actions(outputs, observations, scenario)
+            rewards.append(simulator.step(action).reward)
             scores.append(score)
-        slots = scenario.steps if scenario.linked else 1
+        slots = scenario.steps if scenario.whole_episodes else 1
         self.num_timesteps += len(scenario.rngs) * slots
         advantages = self._advantages(np.array(rewards), scenario)
         return 1e-3 * penalty - (advantages * torch.stack(scores)).mean()
 
-    def _loss_of_arrivals(self, scenario: _TrainingScenario) -> torch.Tensor:
+    def _loss_of_choices(self, scenario: _TrainingScenario) -> torch.Tensor:
         """`_loss` for episodes of many short steps. NumPy plays, and torch scores them at once."""
         simulator = scenario.simulator
         weights = {name: value.detach().numpy() for name, value in self.weights.items()}
         seen, chosen, rewards = [], [], []
         for _ in range(scenario.steps):
-            blocks = simulator.observe()[:, None]
-            encoded = scale_free_inputs(blocks, simulator.problem, simulator.layout)
+            observations = simulator.observe()[:, None]
+            encoded = scale_free_inputs(observations, simulator.problem, simulator.layout)
             logits = as_choices(set_forward(weights, *encoded, numpy_relu), np.concatenate)
             choices = self._draw_choices(logits)
-            rewards.append(simulator.step(choices.astype(float))[0])
+            rewards.append(simulator.step(choices.astype(float)).reward)
             seen.append(encoded)
             chosen.append(choices)
         self.num_timesteps += len(scenario.rngs) * scenario.steps
@@ -230,8 +232,8 @@ class Reinforce:
         """The largest logit after adding Gumbel noise is a sample of their distribution."""
         return (logits + self._rng.gumbel(size=logits.shape)).argmax(-1)
 
-    def _forward(self, blocks: Array, simulator: Simulator) -> torch.Tensor:
-        encoded = scale_free_inputs(blocks, simulator.problem, simulator.layout)
+    def _forward(self, observations: Array, simulator: Simulator) -> torch.Tensor:
+        encoded = scale_free_inputs(observations, simulator.problem, simulator.layout)
         inputs, active = torch.as_tensor(encoded.inputs), torch.as_tensor(encoded.active)
         return set_forward(self.weights, inputs, active, torch.relu_)  # type: ignore[arg-type]
 
@@ -242,16 +244,17 @@ class Reinforce:
         return chosen.astype(float), log_chances[range(len(chosen)), chosen]
 
     def _noisy_actions(
-        self, outputs: torch.Tensor, blocks: Array, scenario: _TrainingScenario
+        self, outputs: torch.Tensor, observations: Array, scenario: _TrainingScenario
     ) -> tuple[Array, torch.Tensor]:
         """Continuous actions, and scores whose gradients point as their log probabilities' do."""
         users = outputs.shape[1]
         noise = self._noise(scenario, users)
-        outputs = outputs.repeat_interleave(len(blocks) // len(outputs), 0)
+        outputs = outputs.repeat_interleave(len(observations) // len(outputs), 0)
         decay = 1 - 2 / 3 * self._share_done()
         size = scenario.exploration.noise * _NOISE[: self._outputs] * decay
         noisy = as_outputs(outputs.detach().numpy() + size * noise, np.concatenate)
-        action = scenario.simulator.problem.action_from_outputs(blocks, noisy)
+        problem = scenario.simulator.problem
+        action = problem.outputs.action(problem, observations, noisy)
         scores = (outputs * torch.as_tensor(noise, dtype=torch.float32)).sum((1, 2))
         return action.clip(-1.0, 1.0), scores / users**0.5
 
@@ -273,7 +276,7 @@ class Reinforce:
         # Sum to the end of the episode. A shorter sum would reward putting work off beyond it.
         returns = rewards[::-1].cumsum(axis=0)[::-1]
         groups = returns.reshape(scenario.steps, len(scenario.rngs), self._outputs, -1)
-        if scenario.linked:
+        if scenario.whole_episodes:
             share = min(scenario.steps / self._base.problem.length, 1.0)
             advantages = _relative_to_full_episode(groups, share)
         elif scenario.simulator.in_turns:

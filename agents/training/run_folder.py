@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from meco_env.inner import ENVS, Layout, checks, known_id, simulator_for
+from meco_env.inner import ENVS, Layout, checks, is_built_in, known_id, simulator_for
 
 from ..files import (
     check_format,
@@ -30,8 +30,9 @@ from ..policies.ranges import Ranges
 from ..policies.saved import POLICY_FILE
 from ..policies.seeds import CURVE_TABLE
 from ..settings import Settings
+from .hyperparameters import ALGORITHMS, checked_hyperparameters
 
-RUN_FORMAT = 3
+RUN_FORMAT = 4
 CHECKPOINT_FORMAT = 1
 SETTINGS_FILE = "settings.json"
 CHECKPOINT_FILE = "checkpoint.npz"
@@ -39,10 +40,16 @@ LOGS = "tensorboard"
 CURVE_PICTURE = "curve.png"
 CURVE_PDF = "curve.pdf"  # only of all seeds together
 
-_ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn", "reinforce")
 _CURVES = (CURVE_TABLE, CURVE_PICTURE, CURVE_PDF)
 _CONTENTS = (CHECKPOINT_FILE, POLICY_FILE, *_CURVES, LOGS, SETTINGS_FILE)
 _PACKAGES = ("meco-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+
+
+@checks.without_advice()
+def _layout_of(env: str, settings: Settings) -> Layout:
+    """The env's layout under a run's action options. Other settings may name files to read."""
+    names = simulator_for(env, {}).action_options
+    return simulator_for(env, {name: settings[name] for name in names if name in settings}).layout
 
 
 def _has_set_policy(algo: str | None, layout: Layout) -> bool:
@@ -55,7 +62,7 @@ def _has_set_policy(algo: str | None, layout: Layout) -> bool:
 
 
 @dataclass(frozen=True)
-class Run:
+class RunSettings:
     """The settings of a training run, checked and with their defaults filled in.
 
     Attributes:
@@ -70,6 +77,7 @@ class Run:
         seed: the seed of the weights, the noise and the training slots.
         randomize: the ranges to draw training scenarios from.
         tuning_version: the version of the hyperparameters. The default is the latest.
+        hyperparameters: those that differ from the tuned ones.
     """
 
     env: str
@@ -82,14 +90,15 @@ class Run:
     seed: int = 0
     randomize: Ranges | None = None
     tuning_version: int | None = None
+    hyperparameters: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         # The class is frozen, so defaults must be filled in through `object.__setattr__`.
         object.__setattr__(self, "env", known_id(self.env))
-        layout = simulator_for(self.env, {}).layout
+        layout = _layout_of(self.env, self.settings)
         if not self.algo:
             object.__setattr__(self, "algo", self._default_algo())
-        checks.one_of("--algo", self.algo, _ALGORITHMS)
+        checks.one_of("--algo", self.algo, ALGORITHMS)
         latest = latest_tuning_version(self.env, self.algo)
         if self.tuning_version is None:
             object.__setattr__(self, "tuning_version", latest)
@@ -98,6 +107,9 @@ class Run:
         if not self.policy:
             object.__setattr__(self, "policy", "set" if has_set else "mlp")
         checks.one_of("--policy", self.policy, ("set", "mlp"))
+        if self.hyperparameters:
+            checked = checked_hyperparameters(self.hyperparameters, self.algo, self.policy)
+            object.__setattr__(self, "hyperparameters", checked)
         checks.count("--seed", self.seed, 2**32 - 1, least=0)
         if self.steps is not None and self.minutes is not None:
             raise ValueError("give --steps or --minutes, not both")
@@ -125,14 +137,17 @@ class Run:
         return defaults_of(ENVS[self.env].problem).algo
 
 
-def write_run(folder: Path, run: Run) -> None:
+def write_run(folder: Path, run: RunSettings) -> None:
     """Record the run's settings, and the versions of the packages that it uses."""
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     header = {"format": "meco-run", "format_version": RUN_FORMAT}
+    problem = ENVS[run.env].problem
+    if not is_built_in(problem):
+        header["module"] = problem.source().__module__  # which registers the env
     write_json(folder / SETTINGS_FILE, header | {"run": asdict(run), "versions": versions})
 
 
-def read_run(folder: Path) -> Run:
+def read_run(folder: Path) -> RunSettings:
     """The settings of the run in a folder. Raises ValueError if there are no valid ones."""
     path = folder / SETTINGS_FILE
     if not path.is_file():
@@ -144,9 +159,11 @@ def read_run(folder: Path) -> Run:
     check_format(path, about, "run", RUN_FORMAT)
     try:
         settings = about["run"]
+        if "module" in about and settings["env"] not in ENVS:
+            settings = settings | {"env": f"{about['module']}:{settings['env']}"}
         if about["format_version"] < 3:
             settings = settings | {"tuning_version": FIRST_VERSION}
-        return Run(**settings)
+        return RunSettings(**settings)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
 
@@ -158,7 +175,7 @@ def run_folders(out: Path) -> list[Path]:
     return [path.parent for path in [out / SETTINGS_FILE, *files] if path.is_file()]
 
 
-def resumed(folder: Path, given: dict[str, Any]) -> Run:
+def resumed(folder: Path, given: dict[str, Any]) -> RunSettings:
     """The run in `folder`, to be resumed. Settings that are `given` may change only its length."""
     run = read_run(folder)
     if (folder / POLICY_FILE).exists() and not (folder / CHECKPOINT_FILE).exists():

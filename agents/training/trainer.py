@@ -24,7 +24,14 @@ from ..policies.ranges import covered
 from ..policies.saved import POLICY_FILE, Policy
 from ..policies.seeds import CURVE_TABLE
 from . import run_folder
-from .run_folder import CHECKPOINT_FILE, CHECKPOINT_FORMAT, CURVE_PDF, CURVE_PICTURE, LOGS, Run
+from .run_folder import (
+    CHECKPOINT_FILE,
+    CHECKPOINT_FORMAT,
+    CURVE_PDF,
+    CURVE_PICTURE,
+    LOGS,
+    RunSettings,
+)
 from .tuning import build_model, tuning_for
 from .validation import reference_ratios, score, validation_trials
 from .weights import export_policy, export_state, restore_state
@@ -45,7 +52,9 @@ class _Checkpointed(Exception):
 class _Trainer(BaseCallback):
     """Runs the training. It is also the model's callback, which is how it validates on the way."""
 
-    def __init__(self, folder: Path, run: Run, options: dict[str, Any], report: Report) -> None:
+    def __init__(
+        self, folder: Path, run: RunSettings, options: dict[str, Any], report: Report
+    ) -> None:
         super().__init__()
         self._folder, self._run, self._report = folder, run, report
         self._tuning = tuning_for(run)
@@ -92,7 +101,7 @@ class _Trainer(BaseCallback):
             return True
         if self._run.algo in OFF_POLICY:
             return False
-        return not (self._simulator.in_turns or self._simulator.problem.relative_to)
+        return not (self._simulator.in_turns or self._simulator.problem.length)
 
     def _share_done(self) -> float:
         if self._run.minutes:
@@ -193,11 +202,11 @@ class _Trainer(BaseCallback):
 
 
 def _figure(curves: list[list[Row]], references: dict[str, float], trial: Trial) -> Any:
-    title = f"{trial.ratio_meaning}, {trial.slots:,} validation {trial.problem.step_name}s"
+    title = f"{trial.ratio_meaning}, {trial.slots:,} validation {trial.problem.wording.step}s"
     return curve_figure(curves, references, title, trial.problem.objective)
 
 
-def draw_seeds(out: Path, runs: dict[Path, Run], options: dict[str, Any]) -> None:
+def draw_seeds(out: Path, runs: dict[Path, RunSettings], options: dict[str, Any]) -> None:
     """Draw the curves of finished runs that differ in their seeds as one, into the folder `out`."""
     stored = [
         read_archive(folder / CHECKPOINT_FILE, "checkpoint", CHECKPOINT_FORMAT)[0]
@@ -208,7 +217,9 @@ def draw_seeds(out: Path, runs: dict[Path, Run], options: dict[str, Any]) -> Non
     save(figure, out / CURVE_PICTURE, out / CURVE_PDF, write=write_progress)
 
 
-def train(folder: Path, run: Run, options: dict[str, Any], report: Report | None = None) -> None:
+def train(
+    folder: Path, run: RunSettings, options: dict[str, Any], report: Report | None = None
+) -> None:
     """Train into `folder`, from its checkpoint if it has one. `options` are the env's arguments."""
     threads = torch.get_num_threads()
     # One thread is no slower for networks this small, and gives the same result on every backend.
@@ -220,7 +231,7 @@ def train(folder: Path, run: Run, options: dict[str, Any], report: Report | None
 
 
 def train_packed(
-    files: Files, run: Run, options: dict[str, Any], send: Callable[[Files], None]
+    files: Files, run: RunSettings, options: dict[str, Any], send: Callable[[Files], None]
 ) -> Files:
     """`train` for a worker that does not share the caller's disk.
 

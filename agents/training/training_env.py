@@ -46,7 +46,7 @@ class TrainingEnv(VecEnvWrapper):
     def __init__(self, parts: Sequence[Sb3VecEnv]) -> None:
         self.parts = parts
         self._scalers = [_RewardScaler() for _ in parts]
-        super().__init__(max(parts, key=lambda part: part.simulator.scenario.users))
+        super().__init__(max(parts, key=lambda part: part.simulator.layout.users))
         self.num_envs = sum(part.num_envs for part in parts)
         self._size = self.venv.observation_space.shape[0]  # type: ignore[index]
 

@@ -13,7 +13,7 @@ from ..evaluation.trial import VALIDATION, Trial, make_trial
 from ..policies.problems import defaults_of
 from ..policies.ranges import draw_scenario
 from ..policies.reference import playable
-from .run_folder import Run
+from .run_folder import RunSettings
 from .tuning import check_algo, training_scenario, tuning_for
 
 _INFEASIBLE_LOSS = 5.0  # 1 % of infeasible slots counts as much as a 5 % larger objective
@@ -52,8 +52,8 @@ def reference_ratios(trial: Trial) -> dict[str, float]:
     return ratios
 
 
-@checks.advised()
-def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
+@checks.without_advice()
+def validation_trials(run: RunSettings, options: dict[str, Any]) -> list[Trial]:
     """The given scenario comes first. Then come scenarios from the run's ranges, or its sizes.
 
     Raises:
@@ -67,13 +67,13 @@ def validation_trials(run: Run, options: dict[str, Any]) -> list[Trial]:
         rng = np.random.default_rng(VALIDATION)
         for _ in range(defaults_of(given.problem).validation_scenarios):
             env_id, drawn = draw_scenario(given.simulator, run.randomize, rng)
-            if given.simulator.problem.relative_to:  # only whole episodes can be judged
+            if given.problem.scoring.whole_episodes:
                 fewer_slots = slots // 4
             else:
-                size = math.prod(simulator_for(env_id, drawn).scenario.shape)
+                size = math.prod(simulator_for(env_id, drawn).problem.scenario.shape)
                 fewer_slots = max(4, min(100, 10_000 // size))
             trials.append(make_trial(env_id, drawn, fewer_slots, 0, VALIDATION))
     for users in run.sizes or ():
-        if users != given.simulator.scenario.users:
+        if users != given.problem.known_arguments()["num_users"]:
             trials.append(make_trial(run.env, options | {"num_users": users}, slots, 0, VALIDATION))
     return trials

@@ -1,8 +1,8 @@
 """The native vector env, with the `VecEnv` interface of Stable-Baselines3."""
 
-import functools
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, cast
 
 import gymnasium as gym
@@ -10,9 +10,16 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from meco_env.inner import Array, known_id
+from meco_env.inner import (
+    MARGINAL,
+    OWN,
+    Array,
+    has_independent_slots,
+    known_id,
+    refuse_unused_reward,
+)
 
-Step = tuple[Array, Array, Array, list[dict[str, Any]]]
+from ..policies.users_vec_env import Step, UsersVecEnv
 
 
 def _by_env(infos: dict[str, Any]) -> list[dict[str, Any]]:
@@ -28,7 +35,8 @@ class Sb3VecEnv(VecEnv):
     def __init__(
         self, env_id: str | Callable[..., Any], num_envs: int, options: dict[str, Any]
     ) -> None:
-        make = env_id if callable(env_id) else functools.partial(gym.make_vec, known_id(env_id))
+        # With a spec in place of an id, Gymnasium does not call a -v0 id out of date.
+        make = env_id if callable(env_id) else partial(gym.make_vec, gym.spec(known_id(env_id)))
         env = make(num_envs=num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         self.env = cast(Any, env)
         self.simulator = self.env.simulator
@@ -88,8 +96,23 @@ class Sb3VecEnv(VecEnv):
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
 
+def _by_user(joint: Sb3VecEnv, credit: str | None, options: dict[str, Any]) -> UsersVecEnv:
+    simulator = joint.simulator
+    if credit is None:
+        credit = MARGINAL if has_independent_slots(simulator.form) else OWN
+    refuse_unused_reward(credit, options)
+    simulator.make_users_agents(credit)
+    return UsersVecEnv(joint, [simulator])
+
+
 def make_sb3_vec_env(
-    id: str | Callable[..., Any], num_envs: int = 1, seed: int | None = None, **kwargs: Any
+    id: str | Callable[..., Any],
+    num_envs: int = 1,
+    seed: int | None = None,
+    *,
+    per_user: bool = False,
+    credit: str | None = None,
+    **kwargs: Any,
 ) -> VecEnv:
     """Make a Stable-Baselines3 `VecEnv` that steps all its envs in one call.
 
@@ -101,6 +124,12 @@ def make_sb3_vec_env(
             to a learner.
         num_envs: the number of envs that run side by side.
         seed: env i gets the seed `seed + i` at the first reset. With None, the seeds are random.
+        per_user: give each user a sub-env of its own, so that one model learns a policy that all
+            users share. There are then num_envs · users sub-envs, and Stable-Baselines3 counts
+            each user's decision as a step. Sub-env `i · users + k` is user k of env i.
+        credit: with `per_user`, each user's reward: "team", "own" or "marginal", as for
+            `meco_env.parallel_env`. The default is "marginal" where slots are independent, and
+            "own" elsewhere.
         **kwargs: the env's arguments, as for `gymnasium.make`. All envs share them.
 
     Returns:
@@ -108,7 +137,8 @@ def make_sb3_vec_env(
         are shaped (num_envs,), and its infos are a list with a dict for each env.
 
     Raises:
-        ValueError: if the id is unknown, or if an argument has a value that is not valid.
+        ValueError: if the id is unknown, if an argument has a value that is not valid, or if
+            `per_user` is given for an env in which the users do not act at once.
         TypeError: if the env has no argument of a given name.
 
     Example:
@@ -120,8 +150,15 @@ def make_sb3_vec_env(
         >>> observations, rewards, dones, infos = env.step(np.zeros((4, 10)))
         >>> rewards.shape, len(infos)
         ((4,), 4)
+        >>> make_sb3_vec_env("MECO-TDMA-v0", num_envs=4, per_user=True, num_users=5).reset().shape
+        (20, 6)
     """
-    env = Sb3VecEnv(id, num_envs, kwargs)
+    if not isinstance(per_user, bool):
+        raise ValueError(f"per_user must be True or False, got {per_user!r}")
+    if credit is not None and not per_user:
+        raise ValueError(f"credit={credit!r} sets each user's reward, so it needs per_user=True")
+    joint = Sb3VecEnv(id, num_envs, kwargs)
+    env = _by_user(joint, credit, kwargs) if per_user else joint
     if seed is not None:
         env.seed(seed)
     return env

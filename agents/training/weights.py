@@ -12,7 +12,7 @@ from meco_env.inner import Array, Simulator
 from ..policies.ranges import Ranges
 from ..policies.saved import Policy
 from ..policies.set_policy import SetActor
-from .run_folder import Run
+from .run_folder import RunSettings
 
 
 def _array(tensor: torch.Tensor) -> Array:
@@ -42,13 +42,13 @@ def _mlp_weights(policy: Any, algo: str | None) -> tuple[str, dict[str, Array]]:
 
 
 def export_policy(
-    model: Any, run: Run, simulator: Simulator, ranges: Ranges | None = None
+    model: Any, run: RunSettings, simulator: Simulator, ranges: Ranges | None = None
 ) -> Policy:
     """A copy of the model's actor. `ranges` are those of the scenarios that it was trained on."""
     options, inputs = simulator.action_options, 1
     if run.algo == "reinforce":
         network, weights, inputs = "set", _arrays(model.weights), 2
-        options = {} if simulator.in_turns else simulator.problem.policy_options
+        options = {} if simulator.in_turns else simulator.problem.outputs.options
     elif run.policy == "set":
         actor = next(part for part in model.policy.actor.modules() if isinstance(part, SetActor))
         network, weights = "set", _arrays(actor.weights)
@@ -58,7 +58,7 @@ def export_policy(
         env=simulator.id,
         options=options,
         network=network,
-        squash=run.algo in ("sac", "td3"),
+        squash=run.algo in ("sac", "td3", "ddpg"),
         training=asdict(run),
         weights=weights,
         inputs=inputs,

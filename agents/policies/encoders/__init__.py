@@ -5,7 +5,7 @@ support a new kind of observation, write a function that gives its inputs and ad
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,10 +19,10 @@ from .inputs import Encoded
 class Encoder(NamedTuple):
     """How the set network reads one kind of observation.
 
-    Both functions take `blocks`, which are observations shaped (batch, users, features).
+    Both functions take `observations`, shaped (batch, users, features).
 
     Attributes:
-        scale_free: gives the inputs of version 2, which REINFORCE trains on.
+        scale_free: gives the inputs of version 2, which REINFORCE trains on, if there are any.
         version_1: gives the inputs of version 1, which the Stable-Baselines3 policies train on.
             These need no more than the observation. It is None if there are no such inputs.
         per_choice: whether the network has a row of inputs for each choice of a `Discrete` action,
@@ -31,7 +31,7 @@ class Encoder(NamedTuple):
             a value is the sum of many rewards.
     """
 
-    scale_free: Callable[[Array, Problem, Layout], Encoded]
+    scale_free: Callable[[Array, Any, Layout], Encoded] | None
     version_1: Callable[[Array, Layout], Encoded] | None = None
     per_choice: bool = False
     value_scale: float = 1.0
@@ -39,6 +39,7 @@ class Encoder(NamedTuple):
 
 ENCODERS = {
     "slot": Encoder(scale_free.encode_slot, version_1.encode_slot),
+    "ordered": Encoder(None, version_1.encode_ordered),
     "backlog": Encoder(scale_free.encode_backlog, version_1.encode_backlog, value_scale=5.0),
     "choices": Encoder(scale_free.encode_choices, per_choice=True),
     "arrivals": Encoder(arrivals.encode_arrivals, per_choice=True),
@@ -60,9 +61,12 @@ def encoder_of(layout: Layout) -> Encoder:
     return ENCODERS[name]
 
 
-def scale_free_inputs(blocks: Array, problem: Problem, layout: Layout) -> Encoded:
+def scale_free_inputs(observations: Array, problem: Problem, layout: Layout) -> Encoded:
     """The inputs of version 2 for observations shaped (batch, users, features)."""
-    return encoder_of(layout).scale_free(blocks, problem, layout)
+    encode = encoder_of(layout).scale_free
+    if encode is None:
+        raise ValueError("this env has no inputs for a policy that REINFORCE trained")
+    return encode(observations, problem, layout)
 
 
 def scale_free_size(problem: Problem, layout: Layout) -> int:
@@ -71,7 +75,7 @@ def scale_free_size(problem: Problem, layout: Layout) -> int:
 
 
 def version_1_inputs(observations: Array, layout: Layout) -> Encoded:
-    """The inputs of version 1 for a batch of observations, flat or in blocks."""
+    """The inputs of version 1 for a batch of observations, flat or with an axis of users."""
     encode = encoder_of(layout).version_1
     if encode is None:
         raise ValueError("this env has a set policy only with --algo reinforce; use an mlp policy")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_env.inner import Array, Layout, Problem, by_name, stretch
+from meco_env.inner import Array, Layout, ScenarioProblem, by_name, stretch
 
 from .inputs import Encoded, Input, stack_inputs
 
@@ -21,7 +21,7 @@ def _choice_inputs(seen: dict[str, Array], delay_share: float) -> list[Input]:
     time = used * np.exp(seen["time"])
     cost = np.exp(seen["cost"])
     # What the task's time in the queue costs each later task that must wait for it.
-    burden = delay_share * time
+    cost_to_others = delay_share * time
     return [
         Input("whether the task would be dropped", seen["dropped"]),
         Input("its cost / the typical cost", cost, 1, -1),
@@ -31,17 +31,17 @@ def _choice_inputs(seen: dict[str, Array], delay_share: float) -> list[Input]:
         Input("ln(1 + the rate of offered tasks)", seen["rate"], 1, -1.5),
         Input("ln(1 + the offered load)", seen["load"], 2, -1.5),
         Input("ln(1 + its time in the queue)", np.log1p(time), 3, -1),
-        Input("the cost of that time / the typical cost", burden, 2, -1),
-        Input("that cost · ln(1 + the rate)", burden * seen["rate"], 1, -1),
-        Input("that cost · ln(1 + the load)", burden * seen["load"], 2, -1),
-        Input("that cost · ln(1 + the wait)", burden * seen["wait"], 3),
+        Input("the cost of that time / the typical cost", cost_to_others, 2, -1),
+        Input("that cost · ln(1 + the rate)", cost_to_others * seen["rate"], 1, -1),
+        Input("that cost · ln(1 + the load)", cost_to_others * seen["load"], 2, -1),
+        Input("that cost · ln(1 + the wait)", cost_to_others * seen["wait"], 3),
     ]
 
 
-def encode_arrivals(blocks: Array, problem: Problem, layout: Layout) -> Encoded:
+def encode_arrivals(observations: Array, problem: ScenarioProblem, layout: Layout) -> Encoded:
     """Each cell's row has the inputs of that cell, those of local computing, and the scenario's."""
     scenario: Any = problem.scenario
-    seen = by_name(layout.features, stretch(blocks[:, 0]).clip(-_LARGEST_LOG, _LARGEST_LOG))
+    seen = by_name(layout.features, stretch(observations[:, 0]).clip(-_LARGEST_LOG, _LARGEST_LOG))
     typical_cost = scenario.typical_cost / scenario.typical_weight
     delay_share = scenario.system.delay_weight * scenario.typical_time / typical_cost
     cells = layout.outputs - 1
@@ -55,4 +55,4 @@ def encode_arrivals(blocks: Array, problem: Problem, layout: Layout) -> Encoded:
         Input("the share of delay in the typical cost", np.array(delay_share), 3, -2),
         Input("1 / the number of cells", np.array(1 / cells), 2, -0.5),
     ]
-    return stack_inputs(inputs, np.ones((len(blocks), cells), bool))
+    return stack_inputs(inputs, np.ones((len(observations), cells), bool))

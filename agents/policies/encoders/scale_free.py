@@ -20,7 +20,7 @@ from meco_env.inner import (
     Array,
     Layout,
     Numbers,
-    Problem,
+    StreamedSlots,
     by_name,
     numbers_of,
     slot_airtime,
@@ -33,15 +33,15 @@ _TINY = 1e-12
 _NO_GAIN = -20  # the log gain of a user who does not compete for a sub-channel
 
 
-def encode_slot(blocks: Array, problem: Problem, layout: Layout) -> Encoded:
+def encode_slot(observations: Array, problem: StreamedSlots, layout: Layout) -> Encoded:
     """A row for each user, where each slot stands alone. Users who have a task are active."""
-    slot = numbers_of(problem.scenario.limits, problem.read(blocks))
+    slot = numbers_of(problem.scenario.limits, problem.read(observations))
     multichannel = problem.scenario.multichannel
     # This is ln of the price of the first sent bit, at the user's mean gain over the sub-channels.
     least = slot.log_base.min(axis=2, keepdims=True)
     log_base = least - np.log(np.exp(least - slot.log_base).mean(axis=2, keepdims=True))
     inputs = list(_task_inputs(slot, log_base[..., 0], multichannel))
-    log_weight = 2 * by_name(layout.features, blocks)["weight"][..., 0]
+    log_weight = 2 * by_name(layout.features, observations)["weight"][..., 0]
     relative_weight = log_weight - _mean(log_weight, slot.load)
     inputs.append(Input("ln β, relative to the other users", relative_weight, 0.4))
     if multichannel:
@@ -49,21 +49,21 @@ def encode_slot(blocks: Array, problem: Problem, layout: Layout) -> Encoded:
     return stack_inputs(inputs, slot.load > 0)
 
 
-def encode_backlog(blocks: Array, problem: Problem, layout: Layout) -> Encoded:
+def encode_backlog(observations: Array, problem: StreamedSlots, layout: Layout) -> Encoded:
     """A row for each user, where bits may wait. Users who have a backlog are active."""
-    seen = by_name(layout.features, blocks)
-    slot = numbers_of(problem.scenario.limits, problem.read(blocks))
+    seen = by_name(layout.features, observations)
+    slot = numbers_of(problem.scenario.limits, problem.read(observations))
     return stack_inputs(_backlog_inputs(slot, seen, problem), seen["backlog"].sum(axis=2) > 0)
 
 
-def encode_choices(blocks: Array, problem: Problem, layout: Layout) -> Encoded:
+def encode_choices(observations: Array, problem: StreamedSlots, layout: Layout) -> Encoded:
     """A row for each choice except choice 0, with the observed features as they are.
 
     Each feature must have either one value for each row, or one value that all rows share.
     """
-    seen = by_name(layout.features, blocks)
+    seen = by_name(layout.features, observations)
     inputs = [Input(f"the observed {name}", values[:, 0]) for name, values in seen.items()]
-    return stack_inputs(inputs, np.ones((len(blocks), layout.outputs - 1), bool))
+    return stack_inputs(inputs, np.ones((len(observations), layout.outputs - 1), bool))
 
 
 def _log(values: Array) -> Array:
@@ -139,7 +139,7 @@ def _task_inputs(slot: Numbers, log_base: Array, multichannel: bool) -> Iterator
     yield Input("ln(1 + a bit's time in the cloud / its time in the air)", delay, 3)
     yield Input("the cloud's share of the slot, up to this user", in_cloud, 4)
 
-    excess = log_ratio - np.minimum(own_rate, 1 / (slot.least_pace + _TINY))
+    excess = log_ratio - np.minimum(own_rate, 1 / (slot.least_send_time + _TINY))
     saving = np.exp((slot.log_local - typical).clip(-50, 50)) * -np.expm1(-excess.clip(-3, 50))
     yield from _limit_inputs("the cloud's cycles", slot.cap_use, slot, saving)
     if not multichannel:
@@ -149,12 +149,14 @@ def _task_inputs(slot: Numbers, log_base: Array, multichannel: bool) -> Iterator
 def _power_limit_inputs(
     slot: Numbers, own_rate: Array, rank: Array, saving: Array
 ) -> Iterator[Input]:
-    """`slot.least_pace` is the time per unit of load at full power, and 0 without that limit."""
-    rate_over_top = own_rate * slot.least_pace
-    pace = slot.least_pace * (rate_over_top > 1)
-    taken = _demand_up_to(slot.forced_load * pace, (slot.load - slot.forced_load) * pace, rank)
+    """`slot.least_send_time` is the time per unit of load at full power; 0 without a limit."""
+    rate_over_top = own_rate * slot.least_send_time
+    time_at_limit = slot.least_send_time * (rate_over_top > 1)
+    taken = _demand_up_to(
+        slot.forced_load * time_at_limit, (slot.load - slot.forced_load) * time_at_limit, rank
+    )
     yield Input("the share of the slot that users at full power take, up to this user", taken, 3)
-    time_per_load = slot.least_pace + slot.cloud_time * (slot.least_pace > 0)
+    time_per_load = slot.least_send_time + slot.cloud_time * (slot.least_send_time > 0)
     yield from _limit_inputs("the slot at full power", time_per_load, slot, saving)
     yield Input("ln(1 + its likely rate / its rate at full power)", np.log1p(rate_over_top), 2)
 
@@ -186,7 +188,9 @@ def _subchannel_inputs(slot: Numbers, strength: Array) -> Iterator[Input]:
     yield Input("ln(sum of its gains where it leads / its fair number)", np.log(won), 2, -2)
 
 
-def _backlog_inputs(slot: Numbers, seen: dict[str, Array], problem: Problem) -> Iterator[Input]:
+def _backlog_inputs(
+    slot: Numbers, seen: dict[str, Array], problem: StreamedSlots
+) -> Iterator[Input]:
     """Here all bits are counted in units of the mean task."""
     scenario = problem.scenario
     mean_task = max(scenario.fields["bits"].mean, _TINY)
@@ -212,12 +216,12 @@ def _backlog_inputs(slot: Numbers, seen: dict[str, Array], problem: Problem) -> 
     yield Input("ln υ", np.arcsinh(slot.log_local - log_base), 0.7, -1.2)
     yield Input("ln(local price / a typical price of sending)", np.arcsinh(margin))
 
-    room = ((capacity - due) / (waiting + _TINY)).clip(0, 1)
+    local_share = ((capacity - due) / (waiting + _TINY)).clip(0, 1)
     yield Input("the bits that its processor computes per slot", np.minimum(capacity, 3), 3, -0.6)
     yield Input("its bits that are due now", due, 2, -0.5)
     yield Input("its bits that may wait", waiting, 1.5, -2)
     yield Input("the share of those due in the next slot", due_next / (waiting + _TINY), 3, -1)
-    yield Input("the share of those that its processor has room for", room, 4)
+    yield Input("the share of those that its processor has room for", local_share, 4)
 
     forced = np.maximum(due - capacity, 0)
     usual = mean_sent + 0.1
@@ -229,11 +233,13 @@ def _backlog_inputs(slot: Numbers, seen: dict[str, Array], problem: Problem) -> 
     yield Input("bits sent if all with better fading send / the mean", np.minimum(ahead, 4), 2, -2)
 
     own_rate = np.logaddexp(0, rate + clipped_fade - _mean(clipped_fade, ones))
-    pace = np.minimum(rate / (own_rate + _TINY), 4) / usual  # the share of the slot per mean task
-    taken = total(forced * pace)
+    time_share = (
+        np.minimum(rate / (own_rate + _TINY), 4) / usual
+    )  # the share of the slot per mean task
+    taken = total(forced * time_share)
     yield Input("the share of the slot that forced bits take at the mean price", taken, 4, -1)
     for which, bits in (("the bits due next", due_next), ("all bits", waiting)):
-        filled = taken + sum_ahead(bits * pace, fade) + bits * pace / 2
+        filled = taken + sum_ahead(bits * time_share, fade) + bits * time_share / 2
         price = np.arcsinh((1 + rate) * (filled - 1) - clipped_fade)
         yield Input(f"ln of its price if users with better fading send {which}", price, 0.7)
 

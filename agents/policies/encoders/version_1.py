@@ -15,17 +15,17 @@ from .inputs import Encoded, Input, stack_inputs, sum_ahead, total
 _NO_GAIN = np.float32(-20)  # the log gain of a user who does not compete for a sub-channel
 
 
-def encode_slot(blocks: Array, layout: Layout) -> Encoded:
+def encode_slot(observations: Array, layout: Layout) -> Encoded:
     """The inputs where each slot stands alone. Users who have a task are active."""
-    seen = by_name(layout.features, blocks)
+    seen = by_name(layout.features, observations)
     own = {name: values[..., 0] for name, values in seen.items()}
     active = own["size"] > 0
     return stack_inputs(_slot_inputs(own, seen["gain"], active), active)
 
 
-def encode_backlog(blocks: Array, layout: Layout) -> Encoded:
+def encode_backlog(observations: Array, layout: Layout) -> Encoded:
     """The inputs where bits may wait for later slots. Users who have a backlog are active."""
-    seen = by_name(layout.features, blocks)
+    seen = by_name(layout.features, observations)
     own = {name: values[..., 0] for name, values in seen.items()}
     active = seen["backlog"].sum(axis=2) > 0
     return stack_inputs(_backlog_inputs(own, seen["backlog"][..., 1:]), active)
@@ -98,3 +98,9 @@ def _backlog_inputs(own: dict[str, Array], later: Array) -> Iterator[Input]:
     yield Input("all bits that have just arrived", total(own["size"]), 1 / 6, -3)
     yield Input("the time left, near the end", np.minimum(20 * own["time_left"], 1), 1, -1)
     yield Input("the time left", own["time_left"], 2, -1)
+
+
+def encode_ordered(observations: Array, layout: Layout) -> Encoded:
+    """The observations of a -v1 id need no encoding. A user without a task is not active."""
+    has_task = by_name(layout.features, observations)["size"] > 0
+    return Encoded(observations.astype(np.float32), has_task.astype(np.float32))

@@ -6,12 +6,12 @@ not listed still works: its policies play as they are, and it trains with the ge
 
 from typing import Any
 
-from meco_env.inner import ENVS, Arrivals, Problem
+from meco_env.inner import ENVS, ORDERED, Problem
 
 from . import cells, deferred, ofdma, queues, servers, tdma
-from .kinds import Defaults, Tuning
+from .defaults import ORDERED_TUNING, Defaults, Tuning
 
-OFF_POLICY = ("sac", "td3", "dqn")
+OFF_POLICY = ("sac", "td3", "ddpg", "dqn")
 # The versions of the hyperparameters. Runs that record no version have the first.
 FIRST_VERSION, RECIPE_VERSION = 1, 2
 _DEFAULTS_BY_NAME = {
@@ -26,12 +26,14 @@ _DEFAULTS_BY_NAME = {
 
 def defaults_of(problem: Problem | type[Problem]) -> Defaults:
     """The entry for a problem, or the general defaults if it has none."""
+    if not problem.standard_options():  # a user's model may have the name of one of ours
+        return Defaults()
     return _DEFAULTS_BY_NAME.get(problem.name, Defaults())
 
 
 def has_recipe(env: str) -> bool:
     """Whether a step of this id is one decision, so that PPO's recipe applies."""
-    return bool(ENVS[env].turns) or issubclass(ENVS[env].problem, Arrivals)
+    return not ENVS[env].all_at_once
 
 
 def latest_tuning_version(env: str, algo: str | None) -> int:
@@ -51,7 +53,8 @@ def tuning_of(
         return defaults.recipe
     if algo == "reinforce":
         return defaults.reinforce
-    tuning = defaults.tuning(env, settings)
+    is_ordered = ENVS[env].form.kind == ORDERED
+    tuning = ORDERED_TUNING if is_ordered else defaults.tuning(env, settings)
     if algo in OFF_POLICY:
         tuning = tuning._replace(
             steps=100_000, envs=32, learning_rate=2e-3, checkpoint_steps=10_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from meco_env.inner import Array, checks
 
-from .kinds import REINFORCE, Defaults, Exploration, Reference, Tuning
+from .defaults import REINFORCE, Defaults, Exploration, Reference, Tuning
 
 # The Clarabel solver stalls on a few episodes. Another attempt usually succeeds, with shorter steps
 # or with prices in the unit that the previous attempt found. There is one fraction per attempt.
@@ -55,13 +55,12 @@ def _solve(episode: Any, step_fraction: float) -> tuple[float, Array] | None:
     return program.value, np.maximum(finished.dual_value, 0.0)
 
 
-def _least_energy(problem: Any, states: list[Any]) -> float:
+def _least_energy(episode: Any) -> float:
     """A lower bound on an episode's energy [J], or NaN if the solver fails.
 
     The bound is the dual value at the solver's prices, so it holds even if they are inexact. It is
     accepted if it lies within 0.1 % of the solver's optimum.
     """
-    episode = problem.foresight(states)
     if not episode.arrivals.any():
         return 0.0
     for step_fraction in _STEP_FRACTIONS:
@@ -77,12 +76,17 @@ def _least_energy(problem: Any, states: list[Any]) -> float:
     return math.nan
 
 
+def _least_energies(problem: Any, drawn: dict[str, Array]) -> Array:
+    episodes = zip(drawn["tasks"], drawn["gain"], strict=True)
+    return np.array([_least_energy(problem.foresight(tasks, gain)) for tasks, gain in episodes])
+
+
 def _tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
     return Tuning(steps=1_000_000, learning_rate=3e-3, gamma=0.97, validation_slots=2000)
 
 
 DEFAULTS = Defaults(
-    references={"clairvoyant": Reference(bound=_least_energy, extra=("cvxpy", "clairvoyant"))},
+    references={"clairvoyant": Reference(bound=_least_energies, extra=("cvxpy", "clairvoyant"))},
     tuning=_tuning,
     reinforce=REINFORCE._replace(
         steps=6_000_000,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .kinds import REINFORCE, Defaults, Tuning, solver
+from .defaults import REINFORCE, Defaults, Tuning, solver
 
 _SOLVERS = ("refined", "relax_round", "best_channel", "suboptimal", "greedy")
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .kinds import PPO_RECIPE, REINFORCE, Defaults, Exploration, Reference, Tuning
+from .defaults import PPO_RECIPE, REINFORCE, Defaults, Exploration, Reference, Tuning
 
 
 def _tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
@@ -10,7 +10,7 @@ def _tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
 
 
 DEFAULTS = Defaults(
-    references={"clairvoyant": Reference(bound=lambda problem, tasks: problem.least_cost(tasks))},
+    references={"clairvoyant": Reference(bound=lambda problem, drawn: problem.least_costs(drawn))},
     tuning=_tuning,
     # A choice delays only the tasks that arrive while its own is in the system. By default these
     # are about 20: 90 tasks per second, times `greedy`'s latency of 0.22 s. So gamma is 1 - 1 / 20.

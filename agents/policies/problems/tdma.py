@@ -4,7 +4,7 @@ from typing import Any
 
 from meco_env.inner import ENVS
 
-from .kinds import Defaults, Reference, Tuning, solver
+from .defaults import Defaults, Reference, Tuning, solver
 
 _SHARE = {"airtime": "share"}
 

@@ -106,7 +106,7 @@ def test_at_a_limit_the_users_with_the_greatest_outputs_go_first():
     env = gym.make(TDMA, num_users=4, cloud_cycles=1.5e8, **tasks, **ENFORCE).unwrapped
     blocks = env.reset(seed=0)[0].reshape(1, 4, -1)
     outputs = np.array([[[1.1, 0], [1.2, 0], [1.05, 0], [-1.2, 0]]])
-    action = env.simulator.problem.action_from_outputs(blocks, outputs)
+    action = env.simulator.problem.outputs.action(env.simulator.problem, blocks, outputs)
     np.testing.assert_allclose(action[0, :, 0], [0, 1, -1, -1], atol=1e-5)
 
 

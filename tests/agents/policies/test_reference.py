@@ -55,7 +55,11 @@ def test_optimal_does_so_in_other_scenarios(env_id, options):
     + [(env_id, name) for env_id in OFDMA_IDS for name in OFDMA_NAMES],
 )
 def test_each_agent_spends_what_its_solver_spends(env_id, name, constraints):
-    kind, options = ("tdma", {"airtime": "share"}) if env_id in TDMA_IDS else ("ofdma", {})
+    kind, options = (
+        ("tdma", {"airtime": "share"})
+        if env_id in TDMA_IDS
+        else ("ofdma", {"assignment": "scores"})
+    )
     system, slot, info = played(name, env_id, 100, constraints=constraints, **options)
     assert info["feasible"].all()
     expected = getattr(solvers, f"{kind}_{name}")(system, slot).energy

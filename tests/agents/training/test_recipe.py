@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 
 from meco_agents import compare
 from meco_agents.policies.saved import load_policy
-from meco_agents.training.run_folder import Run, read_run, resumed, write_run
+from meco_agents.training.run_folder import RunSettings, read_run, resumed, write_run
 from meco_agents.training.tuning import build_model, tuning_for
 from tests.ids import CELLS_TURNS, QUEUES, SERVERS, TURNS
 
@@ -35,30 +35,37 @@ def built(run):
 
 
 def test_the_default_is_the_call_in_the_manual(monkeypatch):
-    page = (ROOT / "docs/turns.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/training.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    (snippet,) = (block for block in blocks if "make_sb3_vec_env" in block)
+    (snippet,) = (block for block in blocks if "MlpPolicy" in block and "n_epochs" in block)
     monkeypatch.setattr(PPO, "learn", lambda self, steps: self)
     monkeypatch.setattr("meco_agents.compare", lambda *_: None)
     names = {}
     exec(snippet, names)
     shown = hyperparameters(names["model"])
     for env_id in (TURNS, CELLS_TURNS, SERVERS_TURNS):
-        assert hyperparameters(built(Run(env_id, {}))) == shown
-    assert hyperparameters(built(Run(QUEUES, {}))) == shown | {"gamma": 0.95}
+        assert hyperparameters(built(RunSettings(env_id, {}))) == shown
+    assert hyperparameters(built(RunSettings(QUEUES, {}))) == shown | {"gamma": 0.95}
 
 
 def test_flags_win_over_the_recipe():
     for env_id in (SERVERS_TURNS, QUEUES):
         for flag in ({"algo": "reinforce"}, {"policy": "set"}, {"randomize": {"gain_db": [0, 1]}}):
-            run = Run(env_id, {}, **flag)
+            run = RunSettings(env_id, {}, **flag)
             assert (run.algo, run.policy, run.tuning_version) == ("reinforce", "set", 1)
-    assert Run(SERVERS, {}).algo == "reinforce"
-    assert built(Run(TURNS, {}, "a2c")).gamma == 0.97
+    assert RunSettings(SERVERS, {}).algo == "reinforce"
+    assert built(RunSettings(TURNS, {}, "a2c")).gamma == 0.97
+
+
+def test_the_default_policy_fits_the_action_options():
+    assert RunSettings("MECO-OFDMA-v1", {}).policy == "set"
+    assert RunSettings("MECO-OFDMA-v1", {"assignment": "scores"}).policy == "mlp"
+    with pytest.raises(ValueError, match="give --policy mlp"):
+        RunSettings("MECO-OFDMA-v1", {"assignment": "scores"}, policy="set")
 
 
 def test_a_mix_of_sizes_has_whole_minibatches():
-    model = built(Run(TURNS, {}, sizes=[2, 3, 4]))
+    model = built(RunSettings(TURNS, {}, sizes=[2, 3, 4]))
     assert model.n_envs * model.n_steps == 8 * model.batch_size
 
 
@@ -66,7 +73,7 @@ def test_a_released_run_keeps_its_hyperparameters(tmp_path):
     released = {"n_envs": 128, "n_steps": 8, "batch_size": 256, "n_epochs": 2, "gamma": 0.97}
     released |= {"gae_lambda": 0.8, "ent_coef": 0.003, "layers": [64, 64], "halfway_rate": 1e-3}
     write_run(tmp_path, resumed(RELEASED_RUN, {"steps": 3000}))  # as --resume does
-    assert json.loads((tmp_path / "settings.json").read_text())["format_version"] == 3
+    assert json.loads((tmp_path / "settings.json").read_text())["format_version"] == 4
     for folder in (RELEASED_RUN, tmp_path):
         assert hyperparameters(built(read_run(folder))) == released
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecVideoRecorder
 
 from meco_agents import SetPolicy, compare, make_sb3_vec_env
-from tests.ids import DEFERRED, TURNS, actions, every_id
+from tests.ids import DEFERRED, ONE_STEP_IDS, TURNS, actions, every_id
 
 TDMA, ENFORCE = "MECO-TDMA-v0", {"constraints": "enforce"}
 
@@ -24,16 +24,17 @@ def test_the_vec_env_equals_sb3s_own_across_episode_ends(env_id):
     for step, action in enumerate(actions(ours, 18).reshape(9, 2, *ours.action_space.shape), 1):
         (*results, infos), (*expected, their_infos) = ours.step(action), theirs.step(action)
         assert_equal(results, expected)
+        ended = step % 4 == 0 or env_id in ONE_STEP_IDS
         for info, other in zip(infos, their_infos, strict=True):
-            assert ("terminal_observation" in info) == (step % 4 == 0)
-            if step % 4 == 0:
+            assert ("terminal_observation" in info) == ended
+            if ended:
                 episode = other.pop("episode") | {"t": info["episode"]["t"]}
                 assert info.pop("episode") == pytest.approx(episode)
             assert_equal(info, other)
 
 
-def test_learning_with_stock_ppo_raises_the_reward():
-    # With the default gamma nothing happens this early; docs/training.md says why.
+def test_learning_with_default_ppo_raises_the_reward():
+    # With the default gamma nothing happens this early; docs/envs.md says why.
     # Eight envs fill the default rollout of 2048 steps sooner than one does.
     model = PPO("MlpPolicy", make_vec_env(TDMA, 8, seed=0), n_steps=256, gamma=0, seed=0)
     first = np.mean([episode["r"] for episode in model.learn(1).ep_info_buffer]) / 100
@@ -54,8 +55,10 @@ def test_learning_with_the_set_policy_gives_a_model_for_any_size(tmp_path):
     fewer = PPO(SetPolicy, gym.make(TDMA, num_users=12, **ENFORCE))
     fewer.policy.load_state_dict(model.policy.state_dict())
     assert compare(TDMA, fewer, 50, env_kwargs=ENFORCE | {"num_users": 12}).feasible.item() == 1
+    assert compare(TDMA, fewer, 200, env_kwargs=ENFORCE).ratio.item() == pytest.approx(after)
+    plain = PPO("MlpPolicy", gym.make(TDMA, num_users=12, **ENFORCE))
     with pytest.raises(ValueError, match="give env_kwargs the options that it was made for"):
-        compare(TDMA, fewer)
+        compare(TDMA, plain)
 
 
 def test_the_set_policy_refuses_other_envs():

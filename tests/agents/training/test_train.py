@@ -14,10 +14,10 @@ import pytest
 
 from meco_agents import make_agent
 from meco_agents.policies.saved_agent import PolicyAgent
-from meco_agents.training.run_folder import Run
+from meco_agents.training.run_folder import RunSettings
 from meco_agents.training.tuning import build_model
 from meco_agents.training.weights import export_policy, export_state, restore_state
-from tests.ids import CELLS, DEFERRED, IDS, TURNS
+from tests.ids import CELLS, DEFERRED, IDS, MODEL_IDS, TURNS
 
 SMALL = "train --set num_users=3 --slots 20 --agents random --out run"
 LEARNERS = [(algo, policy) for algo in ("ppo", "a2c", "sac", "td3") for policy in ("set", "mlp")]
@@ -48,7 +48,7 @@ def test_training_improves_the_policy_and_fills_the_run_folder(meco, few_validat
 )
 def test_saved_arrays_act_as_the_model_does_and_restore_it(env_id, algo, policy):
     options = {"num_users": 3} | ({"num_subchannels": 4} if "OFDMA" in env_id else {})
-    run, envs = Run(env_id, options, algo, policy), gym.make_vec(env_id, 5, **options)
+    run, envs = RunSettings(env_id, options, algo, policy), gym.make_vec(env_id, 5, **options)
     model = build_model(run, options, lambda: 0.5).learn(1100)
     agent = PolicyAgent(envs.simulator, export_policy(model, run, envs.simulator))
     observations, fresh = envs.reset(seed=0)[0], build_model(run, options, lambda: 0.5)
@@ -62,9 +62,11 @@ def test_saved_arrays_act_as_the_model_does_and_restore_it(env_id, algo, policy)
 
 
 @pytest.mark.parametrize("env_id", IDS)
-def test_every_id_trains(meco, env_id):
-    assert meco(f"{SMALL} --steps 1000 --env {env_id}")[0] == 0
-    env = gym.make(env_id, num_users=3 if env_id == CELLS else 5)  # there it is an mlp
+def test_every_id_trains(meco, env_id, no_drawing):
+    short = "--set horizon=5" if env_id in MODEL_IDS else ""
+    assert meco(f"{SMALL} --steps 1000 --env {env_id} {short}")[0] == 0
+    has_mlp = env_id in (CELLS, *MODEL_IDS)
+    env = gym.make(env_id, num_users=3 if has_mlp else 5)
     assert make_agent("run", env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
 

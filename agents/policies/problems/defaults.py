@@ -10,18 +10,17 @@ class Reference(NamedTuple):
     """How a reference agent is played.
 
     Attributes:
-        needs: the action options without which its decisions cannot be expressed at all.
+        required_options: the action options without which its decisions cannot be expressed at all.
         exactly: the action options under which its decisions are expressed exactly.
-        bound: set if this is a bound and not a policy. It takes the problem and all the states of
-            an episode, and gives a lower bound on the episode's objective. Where a step is one
-            arriving task, the states are those tasks.
+        bound: set if this is a bound and not a policy. It takes the problem and the draws of whole
+            episodes, shaped (episodes, slots, ...), and gives a bound on each one's objective.
         is_solver: whether it plays the continuous decisions of a solver.
         extra: the optional module that it needs, and the name of the extra that installs it.
     """
 
-    needs: dict[str, str] = {}
+    required_options: dict[str, str] = {}
     exactly: dict[str, str] = {}
-    bound: Callable[[Any, list[Any]], float] | None = None
+    bound: Callable[[Any, dict[str, Any]], Any] | None = None
     is_solver: bool = False
     extra: tuple[str, str] | None = None
 
@@ -33,8 +32,8 @@ def solver(exactly: dict[str, str], needed: bool = True) -> Reference:
         exactly: the action options that express its decisions exactly.
         needed: whether it cannot be played under other options.
     """
-    needs = exactly if needed else {}
-    return Reference(needs, exactly | {"constraints": "penalize"}, is_solver=True)
+    required_options = exactly if needed else {}
+    return Reference(required_options, exactly | {"constraints": "penalize"}, is_solver=True)
 
 
 class Tuning(NamedTuple):
@@ -71,7 +70,7 @@ class Tuning(NamedTuple):
     checkpoint_steps: int = 100_000
 
 
-# PPO where a step is one decision. docs/turns.md shows the same values as a call of PPO.
+# PPO where a step is one decision. docs/training.md shows the same values as a call of PPO.
 PPO_RECIPE = Tuning(
     steps=160_000,
     envs=256,
@@ -85,6 +84,7 @@ PPO_RECIPE = Tuning(
     mlp_layers=(32, 32),
     validation_slots=300,
 )
+ORDERED_TUNING = Tuning(steps=200_000, epochs=2, validation_slots=500)  # for the -v1 ids
 REINFORCE = Tuning(
     steps=5_000_000,
     envs=4,
@@ -123,6 +123,10 @@ class Exploration(NamedTuple):
 
 
 def _general_tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
+    if ENVS[env_id].problem.scoring.whole_episodes:  # later rewards count, so a critic is needed
+        return Tuning(
+            steps=500_000, envs=64, rollout_steps=32, epochs=4, learning_rate=4e-3, gamma=0.95
+        )
     return Tuning()
 
 
