@@ -6,6 +6,7 @@ Run it with `python -m benchmarks.coverage`. The scores are simulated, so the tr
 import numpy as np
 
 from meco_agents.evaluation import over_seeds
+from meco_agents.evaluation.results import Sums
 
 REPETITIONS = 1000
 # Fewer than the package's own number, which would take ten times as long.
@@ -17,6 +18,10 @@ DEVIATION = 0.1
 ADVANTAGE = 0.05
 # For each kind of learner, the share of runs that learn nothing, and so score about 0.
 STUCK_SHARES = {"normal": 0.0, "1 run in 5 stuck": 0.2}
+EPISODES = 20
+# For each kind of test, how much an episode moves the logarithm of a ratio: alike for all runs.
+# It moves each run on its own by half as much.
+EPISODE_DEVIATIONS = {"ratio, where seeds vary most": 0.1, "ratio, where episodes vary most": 1.0}
 
 
 def draw_scores(rng: np.random.Generator, seeds: int, stuck_share: float) -> np.ndarray:
@@ -32,8 +37,16 @@ def true_values(rng: np.random.Generator, stuck_share: float) -> dict[str, float
     return {
         "interquartile mean": first[(low < first) & (first < high)].mean(),
         "probability of improvement": (first > second - ADVANTAGE).mean(),
-        "ratio of a folder of seeds": np.exp(1 - first[-1].mean()),
+        **dict.fromkeys(EPISODE_DEVIATIONS, np.exp(1 - first[-1].mean())),
     }
+
+
+def tested(rng: np.random.Generator, log_ratios: np.ndarray, deviation: float) -> tuple:
+    """Return the estimate of `compare` for runs with these true values, on random episodes."""
+    shared = rng.normal(0, deviation, EPISODES)
+    own = rng.normal(0, deviation / 2, (len(log_ratios), EPISODES))
+    runs = [Sums(run, np.ones(EPISODES)) for run in log_ratios[:, None] + shared + own]
+    return over_seeds.ratio_over_seeds(runs)
 
 
 def estimates(rng: np.random.Generator, seeds: int, stuck_share: float) -> list:
@@ -43,7 +56,7 @@ def estimates(rng: np.random.Generator, seeds: int, stuck_share: float) -> list:
     return [
         over_seeds.interquartile_mean(mine),
         over_seeds.probability_of_improvement(mine, theirs),
-        over_seeds.ratio_over_seeds(np.exp(1 - first[-1])),
+        *(tested(rng, 1 - first[-1], each) for each in EPISODE_DEVIATIONS.values()),
     ]
 
 

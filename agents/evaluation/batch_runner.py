@@ -1,4 +1,4 @@
-"""Playing many episodes at once in the native vector env.
+"""Playing many episodes at once in one simulator.
 
 This is fast, and gives the numbers of the ordinary loop for an agent that has no memory and whose
 env has no wrappers that change anything.
@@ -7,115 +7,143 @@ env has no wrappers that change anything.
 import itertools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
-from meco_env.inner import Arrivals, Played, checks
+from meco_env.inner import JOINT, TEAM, Array, Problem, Record, Simulator
 
 from ..policies.agent import Agent
 from ..policies.reference import ReferenceAgent
 from .calling import Caller
-from .results import Keep, Results, Values, results_of, stacked, values_of, with_episode_totals
-from .shared_bounds import share_bounds
-from .task_means import TASK_COLUMNS
+from .results import Keep, Results, Values, results_of, stacked, values_of
 from .trial import Schedule, Trial
 
 _MOST_EPISODES = 256
 _MOST_OBSERVED_VALUES = 1_000_000
 
 
-@checks.advised()
-def _vector_env(trial: Trial, in_turns: bool, options: dict[str, Any], episodes: int) -> Any:
-    """A vector env with no time limit, of a size that splits the episodes into equal batches."""
+def _seed_batches(trial: Trial, episodes: int) -> Iterator[list[int]]:
+    """The seeds of at least this many episodes, in batches of equal size."""
     layout = trial.problem.layout
     fitting = _MOST_OBSERVED_VALUES // (layout.users * layout.observation_size)
     batches = math.ceil(episodes / max(1, min(_MOST_EPISODES, fitting)))
-    env_id, arguments = trial.arguments(in_turns, options)
-    env: Any
-    env = gym.make_vec(env_id, math.ceil(episodes / batches), max_episode_steps=-1, **arguments)
-    share_bounds(env.simulator.problem, trial.bounds.setdefault(repr(options), {}))
-    return env
+    seeds = trial.seeds()
+    for _ in range(batches):
+        yield list(itertools.islice(seeds, math.ceil(episodes / batches)))
 
 
 class BatchRunner:
-    """Plays one agent on a trial's scenario, joint or in turns, with these action options."""
+    """Plays one agent on a trial's scenario, in a form of this `kind` with these options.
 
-    def __init__(self, trial: Trial, agent: Any, in_turns: bool, options: dict[str, Any]) -> None:
+    With `per_user`, the agent decides for each user from that user's part of the observation.
+    """
+
+    def __init__(
+        self, trial: Trial, agent: Any, kind: str, options: dict[str, Any], per_user: bool = False
+    ) -> None:
         self._trial, self._agent = trial, agent
-        self._in_turns, self._options = in_turns, options
+        credit = TEAM if per_user else None
+        self._simulator = trial.simulator_for(kind, options, remember_bounds=True, credit=credit)
+        self._rows_per_episode = self._simulator.layout.users if per_user else 1
+        self._simulator.scored = True
 
     def play(self, schedule: Schedule, keep: Keep | None = None) -> Results:
         """Play the schedule's slots."""
-        trial, agent = self._trial, self._agent
-        env = _vector_env(trial, self._in_turns, self._options, schedule.episodes)
+        simulator, agent = self._simulator, self._agent
+        seed_batches = list(_seed_batches(self._trial, schedule.episodes))
         if isinstance(agent, Agent):
-            agent = agent.for_env(env.simulator)
-            agent.predict(env.reset(seed=0)[0])  # so that compiling is not timed as deciding
-        caller = Caller(agent, env.single_action_space, getattr(env, "action_masks", None))
-        seeds, batches = trial.seeds(), []
-        for _ in range(math.ceil(schedule.episodes / env.num_envs)):
-            batch_seeds = list(itertools.islice(seeds, env.num_envs))
-            batches.append(self._play_batch(env, caller, batch_seeds, schedule, keep))
-        slots_played = len(batches) * env.num_envs * schedule.length
-        return results_of(batches, trial, schedule, caller.seconds / slots_played)
+            agent = agent.for_env(simulator)
+            rngs = [np.random.default_rng(seed) for seed in range(len(seed_batches[0]))]
+            agent.predict(simulator.reset(rngs))  # so that compiling is not timed as deciding
+        is_discrete = simulator.layout.actions[0].whole
+        masks = (lambda: self._as_rows(simulator.action_masks())) if is_discrete else None
+        caller = Caller(agent, simulator.action_space, masks)
+        batches = [self._play_batch(caller, seeds, schedule, keep) for seeds in seed_batches]
+        slots_played = sum(map(len, seed_batches)) * schedule.length
+        return results_of(batches, self._trial, schedule, caller.seconds / slots_played)
+
+    def _as_rows(self, values: Array) -> Array:
+        """From a row for each episode, a row for each of the agent's decisions."""
+        return values.reshape(len(values) * self._rows_per_episode, -1)
 
     def _play_batch(
-        self, env: Any, caller: Caller, seeds: list[int], schedule: Schedule, keep: Keep | None
+        self, caller: Caller, seeds: list[int], schedule: Schedule, keep: Keep | None
     ) -> Values:
-        observations = env.reset(seed=seeds)[0]
-        starts = np.ones(len(seeds), bool)
+        """Play an episode for each seed."""
+        simulator = self._simulator
+        rngs = [np.random.default_rng(seed) for seed in seeds]
         slots: list[Values] = []
+        ended = True  # Where each slot ends an episode, a reset with these generators goes on.
         while len(slots) < schedule.length:
-            record: list[Played] = []
-            env.simulator.record = record
-            observations, _, starts, _, _ = env.step(caller.actions(observations, starts))
-            slots += [values_of(played, self._trial, keep) for played in record]
-            self._trial.progress.advance(len(record) * len(seeds) / schedule.slots)
-            if starts.all():  # in turns, a reset with no seed brings the next slot
-                observations = env.reset()[0]
+            observations = self._as_rows(simulator.reset(rngs) if ended else simulator.observe())
+            actions = caller.actions(observations, np.full(len(observations), ended))
+            if simulator.credit:
+                actions = np.reshape(actions, (len(seeds), -1))
+            records: list[Record] = []
+            simulator.record = records
+            ended = simulator.step(simulator.checked(actions, (len(seeds),))).terminated
+            slots += [values_of(record, self._trial, keep) for record in records]
+            self._trial.progress.advance(len(records) * len(seeds) / schedule.slots)
         return stacked(slots)
 
 
 def play_at_random(trial: Trial, schedule: Schedule, keep: Keep | None = None) -> Results:
     """Play the scenario's own slots, in order to learn what they are."""
-    simulator = trial.simulator_for(False, {})
-    return BatchRunner(trial, ReferenceAgent(simulator, "random"), False, {}).play(schedule, keep)
+    simulator = trial.simulator_for(JOINT, {})
+    return BatchRunner(trial, ReferenceAgent(simulator, "random"), JOINT, {}).play(schedule, keep)
+
+
+def _whole_draws(simulator: Simulator, seeds: list[int], steps: int) -> Values:
+    """All that is random in the episodes with these seeds, shaped (episodes, steps, ...)."""
+    simulator.reset([np.random.default_rng(seed) for seed in seeds])
+    batch, space = (len(seeds),), simulator.action_space
+    any_action = simulator.checked(np.zeros(batch + (space.shape or ())), batch)
+    slots = []
+    for _ in range(steps):
+        slots.append(simulator.require_reset().draws())
+        simulator.step(any_action)
+    return stacked(slots)
 
 
 class BoundRunner:
     """Computes a bound that knows each whole episode in advance.
 
     Args:
-        bound: gives an episode's least objective from the problem and the episode's states, or
-            NaN if its solver fails. Such an episode counts as infeasible.
+        bound: gives each episode's bound from the problem and the episodes' `_whole_draws`. It is
+            NaN where a solver fails, and such an episode counts as infeasible.
     """
 
-    def __init__(self, trial: Trial, bound: Callable[[Any, list[Any]], float]) -> None:
+    def __init__(self, trial: Trial, bound: Callable[[Problem, Values], Array | None]) -> None:
         self._trial, self._bound = trial, bound
 
     def play(self, schedule: Schedule, keep: Keep | None = None) -> Results:
         """The bound of each of the schedule's episodes."""
-        trial = self._trial
-        env = _vector_env(trial, False, {}, 1)
-        by_task = isinstance(trial.problem, Arrivals)
-        batches, bounds, seconds = [], [], 0.0
-        for seed in itertools.islice(trial.seeds(), schedule.episodes):
-            env.reset(seed=[seed])
-            record: list[Played] = []
-            env.simulator.record, states = record, []
-            for _ in range(schedule.length):
-                states.append(env.simulator.task(0) if by_task else env.simulator.state)
-                env.step(env.action_space.sample())
-            batches.append(stacked([values_of(played, trial, None) for played in record]))
+        trial, simulator = self._trial, self._trial.simulator_for(JOINT, {})
+        problem, parts, seconds = simulator.problem, [], 0.0
+        for seeds in _seed_batches(trial, schedule.episodes):
+            drawn = _whole_draws(simulator, seeds, schedule.length)
             start = time.perf_counter()
-            bounds.append([self._bound(trial.problem, states)])
+            part = self._bound(problem, drawn)
             seconds += time.perf_counter() - start
-            trial.progress.advance(1 / schedule.episodes)
-        results = results_of(batches, trial, schedule, seconds / schedule.slots)
-        results = with_episode_totals(results, np.array(bounds), trial)
-        if by_task:  # a bound decides no task
-            results.kept.update(dict.fromkeys(TASK_COLUMNS, np.full((len(bounds), 1), np.nan)))
-        return results._replace(feasible=~np.isnan(bounds))
+            if part is None:
+                raise NoBound(f"{trial.env_id} has no clairvoyant bound with these arguments")
+            parts.append(part)
+        bounds = np.concatenate(parts)[: schedule.episodes, None]
+
+        results = play_at_random(trial, schedule)  # for the references, and the slots' checksums
+        undecided = {column: np.full(bounds.shape, np.nan) for column in results.kept}
+        return results._replace(
+            objective=bounds,
+            ratio=problem.scoring.ratios(problem.objective, bounds, results.reference),
+            feasible=~np.isnan(bounds),
+            decision_time=seconds / schedule.slots,
+            kept=undecided | {problem.scoring.key(problem.objective): results.reference},
+            means=dict.fromkeys(results.means, math.nan),
+            sums={},
+        )
+
+
+class NoBound(ValueError):
+    """A model's `clairvoyant` returned None."""

@@ -2,7 +2,8 @@
 
 import inspect
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..policies.agent import Agent
 from ..policies.wrappers import comes_from
 
 
-def is_stock(agent: Any) -> bool:
+def has_known_predict(agent: Any) -> bool:
     """Whether the agent's `predict` is this package's or Stable-Baselines3's own.
 
     Such a `predict` takes batches, and its only memory is the state that it returns.
@@ -25,8 +26,8 @@ def is_stock(agent: Any) -> bool:
 
 def is_memoryless(agent: Any) -> bool:
     """Whether the agent is known to act on the present observation alone."""
-    if isinstance(agent, Agent) or not is_stock(agent):
-        return is_stock(agent)
+    if isinstance(agent, Agent) or not has_known_predict(agent):
+        return has_known_predict(agent)
     policy = getattr(agent, "policy", agent)
     return not hasattr(policy, "lstm_actor")  # as sb3-contrib's recurrent policies have
 
@@ -67,12 +68,12 @@ def _action_of_module(module: Any, observation: Array, space: Space) -> Array:
     )
 
 
-def _row(batch: Any, index: int) -> Any:
+def row_of(batch: Any, index: int) -> Any:
     """One observation of a batch, which may be a dict or a tuple of arrays."""
     if isinstance(batch, dict):
-        return {key: _row(part, index) for key, part in batch.items()}
+        return {key: row_of(part, index) for key, part in batch.items()}
     if isinstance(batch, tuple):
-        return tuple(_row(part, index) for part in batch)
+        return tuple(row_of(part, index) for part in batch)
     return batch[index]
 
 
@@ -89,7 +90,7 @@ class Caller:
     """
 
     def __init__(
-        self, agent: Any, action_space: Space, masks: Callable[[], Array] | None = None
+        self, agent: Any, action_space: Space, masks: Callable[[], Any] | None = None
     ) -> None:
         self.seconds = 0.0
         self._agent, self._space = agent, action_space
@@ -98,9 +99,10 @@ class Caller:
         self._masks = None
         if hasattr(agent, "predict"):
             parameters = inspect.signature(agent.predict).parameters
-            if not any(each.kind == each.VAR_KEYWORD for each in parameters.values()):
+            takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+            if not takes_any:
                 self._keywords &= set(parameters)
-            if "action_masks" in parameters:
+            if takes_any or "action_masks" in parameters:
                 self._masks = masks
 
     @property
@@ -116,13 +118,21 @@ class Caller:
         state = None if starts.all() else self._states[index]
         offered = {"state": state, "episode_start": starts, "deterministic": True}
         keywords = {name: offered[name] for name in self._keywords}
-        if mask is not None:
-            keywords["action_masks"] = mask
-        result = self._agent.predict(observation, **keywords)
+        result = self._predict(observation, keywords, mask)
         if not (isinstance(result, tuple) and len(result) == 2):
             raise ValueError(f"predict must return (action, state), got {type(result).__name__}")
         action, self._states[index] = result
         return action
+
+    def _predict(self, observation: Any, keywords: dict[str, Any], mask: Array | None) -> Any:
+        if mask is not None and self._masks:
+            try:
+                return self._agent.predict(observation, **keywords, action_masks=mask)
+            except TypeError as error:
+                if "unexpected keyword argument 'action_masks'" not in str(error):
+                    raise
+                self._masks = None  # It hands its **kwargs on to a model that takes no masks.
+        return self._agent.predict(observation, **keywords)
 
     def actions(self, observations: Any, starts: Array) -> Any:
         """An action for each env. `starts` is True for the envs that were just reset.
@@ -131,13 +141,45 @@ class Caller:
         """
         masks = self._masks() if self._masks else None
         begun = time.perf_counter()
-        if is_stock(self._agent) and not isinstance(observations, list):
+        if has_known_predict(self._agent) and not isinstance(observations, list):
             actions = self._call(0, observations, starts, masks)
         else:
             actions = []
             for index in range(len(starts)):
                 mask = None if masks is None else masks[index]
                 start = starts[index : index + 1]
-                actions.append(self._call(index, _row(observations, index), start, mask))
+                actions.append(self._call(index, row_of(observations, index), start, mask))
         self.seconds += time.perf_counter() - begun
         return actions
+
+
+class UsersCaller:
+    """Calls the agent of each user of a PettingZoo env. Each user has its own recurrent state.
+
+    Args:
+        agent: one that all users share, or a dict with one for each user's name.
+        spaces: each user's action space, by its name.
+        mask_of: gives the action mask of the user with a name, or None if it has none.
+    """
+
+    def __init__(self, agent: Any, spaces: dict[str, Space], mask_of: Callable[[str], Any]) -> None:
+        agents = agent if isinstance(agent, Mapping) else dict.fromkeys(spaces, agent)
+        self._callers = {
+            name: Caller(agents[name], space, partial(lambda user: [mask_of(user)], name))
+            for name, space in spaces.items()
+        }
+
+    @property
+    def seconds(self) -> float:
+        """How long all agents have taken so far."""
+        return sum(caller.seconds for caller in self._callers.values())
+
+    @property
+    def has_state(self) -> bool:
+        """Whether any agent's `predict` has returned a recurrent state."""
+        return any(caller.has_state for caller in self._callers.values())
+
+    def actions(self, observations: list[dict[str, Any]], starts: Array) -> list[dict[str, Any]]:
+        """The users' actions by name, for their observations by name, in a batch of one env."""
+        (seen,) = observations
+        return [{name: self._callers[name].actions([seen[name]], starts)[0] for name in seen}]

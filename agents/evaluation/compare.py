@@ -5,26 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from meco_env.inner import ENVS, Arrivals, Problem, checks
+from meco_env.inner import ENVS, Problem, checks
 
 from ..policies.reference import HINDSIGHT
 from .columns import columns_by_agent
+from .mean_columns import violation_columns
 from .play import Row, play_all
 from .results import describe_lengths
 from .statistics import summary
-from .task_means import MEANS_NOTE
 from .trial import Trial, make_trial
 
-# These come after all other columns, in this order.
-_LAST_COLUMNS = ("mean_reward", "trained_on", "seeds")
+# These come after all other columns, in this order. Only the means of violations follow them.
+_LAST_COLUMNS = ("mean_reward", "trained_on", "seeds", "warning")
 
 
 def heading(trial: Trial, rows: list[Row]) -> str:
     """What the ratio means, and which episodes were played."""
     lengths = [describe_lengths(row.results.lengths, trial.problem) for row in rows]
     text = f"{trial.ratio_meaning}, {' or '.join(dict.fromkeys(lengths))}"
-    if isinstance(trial.problem, Arrivals):
-        text += f". {MEANS_NOTE}"
+    if trial.problem.wording.note:
+        text += f". {trial.problem.wording.note}"
     for row in rows:
         if not row.notes.get("playable", True):
             text += f". {row.label} {HINDSIGHT}"
@@ -51,8 +51,10 @@ def _slot_rows(row: Row, problem: Problem) -> Any:
     table = pd.DataFrame({name: values[results.counted] for name, values in columns.items()})
     if row.seed is not None:
         table["training_seed"] = row.seed
-    if not problem.relative_to:
-        table.insert(0, "slot", np.arange(len(table)))
+    if "warning" in row.notes:
+        table["warning"] = row.notes["warning"]
+    if problem.scoring.period not in table:  # number the rows, if they are not the episodes
+        table.insert(0, problem.scoring.period, np.arange(len(table)))
     table.insert(0, "agent", [row.label] * len(table))
     return table
 
@@ -63,12 +65,10 @@ def _agent_rows(rows: list[Row], problem: Problem) -> Any:
     by_label = columns_by_agent(rows, summary, problem.objective)
     table = pd.DataFrame.from_dict(by_label, orient="index").rename_axis("agent")
     table["ratio"] = table[problem.objective.ratio_key]
-    for name in _LAST_COLUMNS:
+    for name in [*_LAST_COLUMNS, *violation_columns(table)]:
         if name in table:
             table[name] = table.pop(name)
-    if "trained_on" in table:
-        table["trained_on"] = table["trained_on"].fillna("")
-    return table
+    return table.fillna({"trained_on": "", "warning": ""})
 
 
 def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
@@ -79,9 +79,11 @@ def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
     table = chosen = _agent_rows(rows, trial.problem)
     if per_slot:
         chosen = pd.concat([_slot_rows(row, trial.problem) for row in rows], ignore_index=True)
+        chosen = chosen.fillna({"warning": ""})
     lengths = rows[0].results.lengths
     for each in (table, chosen):
         each.attrs["heading"] = heading(trial, rows)
+        each.attrs["env"] = trial.env_id
         each.attrs["episodes"] = len(lengths)
         each.attrs["episode_length"] = int(lengths.max())
         each.attrs["objective"] = trial.problem.objective._asdict()
@@ -126,9 +128,11 @@ def compare(
         agents: one agent, a list, or a dict from labels to agents. An agent is a name such as
             "optimal", the path of a saved policy or of a run folder, a Stable-Baselines3 model, a
             `Player`, or a function from an observation to an action. The default is the id's
-            pretrained and reference agents. A folder from `meco train --seeds` is one agent.
+            pretrained and reference agents. Inside a dict, a list is one agent with several
+            training seeds. So is a folder from `meco train --seeds`, or one of `.zip` files.
         slots: how many slots each agent plays. It is rounded up if whole episodes are played.
-            If a step is one arriving task, it counts tasks, and at least 20 episodes are played.
+            If a step is one arriving task, it counts tasks. There, and in a `SlottedProblem` with a
+            `reference`, at least 20 episodes are played.
         seed: chooses the slots. Training with the same seed sees other slots.
         env_kwargs: arguments for the env, as for `gym.make`, `max_episode_steps` included.
         per_slot: give a row for each agent and slot instead, with the numbers of its `info`.
@@ -141,7 +145,8 @@ def compare(
 
         - `ratio`: the objective divided by its reference, as a geometric mean over the feasible
           slots. The reference is the optimum, a lower bound or a baseline agent. Where the
-          objective is energy, `energy_ratio` is the same.
+          objective is energy, `energy_ratio` is the same. Where it is maximised, the ratio is the
+          reference divided by the objective. So a lower ratio is always better.
         - `ratio_low`, `ratio_high`: its 95 % bootstrap interval.
         - `feasible`: the share of slots in which all constraints were met.
         - `median_energy` [J], or `median_objective`: over the feasible slots.
@@ -150,10 +155,15 @@ def compare(
           where a step is one arriving task.
         - `mean_latency` [s], `mean_energy` [J]: where a step is one arriving task, the means over
           the tasks that were not dropped.
+        - `mean_KEY`: for each result of a `SlottedProblem`, its mean over the users and slots. The
+          name is `mean_KEY_result` if the env has an argument `mean_KEY`.
         - `mean_reward`: the mean per slot of `reward=`, if that is a function.
         - `trained_on`: the arguments in which an agent's own env differs, if any do.
-        - `seeds`: the number of runs in a folder of seeds. Its ratio is the geometric mean over
-          the runs, and its interval is over the seeds instead of over the episodes.
+        - `seeds`: the number of an agent's training seeds. Its ratio is the geometric mean over
+          them, and its interval covers both the seeds and the episodes.
+        - `warning`: a few words for each warning about this row, if any row has one.
+        - `mean_late_users`, `mean_cost`: the means over all slots of `info["late_users"]` and
+          `info["cost"]`. They are present if an agent of yours is never feasible.
 
     Raises:
         ValueError: if an agent is unknown, or cannot be played as it was trained.

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from meco_env.inner import SlotStream, checks, same_scenario, simulator_for
+from meco_env.inner import JOINT, checks, same_scenario, simulator_for
 
 from .memory import snapshot
 from .trial import Trial
@@ -34,18 +34,14 @@ def _defaults(env_id: str) -> dict[str, Any]:
     return {name: parameter.default for name, parameter in parameters.items()} | spec.kwargs
 
 
-@checks.advised()
-def _sample(env_id: str, arguments: dict[str, Any]) -> list[bytes]:
-    """A scenario's system and first slots."""
-    scenario = simulator_for(env_id, arguments).scenario
-    stream = SlotStream(scenario, [np.random.default_rng(0)])
-    slots = [part.tobytes() for _ in range(2) for part in stream.next()]
-    return [repr(scenario.system).encode(), *slots]
+@checks.without_advice()
+def _sample(env_id: str, arguments: dict[str, Any]) -> Any:
+    return simulator_for(env_id, arguments).problem.scenario_key()
 
 
 def _changes_scenario(trial: Trial, name: str, theirs: dict[str, Any]) -> bool:
     """Whether the trial's slots change if one argument is as in `theirs`, or is left out."""
-    env_id, ours = same_scenario(trial.problem, False, {})
+    env_id, ours = same_scenario(trial.problem, JOINT, {})
     changed = {key: value for key, value in ours.items() if key != name}
     if name in theirs:
         changed[name] = theirs[name]

@@ -15,7 +15,7 @@ import gymnasium as gym
 
 from meco_env.inner import Simulator
 
-from ..policies.wrappers import Stack, records
+from ..policies.wrappers import Stack, is_pettingzoo_env, records
 from .memory import reachable
 
 # Setting these to False stops NormalizeObservation and VecNormalize from updating statistics.
@@ -37,11 +37,14 @@ def _copied_attributes(layer: Any, memo: dict[int, Any]) -> dict[str, Any]:
         ) from None
 
 
-def _freeze_statistics(layer: Any) -> None:
+def learning_switches(layer: Any) -> list[str]:
+    """The switches of a layer that are on, and with which its statistics can be frozen."""
+    switches = []
     for switch in _LEARNING_SWITCHES:
         is_property = getattr(getattr(type(layer), switch, None), "fset", None)
-        if is_property or isinstance(vars(layer).get(switch), bool):
-            setattr(layer, switch, False)
+        if (is_property and getattr(layer, switch)) or vars(layer).get(switch) is True:
+            switches.append(switch)
+    return switches
 
 
 def _replace_attributes(layer: Any, attributes: dict[str, Any]) -> None:
@@ -50,8 +53,10 @@ def _replace_attributes(layer: Any, attributes: dict[str, Any]) -> None:
 
 
 @contextmanager
-def working_copies(layers: list[Any], agent: Any, replaced: dict[int, Any]) -> Iterator[None]:
-    """Within this block, the `layers` hold copies of their attributes, with statistics frozen.
+def working_copies(
+    layers: list[Any], agent: Any, replaced: dict[int, Any], frozen: bool = True
+) -> Iterator[None]:
+    """Within this block, the `layers` hold copies of their attributes.
 
     An object that the agent or a wrapper's function can reach by itself stays shared with them.
 
@@ -59,6 +64,7 @@ def working_copies(layers: list[Any], agent: Any, replaced: dict[int, Any]) -> I
         layers: envs and wrappers. Those that only record are left as they are.
         agent: the agent that will play.
         replaced: for the ids of objects, what stands for them in the copies.
+        frozen: whether the copies stop updating their running statistics.
     """
     copied = [layer for layer in layers if not records(layer)]
     attributes = [value for layer in copied for value in vars(layer).values()]
@@ -70,14 +76,15 @@ def working_copies(layers: list[Any], agent: Any, replaced: dict[int, Any]) -> I
     try:
         for layer, own_copy in zip(copied, copies, strict=True):
             _replace_attributes(layer, own_copy)
-            _freeze_statistics(layer)
+            for switch in learning_switches(layer) if frozen else ():
+                setattr(layer, switch, False)
         yield
     finally:
         for layer, original in zip(copied, originals, strict=True):
             _replace_attributes(layer, original)
 
 
-def connect(stack: Stack, simulator: Simulator, episode_length: int) -> gym.Env:
+def connect(stack: Stack, simulator: Simulator, episode_length: int) -> Any:
     """Within `working_copies`: put a scenario at the base, and give the outermost layer.
 
     Wrappers that only record are passed by, so that a comparison writes nothing to their files.
@@ -89,7 +96,10 @@ def connect(stack: Stack, simulator: Simulator, episode_length: int) -> gym.Env:
             continue
         if any(layer is limit for limit in stack.time_limits):
             _replace_attributes(layer, vars(gym.wrappers.TimeLimit(env, episode_length)))
-        layer.env = env
+        if not is_pettingzoo_env(layer):
+            layer.env = env
+        elif not stack.active:  # Then it is our own, and can take any number of users.
+            layer.list_agents()
         env = layer
     return env
 
@@ -97,6 +107,6 @@ def connect(stack: Stack, simulator: Simulator, episode_length: int) -> gym.Env:
 def connect_vec_wrappers(wrappers: list[Any], venv: Any) -> Any:
     """Within `working_copies`: put a VecEnv's wrappers around `venv`, and give the outermost."""
     for wrapper in wrappers:
-        wrapper.venv = venv
+        wrapper.venv, wrapper.num_envs = venv, venv.num_envs
         venv = wrapper
     return venv

@@ -11,7 +11,8 @@ from meco_env.inner import ENVS, style
 from ..policies.resolver import resolve
 from ..policies.seeds import Seeds
 from .compare import refuse_unknown
-from .play import labelled, play_all
+from .contestants import labelled
+from .play import play_all
 from .results import Results, describe_lengths
 from .statistics import feasible_share, geometric_mean
 from .trial import make_trial
@@ -95,7 +96,7 @@ class Explanation:
 
 
 def _gap(results: Results) -> dict[str, float]:
-    retimed, bound = results.kept["retimed_energy"], results.kept["lower_bound"]
+    retimed, bound = results.kept["retimed_energy"], results.reference
     with np.errstate(all="ignore"):
         ratios = np.where(retimed == bound, 1.0, retimed / bound)
     offloading = geometric_mean(ratios, results.feasible)
@@ -162,6 +163,7 @@ def explain(
     found = resolve(given, trial.env_id)
     if isinstance(found, Seeds):
         raise found.one_run_needed()
-    results = play_all(trial, {label: found}, trial.problem.explain_step)[0].results
+    (row,) = play_all(trial, {label: found}, lambda slot: trial.problem.explain_step(slot.played))
+    results = row.results
     heading = f"{label} on {trial.env_id}, {describe_lengths(results.lengths, trial.problem)}"
     return Explanation(heading, _gap(results), _users_table(results), feasible_share(results))

@@ -13,11 +13,11 @@ from typing import Any
 
 import gymnasium as gym
 
-from .calling import is_stock
+from .calling import has_known_predict
 
 # The global variables of these packages and of the standard library hold no agent's memory.
 _LIBRARIES = {
-    *("gymnasium", "meco_agents", "meco_env", "sb3_contrib", "stable_baselines3"),
+    *("gymnasium", "meco_agents", "meco_env", "pettingzoo", "sb3_contrib", "stable_baselines3"),
     *("numba", "numpy", "pandas", "scipy", "torch"),
     *sys.stdlib_module_names,
 }
@@ -87,7 +87,7 @@ class _Walker(pickle.Pickler):
         is_code = isinstance(thing, ModuleType | type)
         if id(thing) in self._skipped or (is_code and _in_library(thing)) or _is_installed(thing):
             return id(thing)
-        if not is_code and hasattr(type(thing), "predict") and is_stock(thing):
+        if not is_code and hasattr(type(thing), "predict") and has_known_predict(thing):
             return id(thing)
         self.reached[id(thing)] = thing
         return None
@@ -123,12 +123,12 @@ def reachable(things: list[Any], skipped: list[Any]) -> dict[int, Any]:
     return reached
 
 
-def wrapper_state(layer: Any, in_turns: bool) -> Any:
-    """What a wrapper could carry from one slot to the next. In turns, each slot has a reset."""
+def wrapper_state(layer: Any, one_slot: bool) -> Any:
+    """What a wrapper could carry to the next slot. With `one_slot`, each has a reset."""
     state = {name: value for name, value in vars(layer).items() if name != "venv"}
     if not _in_library(type(layer)):
         return [type(layer), state]
-    if in_turns and type(layer).__name__ in _CLEARED_BY_RESET:
+    if one_slot and type(layer).__name__ in _CLEARED_BY_RESET:
         return None
     if isinstance(layer, gym.wrappers.NormalizeReward):
         return None
@@ -138,3 +138,16 @@ def wrapper_state(layer: Any, in_turns: bool) -> Any:
 def has_own_steps(layer: Any) -> bool:
     """Whether the user wrote a wrapper's `reset` or `step`, so that first slots may differ."""
     return not (_in_library(layer.reset) and _in_library(layer.step))
+
+
+def may_hold_scenario(layer: Any, plain: gym.Env) -> bool:
+    """Whether a layer can have kept something that the user's code read when it was made.
+
+    That is so if the user's class stores more than a bare wrapper or a `plain` env that has been
+    reset, or if a library's class was given a function of the user's.
+    """
+    usual = vars(gym.Wrapper(plain)).keys() | vars(plain.unwrapped).keys()
+    values = [value for name, value in vars(layer).items() if name not in usual]
+    if not _in_library(type(layer)):
+        return bool(values)
+    return any(isinstance(value, FunctionType) and not _in_library(value) for value in values)

@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 
 from meco_env.inner import Array
 
+from .results import Sums
+
 Scores = Mapping[str, ArrayLike]
 
 RESAMPLES = 10_000
@@ -80,26 +82,50 @@ def probability_of_improvement(first: Scores, second: Scores) -> Estimate:
     return _with_interval(estimate, np.mean(resampled, axis=0))
 
 
-def ratio_over_seeds(ratios: ArrayLike) -> Estimate:
-    """The geometric mean of one ratio per seed, with Student's t interval on their logarithms.
+def mean_over_seeds(runs: list[Sums]) -> Estimate:
+    """The mean of the runs' means, with an interval that covers the seeds and the test episodes.
 
-    A bootstrap of a few numbers would be far too narrow. One seed gives no interval, and a warning
-    says why. A seed whose ratio is NaN makes the result NaN: it is not left out.
+    All runs play the same episodes, so a value is the mean, plus an effect of its seed, plus one of
+    its episode, plus a rest. The variance of the runs' means has the seeds and the rest in it. That
+    of the episodes is added. Each of the two parts has its own margin from Student's t, so the
+    interval is never narrower than that of the seeds alone. A bootstrap of a few seeds would be far
+    too narrow.
+
+    One seed gives no interval, and a warning says why. One episode gives none either. A run
+    without values makes the result NaN: it is not left out.
     """
     from scipy.stats import t
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(np.asarray(ratios, dtype=float))
-        if logs.ndim != 1 or logs.size == 0:
-            raise ValueError(f"expected one ratio per seed, got {ratios!r}")
-        mean = float(logs.mean())
-    if logs.size < 2:
-        return _without_interval(math.exp(mean))
-    if not math.isfinite(mean):
-        return Estimate(math.exp(mean), math.nan, math.nan)
-    margin = t.ppf(0.975, logs.size - 1) * logs.std(ddof=1) / math.sqrt(logs.size)
+        means = np.array([np.divide(run.totals.sum(), run.counts.sum()) for run in runs])
+        mean = float(means.mean())
+    seeds, episodes = len(runs), min(len(run.counts) for run in runs)
+    if seeds < 2:
+        return _without_interval(mean)
+    if episodes < 2 or not math.isfinite(mean):
+        return Estimate(mean, math.nan, math.nan)
+
+    # How far each episode moves each run's mean. Episodes may have unequal numbers of values.
+    effects = np.array(
+        [
+            ((run.totals - own * run.counts) / run.counts.mean())[:episodes]
+            for run, own in zip(runs, means, strict=True)
+        ]
+    )
+    rest = effects.var(axis=0, ddof=1).sum() / (episodes - 1)
+    of_seeds = means.var(ddof=1) / seeds
+    of_episodes = max(effects.mean(axis=0).var(ddof=1) - rest / seeds, 0.0) / episodes
+    margin = math.hypot(
+        t.ppf(0.975, seeds - 1) * math.sqrt(of_seeds),
+        t.ppf(0.975, episodes - 1) * math.sqrt(of_episodes),
+    )
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def ratio_over_seeds(log_sums: list[Sums]) -> Estimate:
+    """`mean_over_seeds` for a geometric mean, from each run's sums of logarithms."""
     with np.errstate(over="ignore"):
-        return Estimate(*np.exp([mean, mean - margin, mean + margin]).tolist())
+        return Estimate(*np.exp(mean_over_seeds(log_sums)).tolist())
 
 
 def _checked(scores: Scores) -> dict[str, Array]:

@@ -9,7 +9,7 @@ from typing import Any
 _PATIENCE = 1.0  # seconds before a bar is worth showing
 
 
-class Progress:
+class ProgressBar:
     """Shows how far one agent has played."""
 
     def __init__(self) -> None:

@@ -5,77 +5,88 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_env.inner import Array, Arrivals, Played, Problem, custom_rewards
+from meco_env.inner import Array, Problem, Record, custom_rewards
 
-from .task_means import task_means
 from .trial import Schedule, Trial
+from .wrapper_effects import WrapperEffects
 
 # Values by name. Those of one slot have a row per episode; those of episodes are (episodes, slots).
 Values = dict[str, Array]
 # Gives further values to keep of a finished slot.
-Keep = Callable[[Played], Values]
-_SLOT_ID = "slot_id"
+Keep = Callable[[Record], Values]
+# The keys of the values that every problem has. No key of an `info` starts with "_".
+_SLOT_ID, _OBJECTIVE, _REFERENCE, _FEASIBLE = "_slot_id", "_objective", "_reference", "_feasible"
+_SUM, _COUNT = "_sum of ", "_count of "
+# The columns that show how far an agent is from being feasible, and their keys in `info`.
+VIOLATION_COLUMNS = {"mean_late_users": "late_users", "mean_cost": "cost"}
+
+
+class Sums(NamedTuple):
+    """For each episode, the sum of some values and their number."""
+
+    totals: Array
+    counts: Array
 
 
 class Results(NamedTuple):
-    """An agent's results. Arrays are shaped (episodes, slots).
+    """An agent's results. Arrays are shaped (episodes, periods).
 
-    Where slots depend on each other, an episode has one result, and the shape is (episodes, 1).
+    A period is what one ratio covers: a slot, or a whole episode where slots depend on each other.
 
     Attributes:
         objective: its value, in the objective's unit.
-        ratio: the objective divided by its reference.
-        feasible: whether the slot counts and its constraints were met.
+        reference: the value that it is divided by.
+        ratio: their ratio.
+        feasible: whether the period counts and its constraints were met.
         counted: False after the end of an episode, and after the last slot that was asked for.
         decision_time: the agent's seconds per slot.
-        kept: all values that were kept of each slot.
+        kept: the further columns of a table with a row for each period, and what `Keep` gave.
+        means: the further columns of the agent's row, which are means over all that it played.
         schedule: the one that was followed.
         lengths: the slots that count in each episode.
         slot_ids: a checksum of each slot that counts, in the order of play.
+        sums: for each of the `means` of a problem's own results, what it is the mean of.
+        wrapper_effects: what the agent's wrappers were seen to do.
     """
 
     objective: Array
+    reference: Array
     ratio: Array
     feasible: Array
     counted: Array
     decision_time: float
     kept: Values
+    means: dict[str, float]
     schedule: Schedule
     lengths: Array
     slot_ids: Array
+    sums: dict[str, Sums] = {}
+    wrapper_effects: WrapperEffects = WrapperEffects()
 
 
-def _checksums(*arrays: Array) -> Array:
+def _checksums(drawn: Values) -> Array:
     """A number for each row of the arrays, which changes with any bit in that row."""
-    rows = [np.ascontiguousarray(array).reshape(len(array), -1) for array in arrays]
+    wide = [array.astype(float) if array.itemsize % 8 else array for array in drawn.values()]
+    rows = [np.ascontiguousarray(array).reshape(len(array), -1) for array in wide]
     words = np.concatenate([row.view(np.uint64) for row in rows], axis=1)
     odd_factors = 2 * np.arange(words.shape[1], dtype=np.uint64) + 1
     return (words * odd_factors).sum(axis=1)
 
 
-def _divided(values: Array, references: Array) -> Array:
-    """Ratios in which 0 / 0 is 1, and an infinite value stays infinite."""
-    with np.errstate(all="ignore"):
-        ratios = np.where(values == references, 1.0, values / references)
-    return np.where(values == np.inf, np.inf, ratios)
-
-
-def values_of(played: Played, trial: Trial, keep: Keep | None) -> Values:
+def values_of(record: Record, trial: Trial, keep: Keep | None) -> Values:
     """What a comparison keeps of a finished slot."""
-    problem, info = trial.problem, played.info
-    if problem.relative_to:  # the bits that are served there depend on the agent
-        slot_id = _checksums(played.slots.gain, info[problem.baseline_key])
-    else:
-        slot_id = _checksums(*played.slots)
-        if problem.objective.ratio_key not in info:  # the env's own reward needed no bound
-            bound = problem.bound(played.slots)  # type: ignore[attr-defined]
-            ratio = _divided(info[problem.objective.key], bound)
-            info = info | {"lower_bound": bound, problem.objective.ratio_key: ratio}
-    values = {key: value for key, value in info.items() if value.ndim == 1}
-    values[_SLOT_ID] = slot_id
+    step = record.step
+    values = trial.problem.scoring.details(step.info)
+    values[_SLOT_ID] = _checksums(record.drawn)
+    values[_OBJECTIVE], values[_REFERENCE] = step.objective, record.reference
+    values[_FEASIBLE] = np.full(len(step.reward), step.feasible)
+    for column, averaged in record.averaged.items():
+        rows = averaged.reshape(len(averaged), -1)
+        values[_SUM + column] = np.nansum(rows, axis=1, dtype=float)
+        values[_COUNT + column] = (rows == rows).sum(axis=1)
     if trial.reward_function:
-        values["reward"] = custom_rewards(trial.reward_function, info)
-    return values | keep(played) if keep else values
+        values["reward"] = custom_rewards(trial.reward_function, step.info)
+    return values | keep(record) if keep else values
 
 
 def stacked(slots: list[Values]) -> Values:
@@ -89,6 +100,28 @@ def _padded(array: Array, length: int) -> Array:
     return np.pad(array, padding) if array.shape[1] < length else array
 
 
+@np.errstate(invalid="ignore")  # the mean of no values is NaN
+def _take_means(
+    values: Values, counted: Array, problem: Problem
+) -> tuple[Values, dict[str, float], dict[str, Sums]]:
+    """Take the sums and counts out of `values`.
+
+    Give the means in each period, the means over all, and the sums in each episode.
+    """
+    totals, by_period, over_all, by_episode = problem.scoring.totals, {}, {}, {}
+    for column in [key.removeprefix(_SUM) for key in values if key.startswith(_SUM)]:
+        sums, counts = values.pop(_SUM + column), values.pop(_COUNT + column)
+        by_period[column] = totals(sums) / totals(counts)
+        over_all[column] = float(sums[counted].sum() / counts[counted].sum())
+        by_episode[column] = Sums(
+            sums.sum(axis=1, where=counted), counts.sum(axis=1, where=counted)
+        )
+    if "reward" in values:
+        rewards = values.pop("reward")
+        by_period["reward"], over_all["mean_reward"] = totals(rewards), rewards[counted].mean()
+    return by_period, over_all, by_episode
+
+
 def results_of(batches: list[Values], trial: Trial, schedule: Schedule, seconds: float) -> Results:
     """Join batches of episodes, in the order of their seeds. `seconds` is per slot.
 
@@ -97,52 +130,56 @@ def results_of(batches: list[Values], trial: Trial, schedule: Schedule, seconds:
     lengths = np.concatenate([[b[_SLOT_ID].shape[1]] * len(b[_SLOT_ID]) for b in batches])
     lengths = lengths[: np.searchsorted(lengths.cumsum(), schedule.slots) + 1]
     longest = max(batch[_SLOT_ID].shape[1] for batch in batches)
-    kept = {
+    values = {
         key: np.concatenate([_padded(batch[key], longest) for batch in batches])[: len(lengths)]
         for key in batches[0]
     }
     if not schedule.whole:
         lengths[-1] -= lengths.sum() - schedule.slots
     counted = np.arange(longest) < lengths[:, None]
-    how_played = schedule, lengths, kept.pop(_SLOT_ID)[counted]
-    objective = trial.problem.objective
-    if not trial.problem.relative_to:
-        values, ratios = kept[objective.key], kept[objective.ratio_key]
-        return Results(
-            values, ratios, kept["feasible"] & counted, counted, seconds, kept, *how_played
-        )
 
-    if not counted.all() or longest < schedule.length:
+    problem, scoring = trial.problem, trial.problem.scoring
+    if scoring.whole_episodes and lengths.min() < schedule.length:
         raise ValueError(
             f"the agent's env ended an episode after {lengths.min()} of its {schedule.length} "
             "steps, so the episode's cost is not known; take out the wrapper or the "
             "max_episode_steps that ends it, and set horizon instead"
         )
-    key = trial.problem.baseline_key
-    baseline = kept[key].sum(axis=1, keepdims=True)
-    by_episode = {key: baseline}
-    if isinstance(trial.problem, Arrivals):  # a late task is dropped, and that has its cost
-        feasible = np.ones(baseline.shape, bool)
-        by_episode |= task_means(kept)
-    else:
-        feasible = np.asarray(kept["feasible"].all(axis=1, keepdims=True))
-    results = Results(
-        baseline, baseline, feasible, counted[:, :1], seconds, by_episode, *how_played
+    slot_ids = values.pop(_SLOT_ID)[counted]
+    objective = scoring.totals(values.pop(_OBJECTIVE))
+    reference = scoring.totals(values.pop(_REFERENCE))
+    feasible = scoring.totals(~(values.pop(_FEASIBLE) & counted)) == 0
+    means_by_period, means, sums = _take_means(values, counted, problem)
+    return Results(
+        objective,
+        reference,
+        scoring.ratios(problem.objective, objective, reference),
+        feasible,
+        scoring.totals(counted) > 0,
+        seconds,
+        values | {scoring.key(problem.objective): reference} | means_by_period,
+        means,
+        schedule,
+        lengths,
+        slot_ids,
+        sums,
     )
-    return with_episode_totals(results, kept[objective.key].sum(axis=1, keepdims=True), trial)
 
 
-def with_episode_totals(results: Results, totals: Array, trial: Trial) -> Results:
-    """The same episodes with these `totals` of the objective, shaped (episodes, 1)."""
-    baseline = results.kept[trial.problem.baseline_key]
-    ratio = np.where(baseline == np.inf, np.nan, _divided(totals, baseline))
-    return results._replace(objective=totals, ratio=ratio)
+def mean_violations(results: Results) -> dict[str, float]:
+    """The `VIOLATION_COLUMNS`, as means over all slots. It is empty if they were not kept."""
+    if not all(key in results.kept for key in VIOLATION_COLUMNS.values()):
+        return {}
+    return {
+        column: float(results.kept[key][results.counted].mean())
+        for column, key in VIOLATION_COLUMNS.items()
+    }
 
 
 def describe_lengths(lengths: Array, problem: Problem) -> str:
     """How many episodes there are and how long, as in "10 episodes of 100 slots"."""
     episodes = "1 episode" if len(lengths) == 1 else f"{len(lengths):,} episodes"
-    shortest, longest = lengths.min(), lengths.max()
+    shortest, longest, step = lengths.min(), lengths.max(), problem.wording.step
     if shortest < longest:
-        return f"{episodes} of {shortest:,} to {longest:,} {problem.step_name}s"
-    return f"{episodes} of {longest:,} {problem.step_name}" + ("" if longest == 1 else "s")
+        return f"{episodes} of {shortest:,} to {longest:,} {step}s"
+    return f"{episodes} of {longest:,} {step}" + ("" if longest == 1 else "s")

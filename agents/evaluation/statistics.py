@@ -6,40 +6,35 @@ import numpy as np
 
 from meco_env.inner import ENERGY, Array, Objective
 
-from .results import Results
+from .results import Results, Sums
 
 
-def _log_sums(values: Array, feasible: Array) -> tuple[Array, Array]:
-    """For each episode with feasible slots: the sum of their logarithms, and their number."""
+def log_sums(values: Array, feasible: Array) -> Sums:
+    """The sums of the logarithms of the feasible slots' values."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        sums = np.log(np.where(feasible, values, 1.0)).sum(axis=1)
-    counts = feasible.sum(axis=1)
-    return sums[counts > 0], counts[counts > 0]
+        return Sums(np.log(np.where(feasible, values, 1.0)).sum(axis=1), feasible.sum(axis=1))
 
 
 def geometric_mean(values: Array, feasible: Array) -> float:
     """The geometric mean over the feasible slots, or NaN if there are none."""
     if np.isposinf(values[feasible]).any():
         return math.inf
-    sums, counts = _log_sums(values, feasible)
-    return math.exp(sums.sum() / counts.sum()) if counts.size else math.nan
+    totals, counts = log_sums(values, feasible)
+    return math.exp(totals[counts > 0].sum() / counts.sum()) if counts.any() else math.nan
 
 
-def interval(values: Array, feasible: Array) -> tuple[float, float]:
-    """The 95 % bootstrap interval of `geometric_mean`, or NaNs with fewer than two episodes.
+def interval_of_mean(sums: Sums) -> tuple[float, float]:
+    """The 95 % bootstrap interval of a mean, or NaNs if fewer than two episodes have values.
 
     Whole episodes are resampled, since the slots of one episode may share devices and channels.
     """
     from scipy.stats import bootstrap
 
-    sums, counts = _log_sums(values, feasible)
-    if counts.size < 2:
+    totals, counts = (each[sums.counts > 0] for each in sums)
+    if counts.size < 2 or not np.isfinite(totals).all():
         return math.nan, math.nan
-    if not np.isfinite(sums).all():
-        mean = geometric_mean(values, feasible)
-        return mean, mean
     ends = bootstrap(
-        (sums, counts),
+        (totals, counts),
         lambda total, number, axis: total.sum(axis) / number.sum(axis),
         n_resamples=2000,
         batch=100,
@@ -47,7 +42,17 @@ def interval(values: Array, feasible: Array) -> tuple[float, float]:
         method="percentile",
         rng=np.random.default_rng(0),
     ).confidence_interval
-    return math.exp(ends.low), math.exp(ends.high)
+    return float(ends.low), float(ends.high)
+
+
+def interval(values: Array, feasible: Array) -> tuple[float, float]:
+    """The 95 % bootstrap interval of `geometric_mean`, or NaNs with fewer than two episodes."""
+    sums = log_sums(values, feasible)
+    if np.count_nonzero(sums.counts) > 1 and not np.isfinite(sums.totals).all():
+        mean = geometric_mean(values, feasible)
+        return mean, mean
+    low, high = interval_of_mean(sums)
+    return math.exp(low), math.exp(high)
 
 
 def feasible_share(results: Results) -> float:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+import meco_env
 from meco_env import inner
-from meco_env.inner import ENVS, Problem, Simulator, checks
+from meco_env.inner import ENVS, OWN, TURNS, Problem, Simulator, checks
 
-from ..policies.wrappers import Layers, is_vec_env, layers_of
-from .progress import Progress
+from ..policies.wrappers import Layers, is_pettingzoo_env, is_vec_env, layers_of
+from .progress import ProgressBar
 
 # One seed gives unrelated slots for each of these purposes, so test slots are never trained on.
 TEST, TRAINING, VALIDATION = range(3)
@@ -64,7 +65,7 @@ class Trial:
         episode_length: the slots of an episode, if the call stated that.
         layers: the env that the call gave in place of an id, if it did.
         names_scenario: whether the call gave an env, or any argument of the scenario.
-        bounds: the bounds that have been solved so far, for each set of the env's further options.
+        forms: the problems made so far. Agents share them, and so all that they have computed.
     """
 
     env_id: str
@@ -75,8 +76,8 @@ class Trial:
     episode_length: int | None = None
     layers: Layers | None = None
     names_scenario: bool = False
-    progress: Progress = field(default_factory=Progress)
-    bounds: dict[str, dict[bytes, Any]] = field(default_factory=dict, init=False, repr=False)
+    progress: ProgressBar = field(default_factory=ProgressBar)
+    forms: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def problem(self) -> Problem:
@@ -86,10 +87,7 @@ class Trial:
     @property
     def ratio_meaning(self) -> str:
         """The id, and what its ratio divides by what."""
-        what = self.problem.objective.name
-        if self.problem.relative_to:
-            what = f"episode {what}"
-        return f"{self.env_id}: {what} divided by {self.problem.reference_name}"
+        return f"{self.env_id}: {self.problem.scoring.meaning(self.problem.objective)}"
 
     @property
     def reward_function(self) -> Callable[..., float] | None:
@@ -103,13 +101,18 @@ class Trial:
         `agents_length` is the episode length of the agents' own envs. The call's comes first.
         """
         problem = self.problem
-        if problem.relative_to:
-            episodes = max(math.ceil(self.slots / problem.horizon), problem.least_episodes)
-            return Schedule(episodes * problem.length, problem.length, True, problem.length)
-        whole_length = self.episode_length or agents_length or problem.episode_steps or self.slots
-        length = min(math.ceil(self.slots / _SHORT_EPISODES), problem.episode_steps or self.slots)
-        short = Schedule(self.slots, length, False, whole_length)
-        return short if problem.scenario.stationary else short.in_whole_episodes()
+        limit = self.episode_length or agents_length or problem.episode_steps
+        if problem.length and (problem.terminates or not limit or limit > problem.length):
+            limit = problem.length
+        whole_length = limit or self.slots
+        if problem.stationary:
+            length = min(
+                math.ceil(self.slots / _SHORT_EPISODES), problem.episode_steps or self.slots
+            )
+            return Schedule(self.slots, length, False, whole_length)
+        slots_with_work = min(whole_length, problem.horizon or whole_length)
+        episodes = max(math.ceil(self.slots / slots_with_work), problem.scoring.least_episodes)
+        return Schedule(episodes * whole_length, whole_length, True, whole_length)
 
     def seeds(self) -> Iterator[int]:
         """The seeds of the episodes, without end."""
@@ -119,17 +122,54 @@ class Trial:
             yield from more
             given += len(more)
 
-    def arguments(self, in_turns: bool, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    def arguments(self, kind: str, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         """The id and the arguments of an env of this scenario, with these further `options`."""
-        chosen = {} if in_turns else dict(self.problem.evaluation_options)
-        if in_turns == self.simulator.in_turns:
+        chosen = {} if kind == TURNS else dict(self.problem.scoring.options)
+        if kind == self.simulator.form.kind:
             chosen |= self.simulator.action_options
-        return inner.same_scenario(self.problem, in_turns, chosen | options)
+        return inner.same_scenario(self.problem, kind, chosen | options)
 
-    @checks.advised()
-    def simulator_for(self, in_turns: bool, options: dict[str, Any]) -> Simulator:
-        """A simulator of this scenario, joint or in turns, with these further `options`."""
-        return inner.simulator_for(*self.arguments(in_turns, options))
+    @checks.without_advice()
+    def simulator_for(
+        self,
+        kind: str,
+        options: dict[str, Any],
+        remember_bounds: bool = False,
+        credit: str | None = None,
+    ) -> Simulator:
+        """A simulator of this scenario, in a form of this `kind`, with these further `options`.
+
+        With a `credit`, each user is an agent.
+        """
+        key = repr((kind, options, remember_bounds, bool(credit)))
+        if key not in self.forms:
+            self.forms[key] = inner.simulator_for(*self.arguments(kind, options)).form
+            if remember_bounds:
+                self.forms[key].problem.remember_bounds()
+        simulator = Simulator(self.forms[key])
+        if credit:
+            simulator.make_users_agents(credit)
+        return simulator
+
+    @checks.without_advice()
+    def plain_env(self, kind: str, options: dict[str, Any], like: Layers | None = None) -> Any:
+        """An env of this scenario, in a form of this `kind`, with these `options`.
+
+        It is a Gymnasium env, unless each user is an agent in `like`. Then it is of that sort.
+        """
+        env_id, arguments = self.arguments(kind, options)
+        if self.episode_length and not ENVS[env_id].form.one_slot_episodes:
+            arguments["max_episode_steps"] = self.episode_length
+        if like and like.credit and not like.vec_wrappers:
+            if like.credit == OWN:
+                arguments.pop("reward", None)
+            return meco_env.parallel_env(env_id, credit=like.credit, **arguments)
+        env = gym.make(gym.spec(env_id), disable_env_checker=True, **arguments)
+        if like and like.credit:
+            from ..policies.users_vec_env import split_by_user
+
+            return split_by_user(env, like.credit)
+        return env
 
 
 def _episode_length(max_episode_steps: Any, slots: int) -> int | None:
@@ -140,8 +180,28 @@ def _episode_length(max_episode_steps: Any, slots: int) -> int | None:
     return checks.count("max_episode_steps", max_episode_steps, MAX_SLOTS)
 
 
+def _check_length(problem: Problem, limit: int | None) -> None:
+    """Refuse episodes that are too long to be played, or that may not be cut to this `limit`."""
+    if not problem.length:
+        return
+    if problem.terminates and limit and limit < problem.length:
+        raise ValueError(
+            f"max_episode_steps={limit} would end an episode before its {problem.length} steps, so "
+            "its cost would not be known; leave it out, and set horizon instead"
+        )
+    episodes, length = problem.scoring.least_episodes, min(limit or problem.length, problem.length)
+    if episodes * length > MAX_SLOTS:
+        raise ValueError(
+            f"with horizon={problem.horizon:,}, a comparison would play {episodes * length:,} "
+            f"{problem.wording.step}s for each agent, but the limit is {MAX_SLOTS:,}; give a "
+            f"horizon of at most {MAX_SLOTS // episodes - problem.length + problem.horizon:,}"
+        )
+
+
 def _is_env(env: Any) -> bool:
-    return isinstance(env, gym.Env | gym.vector.VectorEnv) or is_vec_env(env)
+    return (
+        isinstance(env, gym.Env | gym.vector.VectorEnv) or is_vec_env(env) or is_pettingzoo_env(env)
+    )
 
 
 def id_of(env: Any) -> str:
@@ -157,7 +217,8 @@ def make_trial(
     seed = checks.count("seed", seed, MAX_SEED, 0)
     options = dict(env_kwargs or {})
     options.pop("render_mode", None)
-    length = _episode_length(options.pop("max_episode_steps", None), slots)
+    stated = options.pop("max_episode_steps", None)
+    length = _episode_length(stated, slots)
 
     layers = None
     if _is_env(env):
@@ -169,7 +230,10 @@ def make_trial(
     else:
         env_id = inner.known_id(env)
     simulator = inner.simulator_for(env_id, options)
-    if simulator.in_turns:  # there max_episode_steps counts users, not slots
+    if simulator.form.one_slot_episodes:  # there max_episode_steps does not count slots
         length = None
+    if stated == -1:  # The problem may still end its episodes by itself.
+        length = length and (simulator.problem.length or length)
     named = bool(layers or length or set(options) & set(simulator.problem.scenario_options))
+    _check_length(simulator.problem, length)
     return Trial(env_id, simulator, slots, seed, purpose, length, layers, named)

@@ -70,7 +70,7 @@ def test_an_agent_object_plays_under_its_own_options():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("MECO-TDMA-v1",), "did you mean 'MECO-TDMA-v0'"),
+        (("MECO-TDMA-v7",), "did you mean 'MECO-TDMA-v[01]'"),
         ((TDMA, []), "agents is empty"),
         ((TDMA, [3]), "a name, a path or have predict"),
         ((TDMA, "optimal", 0), "slots .* got 0"),

@@ -10,8 +10,6 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO
 
@@ -138,7 +136,11 @@ def test_a_maskable_model_gets_the_masks_of_its_wrapper():
 def test_a_reference_agent_sees_the_noise_of_its_env_or_of_the_calls_env():
     env = Noisy(make())
     agent = make_agent("optimal", env)
-    for table in (compare(TDMA, agent, 100, 0, FEW), compare(env, "optimal", 100)):
+    with pytest.warns(UserWarning, match="wrappers changed the observations"):
+        tables = [compare(TDMA, agent, 100, 0, FEW), compare(env, "optimal", 100)]
+    tables.append(compare(TDMA, Player(agent, env), 100, 0, FEW))  # This asks for the noise.
+    tables.append(compare(make(), Player("optimal", wrap=Noisy), 100))
+    for table in tables:
         assert_as_loop(table, acting(agent), Noisy(make()), (1, 100))
         assert table.ratio.iloc[0] > 1.01
     assert compare(env, make_agent("optimal", env.unwrapped), 20).ratio.iloc[0] < 1.0001
@@ -293,10 +295,10 @@ def test_an_infeasible_agent_of_the_users_is_warned_about():
 
 
 def test_explain_follows_the_same_rules():
-    env = OldGains(make())
-    why = explain(env, "optimal", 50)
+    env, agent = make(), Player("optimal", wrap=OldGains)
+    why = explain(env, agent, 50)
     assert why.heading.endswith("1 episode of 100 slots")
-    ratio = compare(env, "optimal", 50).ratio.iloc[0]
+    ratio = compare(env, agent, 50).ratio.iloc[0]
     assert why.gap["offloading"] * why.gap["airtime"] == pytest.approx(ratio) and ratio > 1.01
 
 
@@ -333,122 +335,3 @@ class Elsewhere(gym.Wrapper):
 def test_what_cannot_be_played_is_refused_with_the_fix(call, error, message):
     with pytest.raises(error, match=message):
         call()
-
-
-class Sticky(gym.ActionWrapper):
-    """Plays the action before, in every third step, across episodes."""
-
-    steps, last = 0, None
-
-    def action(self, action):
-        self.steps += 1
-        if self.steps % 3:
-            self.last = action
-        return self.last
-
-
-class EndsInAFade(gym.Wrapper):
-    def step(self, action):
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        fade = "energy" in info and self.unwrapped.slot.gain.min() < 1e-7
-        return observation, reward, terminated or fade, truncated, info
-
-
-class SkipsAStep(gym.Wrapper):
-    """Starts each episode after one step of its own, whose slot the agent never decides."""
-
-    def reset(self, **keywords):
-        self.env.reset(**keywords)
-        return self.env.reset()
-
-
-def _mirrored(env):
-    if isinstance(env.action_space, gym.spaces.Discrete):
-        return wrappers.TransformAction(env, lambda action: 1 - action, env.action_space)
-    return wrappers.TransformAction(env, lambda action: -action, env.action_space)
-
-
-WRAPPERS = {
-    "scaled": lambda env: wrappers.TransformObservation(
-        env, lambda o: o / 2, env.observation_space
-    ),
-    "noisy": Noisy,
-    "delayed": lambda env: wrappers.DelayObservation(env, 1),
-    "mirrored": _mirrored,
-    "sticky": Sticky,
-    "idling": Idling,
-    "skipping": SkipsAStep,
-    "ends in a fade": EndsInAFade,
-    "time limit": lambda env: wrappers.TimeLimit(env, 4),
-    "statistics": lambda env: wrappers.RecordEpisodeStatistics(env, stats_key=str(id(env))),
-    "clipped reward": lambda env: wrappers.ClipReward(env, -1, 1),
-}
-
-
-def _agent(kind, env):
-    """An agent, and the function that plays it in a loop."""
-    discrete = isinstance(env.action_space, gym.spaces.Discrete)
-
-    def as_action(values):
-        return int(values[0] > 0) if discrete else np.sign(values[:4])
-
-    def reading(_):
-        return as_action(env.unwrapped.slot.gain - 1e-6)
-
-    total = [0.0]
-
-    def summing(observation):
-        total[0] += observation[1]
-        return as_action(np.sin(total[0] + np.arange(4)))
-
-    if kind in ("model", "reference"):
-        agent = untrained(PPO, env) if kind == "model" else make_agent("optimal", env)
-        return agent, acting(agent)
-    act = {"plain": lambda o: as_action(o[1:] - 0.4), "reading": reading, "summing": summing}[kind]
-    return Player(act, env), act
-
-
-@settings(max_examples=80)
-@given(
-    st.sampled_from([TDMA, TURNS]),
-    st.lists(st.sampled_from(list(WRAPPERS)), max_size=3),
-    st.sampled_from(["plain", "reading", "summing", "model", "reference"]),
-    st.booleans(),
-    st.booleans(),
-)
-def test_compare_equals_the_loop_or_refuses(env_id, names, kind, walking, by_env):
-    scenario = {"channel": WalkingAway()} if walking else {}
-    limit = {"max_episode_steps": 6} if env_id == TDMA else {}
-
-    def build():
-        env = make(env_id, **scenario, **limit)
-        for name in names:
-            env = WRAPPERS[name](env)
-        return env, *_agent(kind, env)
-
-    env, agent, _ = build()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            if by_env:
-                table = compare(env, agent, 12, per_slot=True)
-            else:
-                table = compare(env_id, agent, 12, 0, FEW | scenario, per_slot=True)
-        except ValueError as error:
-            assert kind == "reference" and env_id == TURNS and "unchanged" in str(error)
-            return
-
-    # The schedule is worked out here, so that a wrong one fails too.
-    remembers = kind == "summing" or {"noisy", "sticky"} & set(names)
-    if env_id == TDMA:
-        remembers = remembers or {"delayed", "idling", "skipping", "ends in a fade"} & set(names)
-    if walking or remembers:
-        shape = (1, 100) if env_id == TURNS else (2, 6)
-        if env_id == TDMA and names.count("time limit") and table.attrs["episode_length"] == 4:
-            shape = (3, 4)
-    else:
-        shape = played(table)
-    env, _, act = build()
-    np.testing.assert_allclose(table.energy, hand_loop(act, env, *shape), rtol=1e-5)
-    if not by_env and {"idling", "skipping"} & set(names):
-        assert any("did not play the comparison's slots" in str(each.message) for each in caught)

@@ -12,6 +12,7 @@ from meco_agents.evaluation.over_seeds import (
     probability_of_improvement,
     ratio_over_seeds,
 )
+from meco_agents.evaluation.results import Sums
 
 
 def resamples(scores):
@@ -64,12 +65,17 @@ def test_improvement_interval_matches_enumeration():
     assert_ends_match(probability_of_improvement(first, second), exact)
 
 
+def in_all_episodes(*ratios):
+    """Runs that each have the same ratio in every episode."""
+    return [Sums(np.full(5, math.log(ratio)), np.ones(5)) for ratio in ratios]
+
+
 def test_ratio_over_seeds_by_hand():
     # The logarithms to base 2 are 0, 1 and 2. A table gives t = 4.303 for 2 degrees of freedom.
     margin = 4.303 / math.sqrt(3)
     expected = (2, 2 ** (1 - margin), 2 ** (1 + margin))
-    assert ratio_over_seeds([1, 2, 4]) == pytest.approx(expected, rel=1e-3)
-    assert np.isnan(ratio_over_seeds([1, math.nan, 4])).all()
+    assert ratio_over_seeds(in_all_episodes(1, 2, 4)) == pytest.approx(expected, rel=1e-3)
+    assert np.isnan(ratio_over_seeds(in_all_episodes(1, math.nan, 4))).all()
 
 
 @pytest.mark.parametrize(
@@ -77,7 +83,7 @@ def test_ratio_over_seeds_by_hand():
     [
         lambda: interquartile_mean({"a": [0], "b": [1, 2]}),
         lambda: probability_of_improvement({"a": [1, 2]}, {"a": [0]}),
-        lambda: ratio_over_seeds([1]),
+        lambda: ratio_over_seeds(in_all_episodes(1)),
     ],
 )
 def test_one_seed_gives_no_interval_and_says_why(call):

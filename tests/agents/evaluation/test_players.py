@@ -20,7 +20,7 @@ from meco_agents import Player, compare, make_agent, make_sb3_vec_env
 from tests.ids import DEFERRED, TURNS
 from tests.loops import acting, hand_loop, vec_loop
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* is feasible in only")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* is feasible in")
 TDMA, FEW = "MECO-TDMA-v0", {"num_users": 4}
 SLOTS, SHORT, WHOLE = 200, (100, 2), (2, 100)  # episodes, and the slots of each
 

@@ -13,6 +13,8 @@ import pandas as pd
 import pytest
 
 from meco_agents import compare, explain, make_agent, sweep
+from meco_agents.evaluation.over_seeds import ratio_over_seeds
+from meco_agents.evaluation.results import Sums
 from meco_agents.policies.saved import load_policy
 
 ENV = "MECO-TDMA-v0"
@@ -43,7 +45,11 @@ def test_the_row_is_the_mean_and_interval_of_its_runs():
     logs = [math.log(ratio) for ratio in alone.ratio]
     mean, margin = statistics.mean(logs), 4.302653 * statistics.stdev(logs) / math.sqrt(3)
     found = table.loc["mine", ["ratio", "ratio_low", "ratio_high"]].tolist()
-    assert margin > 0 and found == pytest.approx(np.exp([mean, mean - margin, mean + margin]))
+    assert margin > 0 and found[0] == pytest.approx(math.exp(mean))
+    assert math.log(found[2] / found[0]) >= margin * (1 - 1e-6)  # that of the seeds alone
+    slots = compare(ENV, "runs", slots=10, per_slot=True).groupby("training_seed").ratio
+    runs = [Sums(np.log(ratios.to_numpy()), np.ones(10)) for _, ratios in slots]
+    assert found == pytest.approx(ratio_over_seeds(runs))  # test_seed_lists.py checks that formula
     assert table.seeds["mine"] == 3 and math.isnan(table.seeds["optimal"])
     by_slot = compare(ENV, "runs", slots=2, per_slot=True)
     assert by_slot.training_seed.tolist() == [0, 0, 1, 1, 2, 2]

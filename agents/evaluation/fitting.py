@@ -1,0 +1,115 @@
+"""Whether an agent and its wrappers fit the spaces of the scenario that they are to play."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from meco_env.inner import Simulator, user_names
+
+from ..policies.agent import Agent
+from ..policies.wrappers import Layers, Spaces, spaces_of
+from .calling import has_known_predict
+
+
+def can_act(agent: Any) -> bool:
+    """Whether something is an agent that can be called on an observation."""
+    return hasattr(agent, "predict") or callable(agent)
+
+
+def _brief(space: Any) -> str:
+    if isinstance(space, gym.spaces.Box):
+        return f"Box({space.low.min():g} to {space.high.max():g}, shape {space.shape})"
+    size = getattr(space, "n", f"shape {space.shape}")
+    return f"{type(space).__name__}({size})"
+
+
+def misfit_of(agent: Any, spaces: Spaces) -> str:
+    """How the agent's own spaces differ from an env's, in kind, shape or bounds; "" if not."""
+    for name, needed in zip(("observation_space", "action_space"), spaces, strict=True):
+        own = getattr(agent, name, None)
+        # Our agents clip what they see, so a wrapper may widen the bounds of observations.
+        # They also play through ClipAction, which takes any action.
+        unbounded = isinstance(needed, gym.spaces.Box) and not needed.bounded_above.any()
+        any_bounds = isinstance(agent, Agent) and (name == "observation_space" or unbounded)
+        if isinstance(own, gym.Space) and not any_bounds:
+            fits = own == needed
+        else:
+            fits = getattr(own, "shape", None) in (None, needed.shape)
+        if not fits:
+            return (
+                f"the {type(agent).__name__} has an {name} of {_brief(own)}, but the env's is "
+                f"{_brief(needed)}"
+            )
+    return ""
+
+
+def resized(agent: Any, simulator: Simulator) -> Any:
+    """A set policy with this agent's weights for a simulator of another size, or else None."""
+    policy = getattr(agent, "policy", agent)
+    if has_known_predict(agent) and hasattr(type(policy), "for_spaces"):
+        return policy.for_spaces(*spaces_of(simulator))
+    return None
+
+
+def check_base(agent: Any, layers: Layers, simulator: Simulator) -> None:
+    """Raise ValueError if `simulator` has other spaces than the base of the agent's env."""
+    for own, needed in zip(layers.base_spaces, spaces_of(simulator), strict=True):
+        if own != needed:
+            raise ValueError(
+                f"the {type(agent).__name__}'s env has a space of {_brief(own)}, but the "
+                f"scenario's is {_brief(needed)}; give env_kwargs the options that it was made "
+                "for, such as env_kwargs={'num_users': ...}, or give compare that env for the id. "
+                "Player(agent, wrap=...) makes the wrappers anew for each scenario"
+            )
+
+
+def advice_if_per_user(agent: Any, simulator: Simulator) -> str:
+    """The line to write, if an agent that was given as a joint one has the spaces of one user."""
+    if not simulator.form.all_at_once or misfit_of(agent, simulator.layout.user_spaces()):
+        return ""
+    return (
+        "if it decides for one user, give it with an env in which each user is an agent: "
+        f"Player(agent, meco_env.parallel_env({simulator.id!r}))"
+    )
+
+
+def _spaces_by_user(agent: Any, layers: Layers, simulator: Simulator) -> dict[str, Spaces]:
+    """Each user's spaces, with this simulator at the base of the agent's env."""
+    names = user_names(simulator.layout.users)
+    if not layers.active:
+        return dict.fromkeys(names, simulator.layout.user_spaces())
+    # Of all wrappers, only VecNormalize is made to be moved to a VecEnv of another size.
+    movable = all(type(layer).__name__ == "VecNormalize" for layer in layers.active)
+    if movable and spaces_of(layers.vec_wrappers[0]) == simulator.layout.user_spaces():
+        return dict.fromkeys(names, layers.spaces)
+    check_base(agent, layers, simulator)
+    return layers.users or {}
+
+
+def _check_names(agents: Mapping[str, Any], names: list[str]) -> None:
+    faults = [f"has no agent for {name!r}" for name in names if name not in agents]
+    faults += [f"has {name!r}, which is no user" for name in agents if name not in names]
+    if faults:
+        raise ValueError(
+            f"the dict of agents {faults[0]}; give one for each of {names[0]!r} to {names[-1]!r}, "
+            "or one agent that all users share, which plays any number of users"
+        )
+
+
+def check_users(agent: Any, layers: Layers, simulator: Simulator) -> None:
+    """Raise ValueError unless one agent, or a dict with one for each user, fits every user."""
+    spaces = _spaces_by_user(agent, layers, simulator)
+    if isinstance(agent, Mapping) and layers.vec_wrappers:
+        raise ValueError(
+            "a dict of agents needs an env that names the users; give "
+            f"Player(agents, meco_env.parallel_env({layers.env_id!r}))"
+        )
+    agents = agent if isinstance(agent, Mapping) else dict.fromkeys(spaces, agent)
+    _check_names(agents, list(spaces))
+    for name, own in agents.items():
+        if misfit := misfit_of(own, spaces[name]):
+            raise ValueError(
+                f"{misfit} for {name}; an agent that decides for all users needs the Gymnasium "
+                "env, and any other needs the env that it was trained on, with its wrappers"
+            )

@@ -1,0 +1,61 @@
+"""The columns of a sweep's table that can be drawn or pivoted, with their words and intervals."""
+
+from typing import Any, NamedTuple
+
+from meco_env.inner import ENVS, checks
+
+from .mean_columns import interval_ends, mean_columns
+
+# The columns that hold shares: their words, and the value that needs no mention.
+SHARES = {
+    "feasible": ("feasible slots", 1.0),
+    "dropped": ("dropped tasks", 0.0),
+    "feasible_draws": ("feasible task draws", 1.0),
+}
+
+
+class Quantity(NamedTuple):
+    """A column of numbers.
+
+    Attributes:
+        column, words, unit: its name in the table, and for a reader.
+        ends: the columns with the ends of its 95 % interval, if it has one.
+        kind: "ratio", "share", "geometric mean" or "amount".
+    """
+
+    column: str
+    words: str
+    unit: str = ""
+    ends: tuple[str, str] | None = None
+    kind: str = "amount"
+
+
+def quantities_of(table: Any) -> dict[str, Quantity]:
+    """Each result in a sweep's table, by its column."""
+    problem = ENVS[table.env.iloc[0]].problem
+    objective, scoring = problem.objective, problem.scoring
+    key, per_period = objective.key, f"{objective.name} per {scoring.period}"
+    ratio = objective.quotient(objective.name, scoring.name)
+    known = [
+        Quantity(key, per_period, objective.unit, (f"{key}_low", f"{key}_high"), "geometric mean"),
+        *(
+            Quantity(column, ratio, "", ("ratio_low", "ratio_high"), "ratio")
+            for column in (objective.ratio_key, "ratio")
+        ),
+        Quantity(f"median_{key}", f"median {per_period}", objective.unit),
+        Quantity(f"mean_{key}", f"mean {per_period}", objective.unit),
+        Quantity("mean_reward", "mean reward"),
+        *(Quantity(column, words, kind="share") for column, (words, _) in SHARES.items()),
+    ]
+    for column, (words, unit) in mean_columns(table).items():
+        ends = f"{column}_low", f"{column}_high"
+        known.append(
+            Quantity(column, words, unit, ends if ends[0] in interval_ends(table) else None)
+        )
+    return {each.column: each for each in known if each.column in table}
+
+
+def quantity_named(table: Any, column: Any) -> Quantity:
+    """The result in this column. Raises ValueError, and lists the columns, if there is none."""
+    known = quantities_of(table)
+    return known[checks.one_of("column", column, tuple(known))]

@@ -1,0 +1,238 @@
+"""With random wrappers, agents and scenarios, `compare` equals a loop, warns or refuses."""
+
+import warnings
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import wrappers
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from stable_baselines3 import PPO
+from stable_baselines3.common import vec_env
+
+from meco_agents import Player, compare, make_agent
+from meco_env.envs.tdma import TdmaEnv
+from tests.agents.evaluation.test_faithful import (
+    FEW,
+    SAFE,
+    TDMA,
+    Idling,
+    Noisy,
+    WalkingAway,
+    make,
+    played,
+    untrained,
+)
+from tests.ids import TURNS
+from tests.loops import acting, hand_loop, vec_loop
+
+
+class Sticky(gym.ActionWrapper):
+    """Plays the action before, in every third step, across episodes."""
+
+    steps, last = 0, None
+
+    def action(self, action):
+        self.steps += 1
+        if self.steps % 3:
+            self.last = action
+        return self.last
+
+
+class EndsInAFade(gym.Wrapper):
+    def step(self, action):
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        fade = "energy" in info and self.unwrapped.slot.gain.min() < 1e-7
+        return observation, reward, terminated or fade, truncated, info
+
+
+class SkipsAStep(gym.Wrapper):
+    """Starts each episode after one step of its own, whose slot the agent never decides."""
+
+    def reset(self, **keywords):
+        self.env.reset(**keywords)
+        return self.env.reset()
+
+
+def _mirrored(env):
+    if isinstance(env.action_space, gym.spaces.Discrete):
+        return wrappers.TransformAction(env, lambda action: 1 - action, env.action_space)
+    return wrappers.TransformAction(env, lambda action: -action, env.action_space)
+
+
+WRAPPERS = {
+    "scaled": lambda env: wrappers.TransformObservation(
+        env, lambda o: o / 2, env.observation_space
+    ),
+    "noisy": Noisy,
+    "delayed": lambda env: wrappers.DelayObservation(env, 1),
+    "mirrored": _mirrored,
+    "sticky": Sticky,
+    "idling": Idling,
+    "skipping": SkipsAStep,
+    "ends in a fade": EndsInAFade,
+    "time limit": lambda env: wrappers.TimeLimit(env, 4),
+    "statistics": lambda env: wrappers.RecordEpisodeStatistics(env, stats_key=str(id(env))),
+    "clipped reward": lambda env: wrappers.ClipReward(env, -1, 1),
+}
+
+
+def _agent(kind, env):
+    """An agent, and the function that plays it in a loop."""
+    discrete = isinstance(env.action_space, gym.spaces.Discrete)
+
+    def as_action(values):
+        return int(values[0] > 0) if discrete else np.sign(values[:4])
+
+    def reading(_):
+        return as_action(env.unwrapped.slot.gain - 1e-6)
+
+    total = [0.0]
+
+    def summing(observation):
+        total[0] += observation[1]
+        return as_action(np.sin(total[0] + np.arange(4)))
+
+    if kind in ("model", "reference"):
+        agent = untrained(PPO, env) if kind == "model" else make_agent("optimal", env)
+        return agent, acting(agent)
+    act = {"plain": lambda o: as_action(o[1:] - 0.4), "reading": reading, "summing": summing}[kind]
+    return Player(act, env), act
+
+
+@settings(max_examples=80)
+@given(
+    st.sampled_from([TDMA, TURNS]),
+    st.lists(st.sampled_from(list(WRAPPERS)), max_size=3),
+    st.sampled_from(["plain", "reading", "summing", "model", "reference"]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_compare_equals_the_loop_or_refuses(env_id, names, kind, walking, by_env):
+    scenario = {"channel": WalkingAway()} if walking else {}
+    limit = {"max_episode_steps": 6} if env_id == TDMA else {}
+
+    def build():
+        env = make(env_id, **scenario, **limit)
+        for name in names:
+            env = WRAPPERS[name](env)
+        return env, *_agent(kind, env)
+
+    env, agent, _ = build()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            if by_env:
+                table = compare(env, agent, 12, per_slot=True)
+            else:
+                table = compare(env_id, agent, 12, 0, FEW | scenario, per_slot=True)
+        except ValueError as error:
+            assert kind == "reference" and env_id == TURNS and "unchanged" in str(error)
+            return
+
+    # The schedule is worked out here, so that a wrong one fails too.
+    remembers = kind == "summing" or {"noisy", "sticky"} & set(names)
+    if env_id == TDMA:
+        remembers = remembers or {"delayed", "idling", "skipping", "ends in a fade"} & set(names)
+    if walking or remembers:
+        shape = (1, 100) if env_id == TURNS else (2, 6)
+        if env_id == TDMA and names.count("time limit") and table.attrs["episode_length"] == 4:
+            shape = (3, 4)
+    else:
+        shape = played(table)
+    env, _, act = build()
+    np.testing.assert_allclose(table.energy, hand_loop(act, env, *shape), rtol=1e-5)
+    if not by_env and {"idling", "skipping"} & set(names):
+        assert any("did not play the comparison's slots" in str(each.message) for each in caught)
+
+
+class Halved(TdmaEnv):
+    """A subclass that changes the action."""
+
+    def step(self, action):
+        return super().step(np.asarray(action) / 2)
+
+
+class KnowsTheBandwidth(gym.ObservationWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.factor = np.float32(env.unwrapped.system.bandwidth / 1e7)
+
+    def observation(self, observation):
+        return observation * self.factor
+
+
+class GivesUp(gym.Wrapper):
+    """Ends the episode in place of a step, if the first user's gain is low."""
+
+    def step(self, action):
+        if self.unwrapped.slot.gain[0] < 1e-6:
+            return self.observation_space.sample(), 0.0, False, True, {}
+        return self.env.step(action)
+
+
+class VecNegated(vec_env.VecEnvWrapper):
+    def reset(self):
+        return -self.venv.reset()
+
+    def step_wait(self):
+        observations, *others = self.venv.step_wait()
+        return -observations, *others
+
+
+VEC_WRAPPERS = {
+    "negated": VecNegated,
+    "stacked": lambda envs: vec_env.VecFrameStack(envs, 2),
+    "monitored": vec_env.VecMonitor,
+}
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from([TDMA, TURNS, "MECO-TDMA-v1", "subclass"]),
+    st.lists(st.sampled_from([KnowsTheBandwidth, GivesUp, WRAPPERS["scaled"]]), max_size=2),
+    st.lists(st.sampled_from(list(VEC_WRAPPERS.values())), max_size=2),
+    st.sampled_from([{}, {"bandwidth": 3e6}]),
+    st.booleans(),
+)
+def test_vector_wrappers_subclasses_and_another_scenario(base, layers, vec_layers, scenario, asks):
+    env_id = TDMA if base == "subclass" else base
+    if env_id == TDMA:  # there an episode that ends at once would have no slot, and is refused
+        layers = [layer for layer in layers if layer is not GivesUp]
+
+    def wrap(env):
+        for layer in layers:
+            env = layer(env)
+        if vec_layers:
+            env = vec_env.DummyVecEnv([lambda env=env: env])
+        for layer in vec_layers:
+            env = layer(env)
+        return env
+
+    def build(**options):
+        if base == "subclass":
+            return wrap(wrappers.TimeLimit(Halved(**FEW, **SAFE, **options), 100))
+        return wrap(make(env_id, **options))
+
+    def act(observation):
+        return int(observation[-11] > 0) if base == TURNS else np.tanh(observation[-8:-4])
+
+    uses_wrap = asks and base != "subclass"
+    player = Player(act, make(env_id), wrap) if uses_wrap else Player(act, build())
+    with warnings.catch_warnings(action="ignore"):
+        table = compare(env_id, player, 8, 0, FEW | scenario, per_slot=True)
+
+    warning = table.warning[0] if "warning" in table else ""
+    reads_scenario = KnowsTheBandwidth in layers and scenario
+    assert "another scenario" in warning or uses_wrap or not reads_scenario
+    assert "another scenario" not in warning or (scenario and not uses_wrap)
+    if GivesUp in layers:
+        assert "did not finish" in warning
+    elif uses_wrap or not reads_scenario:
+        if vec_layers:
+            expected = vec_loop(
+                lambda seen: np.array([act(seen[0])]), build(**scenario), *played(table)
+            )
+        else:
+            expected = hand_loop(act, build(**scenario), *played(table))
+        np.testing.assert_allclose(table.energy, expected, rtol=1e-5)
