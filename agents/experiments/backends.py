@@ -3,26 +3,107 @@
 import functools
 import importlib.util
 import os
+import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from meco_env.inner import checks
+from meco_env.inner import ENVS, checks, is_built_in, register
 
+from .generators import global_states, starting_from
 from .local_workers import run_in_separate_workers
 from .parent_watch import exit_with_parent
 from .ray_cluster import check_reachable, ray_session
-from .ray_jobs import Crash, Progress, run_on_ray
+from .ray_jobs import Checkpoint, Crash, run_on_ray
+from .sending import CannotSendError, ModuleNeeded, Parcel, opened, pack
 
 
-def _call_and_collect_warnings(
-    function: Callable[..., Any], *arguments: Any
-) -> tuple[Any, list[str]]:
-    """Return the call's result and its warnings, which the user would not see in a worker."""
-    with warnings.catch_warnings(record=True) as caught:
-        result = function(*arguments)
+class _Problems(NamedTuple):
+    """The user's own problems. They are registered as they are unpickled, before any env is."""
+
+    classes: list[type]
+
+    def __reduce__(self) -> Any:
+        return register, tuple(self.classes)
+
+
+class _Needs(NamedTuple):
+    """Stands for the result of a job that must start again, with this module of the caller's."""
+
+    module: str
+
+
+class _Surroundings(NamedTuple):
+    """What a local worker takes from the caller anew, because it may have served earlier calls."""
+
+    folder: str
+    path: list[str]
+    variables: dict[str, str]
+
+    def enter(self) -> None:
+        os.chdir(self.folder)
+        sys.path[:] = self.path
+        for name in os.environ.keys() | self.variables.keys():
+            if name.endswith("_THREADS") or name == "ENABLE_IPC":  # joblib sets these
+                continue
+            if name in self.variables:
+                os.environ[name] = self.variables[name]
+            else:
+                del os.environ[name]
+        importlib.invalidate_caches()
+
+
+def _work(
+    states: dict[str, Any], surroundings: _Surroundings | None, first: Any, *rest: Any
+) -> tuple[Any, list[str]] | _Needs:
+    """Do a job in a worker. Return its result, and its warnings, which the user would not see.
+
+    The job's `Parcel` is `first`, unless the job reports: then its state comes before it.
+    """
+    if surroundings:
+        surroundings.enter()
+    parcel, state = (first, ()) if isinstance(first, Parcel) else (rest[0], (first,))
+    try:
+        with (
+            opened(parcel) as (_, function, arguments),
+            starting_from(states),
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            result = function(*state, *arguments, *rest[len(state) :])
+    except ModuleNeeded as needed:
+        return _Needs(*needed.args)
+    except CannotSendError as error:
+        raise _refusal(error) from error
     return result, [str(warning.message) for warning in caught]
+
+
+def _refusal(error: CannotSendError) -> ValueError:
+    return ValueError(
+        f"your code cannot be sent to another process ({error}); make that object inside the "
+        "function that uses it, or leave out jobs and backend"
+    )
+
+
+def call_on_copy(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    """Call `function` in this process as a worker would, so that it leaves `arguments` unchanged.
+
+    If the copies do not work, it gets the originals, with a warning.
+    """
+    states = global_states()
+    try:
+        with opened(pack(tuple(arguments), here=True)) as copies, starting_from(states):
+            return function(*copies)
+    except Exception as error:  # an object's pickle may leave out what it needs
+        reason = f"{type(error).__name__}: {error}"
+    with starting_from(states):
+        result = function(*arguments)
+    warnings.warn(
+        f"a copy of the agents and the env does not work ({reason}), so all values share the "
+        "originals; an agent that keeps data carries it from one value to the next",
+        stacklevel=2,
+    )
+    return result
 
 
 def _call_with_index(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -> Any:
@@ -68,35 +149,72 @@ class Backend:
         self,
         function: Callable[..., Any],
         calls: Sequence[Any],
+        env_ids: Sequence[str] = (),
         reporting: bool = False,
         survive_crashes: bool = False,
+        packages: Collection[str] = (),
+        plain: int = 0,
     ) -> Iterator[tuple[int, Any]]:
         """Call `function` with each tuple of arguments in `calls`.
 
-        Yields each call's index and result, in the order in which the calls finish. `reporting`
-        applies only to Ray, and `run_on_ray` explains it. With `survive_crashes`, a call whose
-        worker dies gives a `Crash` as its result, and the other calls go on.
+        Yields each call's index and result, in the order in which the calls finish. The workers
+        get the problems of `env_ids`. `reporting` applies only to Ray, and `run_on_ray` explains
+        it. With `survive_crashes`, a call whose worker dies gives a `Crash` as its result, and the
+        other calls go on.
+
+        A worker gets the user's modules and the global generators as they are in this process.
+        The installed `packages` count as the user's. Raises ValueError if that is not possible.
+        The last `plain` arguments hold nothing of the user's. Calls that differ only in those
+        are packed once.
         """
         if self.in_process or not calls:
             for index, arguments in enumerate(calls):
                 yield index, function(*arguments)
             return
 
-        job = functools.partial(_call_and_collect_warnings, function)
-        if self.name == "ray":
-            outcomes = self._run_with_ray(job, calls, reporting, survive_crashes)
-        elif survive_crashes:
-            outcomes = run_in_separate_workers(job, calls, self.jobs or 1)
-        else:
-            outcomes = self._run_with_joblib(job, calls)
-        for index, outcome in outcomes:
-            if isinstance(outcome, Progress | Crash):
+        problems = {ENVS[env_id].problem for env_id in env_ids}
+        own = [problem.source() for problem in problems if not is_built_in(problem)]
+        here = _Surroundings(os.getcwd(), list(sys.path), dict(os.environ))
+        job = functools.partial(_work, global_states(), here if self.name == "local" else None)
+        apart = 1 if reporting else 0  # Ray replaces the first argument, so it is not packed
+        waiting = {index: tuple(arguments) for index, arguments in enumerate(calls)}
+        modules: set[str] = set()
+        while waiting:
+            indices, sent = list(waiting), []
+            parcels: dict[tuple[int, ...], Parcel] = {}
+            for arguments in waiting.values():
+                end = len(arguments) - plain
+                packed = arguments[apart:end]
+                if (ids := tuple(map(id, packed))) not in parcels:
+                    try:
+                        parcels[ids] = pack((_Problems(own), function, packed), modules, packages)
+                    except CannotSendError as error:
+                        raise _refusal(error) from None
+                sent.append((*arguments[:apart], parcels[ids], *arguments[end:]))
+            already_sent = set(modules)
+            for position, outcome in self._outcomes(job, sent, reporting, survive_crashes):
+                index = indices[position]
+                if isinstance(outcome, _Needs):
+                    if outcome.module in already_sent:
+                        raise _refusal(CannotSendError(f"the module {outcome.module}"))
+                    modules.add(outcome.module)
+                    continue
+                if not isinstance(outcome, Checkpoint):
+                    del waiting[index]
+                if not isinstance(outcome, Checkpoint | Crash):
+                    outcome, messages = outcome
+                    for message in messages:
+                        warnings.warn(message, stacklevel=2)
                 yield index, outcome
-                continue
-            result, messages = outcome
-            for message in messages:
-                warnings.warn(message, stacklevel=2)
-            yield index, result
+
+    def _outcomes(
+        self, job: Any, calls: Sequence[Any], reporting: bool, survive_crashes: bool
+    ) -> Iterator[Any]:
+        if self.name == "ray":
+            return self._run_with_ray(job, calls, reporting, survive_crashes)
+        if survive_crashes:
+            return run_in_separate_workers(job, calls, self.jobs or 1)
+        return self._run_with_joblib(job, calls)
 
     def _run_with_ray(
         self, job: Any, calls: Sequence[Any], reporting: bool, survive_crashes: bool

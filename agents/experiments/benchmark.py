@@ -1,24 +1,30 @@
-"""`benchmark`: train learners on a frozen suite of tasks, with several seeds."""
+"""`benchmark`: train learners on a suite of tasks, with several seeds."""
 
+import contextlib
 import os
+import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from meco_env.inner import checks
 
-from ..evaluation.play import labelled
+from ..evaluation.contestants import labelled
 from ..files import check_writable
 from ..messages import say
 from .backends import Backend
 from .benchmark_result import BenchmarkResult
-from .learners import Learner, checked_learners, fingerprints, pickled
+from .fingerprint import Survey
+from .imports import Import, Imports
+from .learners import Learner, checked_learners, fingerprints
 from .one_run import run_once
+from .own_suite import Task, own_suite
 from .ray_jobs import Crash
-from .run_file import Run, RunKey, read_run
+from .run_file import BenchmarkRun, OwnTask, RunKey
 from .shipped import shipped_runs
-from .suites import Suite, suite_named
+from .stored_runs import reusable_runs
+from .suites import OWN, Suite, SuiteTask, suite_named
 
 _MAX_SEED = 2**32 - 1  # the largest that NumPy's global generator takes
 _MAX_SEEDS = 10_000
@@ -46,25 +52,64 @@ def _checked_seeds(seeds: int | Iterable[int]) -> list[int]:
     return listed
 
 
-def _stored_runs(keys: list[RunKey], out: Path) -> dict[RunKey, Run]:
-    """The runs in `out` that need not be run again. A failed run is tried again."""
-    runs = {key: read_run(key.path(out)) for key in keys if key.path(out).exists()}
-    return {key: run for key, run in runs.items() if run.key == key and not run.error}
+def _checked_version(version: Any) -> str | None:
+    if version is not None and (type(version) not in (str, int) or version == ""):
+        raise TypeError(f'version must be text that is not empty, such as "3", got {version!r}')
+    return None if version is None else str(version)
 
 
-def _new_runs(learners: dict[str, Learner], keys: list[RunKey], backend: Backend) -> Iterator[Run]:
+def _new_runs(
+    learners: dict[str, Learner],
+    tasks: dict[str, SuiteTask],
+    keys: list[RunKey],
+    backend: Backend,
+    imports: Imports,
+) -> Iterator[BenchmarkRun]:
     """Do the runs, and give each as soon as it ends."""
     if backend.in_process:
         for key in keys:
-            yield run_once(learners[key.learner], key)
+            yield run_once(learners[key.learner], tasks, key, imports)
         return
-    sent = {label: pickled(label, learners[label]) for label in {key.learner for key in keys}}
-    calls = [(sent[key.learner], key) for key in keys]
-    for index, run in backend.run(run_once, calls, survive_crashes=True):
-        yield Run(keys[index], error=run.reason) if isinstance(run, Crash) else run
+    own = {name for learner in learners.values() for name in Survey(learner).modules}
+    packages = {str(name).partition(".")[0] for name in own}
+    calls = [(learners[key.learner], tasks, key) for key in keys]
+    env_ids = [task.env_id for task in tasks.values()]
+    for index, run in backend.run(
+        run_once, calls, env_ids, survive_crashes=True, packages=packages, plain=1
+    ):
+        if isinstance(run, Crash):
+            yield BenchmarkRun(keys[index], error=run.reason)
+            continue
+        # What the worker got from this process is described by its original.
+        run.modules = [
+            imports.describe(sys.modules[each.name])
+            if each.name in sys.modules and not each.fresh
+            else each
+            for each in run.modules
+        ]
+        yield run
 
 
-def _report(run: Run, done: int, total: int) -> None:
+def _fail_if_edited(run: BenchmarkRun, first_seen: dict[tuple[str, str], Import]) -> None:
+    """Fail a run that loaded other code from a file than its learner's earlier runs did."""
+    for module in run.modules:
+        if first_seen.setdefault((run.key.learner, module.file), module).source != module.source:
+            run.ratio = run.feasible = None
+            run.error = f"{module.file} was edited during the benchmark; run it again"
+
+
+def _announce(keys: list[RunKey], stored: list[BenchmarkRun]) -> None:
+    say(f"{keys[0].suite}: {len(keys) - len(stored)} to run, {len(stored)} already stored")
+    for label in dict.fromkeys(run.key.learner for run in stored):
+        days = sorted(run.date[:10] for run in stored if run.key.learner == label)
+        dates = " to ".join(dict.fromkeys([days[0], days[-1]]))
+        reason = "no change of its code was found; to train again, give a new version"
+        if keys[0].version is not None:
+            reason = f"its version is still {keys[0].version!r}"
+        say(f"reusing {len(days)} of the runs of {label} from {dates}, because {reason}")
+
+
+def _report(run: BenchmarkRun, done: int, total: int) -> None:
     outcome = run.status
     if not run.error:
         outcome = f"ratio {run.ratio:.3f} after {run.seconds:.0f} s, {run.status}"
@@ -73,14 +118,24 @@ def _report(run: Run, done: int, total: int) -> None:
 
 
 def _all_runs(
-    learners: dict[str, Learner], keys: list[RunKey], out: Path | None, backend: Backend
-) -> list[Run]:
+    learners: dict[str, Learner],
+    tasks: dict[str, SuiteTask],
+    keys: list[RunKey],
+    out: Path | None,
+    backend: Backend,
+    imports: Imports,
+) -> list[BenchmarkRun]:
     """Read the runs that are stored, and do and store the others."""
-    runs = _stored_runs(keys, out) if out else {}
+    runs = reusable_runs(keys, out, imports) if out else {}
     missing = [key for key in keys if key not in runs]
-    say(f"{keys[0].suite}: {len(missing)} to run, {len(runs)} already stored")
+    _announce(keys, list(runs.values()))
     shown_errors = set()
-    for run in _new_runs(learners, missing, backend):
+    first_seen = {(key.learner, each.file): each for key in runs for each in runs[key].modules}
+    described = {name: OwnTask.of(n, task) for n, (name, task) in enumerate(tasks.items())}
+    for run in _new_runs(learners, tasks, missing, backend, imports):
+        if run.key.suite == OWN:
+            run.own_task = described[run.key.task]
+        _fail_if_edited(run, first_seen)
         if out:
             run.save(out)
         runs[run.key] = run
@@ -93,13 +148,14 @@ def _all_runs(
 
 def benchmark(
     learners: Any,
-    suite: str = "turns-v1",
+    suite: str | Mapping[str, Task] = "turns-v1",
     seeds: int | Iterable[int] = 5,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     *,
     tasks: str | Iterable[str] | None = None,
     steps: int | None = None,
+    version: str | None = None,
     baselines: bool = True,
     backend: str = "local",
     address: str | None = None,
@@ -113,15 +169,19 @@ def benchmark(
 
     Args:
         learners: a dict from labels to learners, a list of learners, or one learner.
-        suite: "turns-v1", in which a step is one discrete choice, or "joint-v1", in which a step
-            is a continuous decision for all users.
+        suite: "turns-v1", in which a step is one discrete choice. "continuous-v1" or "joint-v1", in
+            which a step is a continuous decision for all users. Or a dict with a `Task` for each
+            name.
         seeds: how many seeds, counted from 0, or a list of seeds.
         out: a folder in which each finished run is stored. A stored run is not run again, unless
-            it failed or the learner's code has changed. With None, nothing is stored.
+            it failed, or its task or the learner's code has changed. With None,
+            nothing is stored.
         jobs: how many runs take place at the same time, or -1 for one per core. The results are
             the same for any number. By default the runs take place in this process.
         tasks: the names of some of the suite's tasks. Every table then has a note that says so.
         steps: another budget than the suite's 100,000 steps. This gets a note too.
+        version: your name for the present state of the learners, such as "3". A stored run is then
+            reused if its label and version are the same, whatever the code is.
         baselines: whether to add the shipped results of Stable-Baselines3's untuned learners.
         backend: "local" or "ray".
         address: the Ray cluster to join. By default, Ray is started on this machine.
@@ -131,9 +191,11 @@ def benchmark(
         something that cannot be played, fails only that run, and the tables show the failure.
 
     Raises:
-        ValueError: if the suite or a task is unknown, a number is invalid, `out` cannot be
-            written, or a stored run is damaged. Nothing has been trained then.
-        TypeError: if a learner is not a function of three arguments.
+        ValueError: if the suite is unknown, a task or a number is invalid, `out` cannot be
+            written, or a stored run is damaged. Nothing has been trained then. Also if a worker
+            cannot get a learner with the values that it has in this process.
+        TypeError: if a learner is not a function of three arguments, if `version` is not text, or
+            if a task's env does not take one of its options.
 
     Example:
         >>> from meco_agents import benchmark
@@ -143,24 +205,35 @@ def benchmark(
         >>> result.runs.ratio.round(2).tolist()
         [1.27, 1.27]
     """
-    chosen_suite = suite_named(suite)
+    if isinstance(suite, Mapping):
+        name, chosen_suite = OWN, own_suite(suite)
+    elif isinstance(suite, Task):
+        raise TypeError("suite takes a name for each Task, as in suite={'mine': Task(...)}")
+    else:
+        name, chosen_suite = suite, suite_named(suite)
+    all_tasks = chosen_suite.tasks
     task_names, seed_list = _checked_tasks(chosen_suite, tasks), _checked_seeds(seeds)
     budget = chosen_suite.steps if steps is None else checks.count("steps", steps, _MAX_STEPS)
     by_label = checked_learners(labelled(learners, "learners"))
+    version = _checked_version(version)
     folder = None if out is None else Path(out).expanduser().absolute()
     if folder:
         check_writable(folder, folder=True)
     where = Backend(backend, jobs, address)
     where.check()
 
-    with fingerprints(by_label) as codes:
+    with contextlib.ExitStack() as stack:
+        codes, imports = dict.fromkeys(by_label, ""), Imports()
+        if version is None:
+            codes = stack.enter_context(fingerprints(by_label))
+            stack.callback(imports.finish)
         keys = [
-            RunKey(suite, task, label, seed, budget, codes[label])
+            RunKey(name, task, label, seed, budget, codes[label], version, all_tasks[task].scenario)
             for label in by_label
             for task in task_names
             for seed in seed_list
         ]
-        runs = _all_runs(by_label, keys, folder, where)
+        runs = _all_runs(by_label, all_tasks, keys, folder, where, imports)
     for message in dict.fromkeys(message for run in runs for message in run.warnings):
         warnings.warn(message, stacklevel=2)
-    return BenchmarkResult(runs, shipped_runs(suite) if baselines else [])
+    return BenchmarkResult(runs, shipped_runs(name) if baselines else [])

@@ -12,8 +12,10 @@ import numpy as np
 from meco_env.inner import checks
 
 from ..evaluation import over_seeds
-from .run_file import Run
-from .suites import SUITES
+from .run_file import BenchmarkRun
+from .suites import OWN, SUITES, Suite
+
+_OWN_NOTE = "not a standard suite"
 
 
 def _unused(label: str, taken: Collection[str], kind: str) -> str:
@@ -32,16 +34,24 @@ def _joined(*notes: str) -> str:
     return "; ".join(note for note in notes if note)
 
 
-def _failures(runs: list[Run]) -> str:
+def _failures(runs: list[BenchmarkRun]) -> str:
     """How many of the runs failed, in words, or "" if none did."""
     failed = sum(bool(run.error) for run in runs)
     return f"{failed} of {len(runs)} runs failed" if failed else ""
 
 
-def _marks(runs: list[Run]) -> str:
+def _warnings(runs: list[BenchmarkRun]) -> str:
     """Which rules were broken in how many of the runs, in words."""
-    counts = Counter(mark for run in runs for mark in run.marks)
-    return _joined(*(f"{mark} in {count} of {len(runs)} runs" for mark, count in counts.items()))
+    counts = Counter(words for run in runs for words in run.warned_of)
+    return _joined(*(f"{words} in {count} of {len(runs)} runs" for words, count in counts.items()))
+
+
+def _suite_of(runs: list[BenchmarkRun]) -> Suite:
+    if runs[0].key.suite != OWN:
+        return SUITES[runs[0].key.suite]
+    described = {run.key.task: run.own_task for run in runs if run.own_task}
+    names = sorted(described, key=lambda name: described[name].position)
+    return Suite({name: described[name].for_scores() for name in names})
 
 
 class BenchmarkResult:
@@ -51,10 +61,10 @@ class BenchmarkResult:
     and b that of its best reference. So the baseline scores 0, and the reference 1.
 
     A table has a last column `note` if a run failed or broke a rule, or if the tasks or the budget
-    were not the standard ones.
+    were not the standard ones. A `Task` without `baseline` and `best` has no score.
 
     Args:
-        runs: those of the user's learners. Only `benchmark` makes a result.
+        runs: those of the user's learners. `benchmark` and `load_benchmark` make a result.
         shipped: those that ship with the package. A learner is shown if it has all the tasks.
 
     Attributes:
@@ -76,11 +86,14 @@ class BenchmarkResult:
         'not the standard run: 1 of 6 tasks'
     """
 
-    def __init__(self, runs: list[Run], shipped: list[Run]) -> None:
-        self._suite_name, self._budget = runs[0].key.suite, runs[0].key.budget
-        self._suite = SUITES[self._suite_name]
-        self._tasks = {run.key.task: self._suite.tasks[run.key.task] for run in runs}
-        self._by_learner: dict[str, list[Run]] = {}
+    def __init__(self, runs: list[BenchmarkRun], shipped: list[BenchmarkRun]) -> None:
+        self._is_own = runs[0].key.suite == OWN
+        self._suite_name = "Custom suite, not a standard one" if self._is_own else runs[0].key.suite
+        self._suite = _suite_of(runs)
+        names = {run.key.task for run in runs}
+        self._tasks = {name: task for name, task in self._suite.tasks.items() if name in names}
+        self._own_budgets = {run.key.budget for run in runs}
+        self._by_learner: dict[str, list[BenchmarkRun]] = {}
         for run in runs:
             self._by_learner.setdefault(run.key.learner, []).append(run)
         own_labels = set(self._by_learner)
@@ -109,11 +122,11 @@ class BenchmarkResult:
 
         rows, notes = [], []
         for label, runs in self._by_learner.items():
-            note = self._note(runs)
-            if _failures(runs):
+            note = _joined(self._note(runs), self._unscored_note())
+            if _failures(runs) or not (scores := self._scores(label)):
                 rows.append((math.nan,) * 3)
             else:
-                rows.append(over_seeds.interquartile_mean(self._scores(label)))
+                rows.append(over_seeds.interquartile_mean(scores))
                 if math.isnan(rows[-1][1]):
                     note = _joined(note, "one seed gives no interval")
             notes.append(note)
@@ -143,7 +156,7 @@ class BenchmarkResult:
             rows[label] = {task: math.exp(np.log(each.values).mean()) for task, each in by_task}
             notes.append(self._note(runs))
         for name, task in self._tasks.items():
-            for reference in (task.baseline, task.best):
+            for reference in task.anchors:
                 label = _unused(reference.agent, self._by_learner, "reference")
                 rows.setdefault(label, {})[name] = reference.ratio
         notes += [""] * (len(rows) - len(notes))
@@ -166,7 +179,8 @@ class BenchmarkResult:
             as one half. `first` is better if the low end is above 0.5.
 
         Raises:
-            ValueError: if a label is unknown, or if a run of either learner failed.
+            ValueError: if a label is unknown, if a run of either learner failed, or if their
+                tasks differ.
 
         Warns:
             UserWarning: if a run broke a rule, or if the learners had different budgets.
@@ -176,13 +190,13 @@ class BenchmarkResult:
             runs = self._by_learner[checks.one_of("learner", label, tuple(self._by_learner))]
             if failures := _failures(runs):
                 raise ValueError(f"{label!r} cannot be compared: {failures}; see runs.status")
-            if marks := _marks(runs):
-                warnings.warn(f"{label!r} broke the benchmark's rules: {marks}", stacklevel=2)
+            if broken := _warnings(runs):
+                warnings.warn(f"{label!r} broke the benchmark's rules: {broken}", stacklevel=2)
             budgets.add(runs[0].key.budget)
         if len(budgets) > 1:
             steps = " and ".join(f"{budget:,}" for budget in sorted(budgets))
             warnings.warn(f"the two learners had different budgets: {steps} steps", stacklevel=2)
-        return over_seeds.probability_of_improvement(self._scores(first), self._scores(second))
+        return over_seeds.probability_of_improvement(self._ranks(first), self._ranks(second))
 
     def plot(self) -> Any:
         """Draw each task's learning curves with bands over seeds, and the scores with intervals.
@@ -192,27 +206,51 @@ class BenchmarkResult:
         """
         from ..plots.benchmark import benchmark_figure
 
-        title = _joined(self._suite_name, self._departures(self._budget))
-        return benchmark_figure(self.runs, self.curves, title)
+        own = [
+            runs for runs in self._by_learner.values() if runs[0].key.budget in self._own_budgets
+        ]
+        departures = dict.fromkeys(map(self._departures, own))
+        departures = {words.removeprefix(_OWN_NOTE).lstrip("; "): None for words in departures}
+        title = _joined(self._suite_name, *departures)
+        references = {
+            name: {each.agent: each.ratio for each in task.in_training().anchors}
+            for name, task in self._tasks.items()
+        }
+        return benchmark_figure(self.runs, self.curves, title, references)
 
     def _scores(self, label: str) -> dict[str, Any]:
-        own = self.runs[self.runs.learner == label]
-        return {task: scores.to_numpy() for task, scores in own.groupby("task").score}
+        """A learner's scores on each task that has a score."""
+        by_task = self.runs[self.runs.learner == label].groupby("task").score
+        return {task: scores.to_numpy() for task, scores in by_task if self._tasks[task].anchors}
 
-    def _departures(self, budget: int) -> str:
-        """How the tasks and a learner's budget differ from the standard ones, or ""."""
+    def _ranks(self, label: str) -> dict[str, Any]:
+        """For each task, values that are higher for a better run, whether it has a score or not."""
+        by_task = self.runs[self.runs.learner == label].groupby("task").ratio
+        return {task: -ratios.to_numpy() for task, ratios in by_task} | self._scores(label)
+
+    def _unscored_note(self) -> str:
+        names = ", ".join(name for name, task in self._tasks.items() if not task.anchors)
+        return names and f"no score for {names}, because the Task has no baseline and best"
+
+    def _departures(self, runs: list[BenchmarkRun]) -> str:
+        """How a learner's tasks, seeds and budget differ from the standard ones, or ""."""
+        budget, seeds = runs[0].key.budget, Counter(run.key.task for run in runs)
         parts = []
-        if len(self._tasks) < len(self._suite.tasks):
-            parts.append(f"{len(self._tasks)} of {len(self._suite.tasks)} tasks")
+        if len(seeds) < len(self._suite.tasks):
+            parts.append(f"{len(seeds)} of {len(self._suite.tasks)} tasks")
+        if len(set(seeds.values())) > 1:
+            parts.append(f"{min(seeds.values())} to {max(seeds.values())} seeds for a task")
+        if self._is_own:
+            return _joined(_OWN_NOTE, ", ".join([*parts, f"{budget:,} steps"]))
         if budget != self._suite.steps:
             parts.append(f"{budget:,} steps")
         note = f"not the standard run: {', '.join(parts)}" if parts else ""
-        if budget != self._budget:
+        if budget not in self._own_budgets:
             note = _joined(note, f"a shipped result, with the standard {budget:,} steps")
         return note
 
-    def _note(self, runs: list[Run]) -> str:
-        return _joined(_failures(runs), _marks(runs), self._departures(runs[0].key.budget))
+    def _note(self, runs: list[BenchmarkRun]) -> str:
+        return _joined(_failures(runs), _warnings(runs), self._departures(runs))
 
     def _run_table(self) -> Any:
         import pandas as pd
@@ -234,7 +272,7 @@ class BenchmarkResult:
                         "feasible": math.nan if run.feasible is None else run.feasible,
                     }
                 )
-                notes.append(self._departures(run.key.budget))
+                notes.append(self._departures(runs))
         return _with_notes(pd.DataFrame(rows), notes)
 
     def _curve_table(self) -> Any:
@@ -244,10 +282,11 @@ class BenchmarkResult:
         for label, runs in self._by_learner.items():
             for run in runs:
                 _, task, _, seed, *_ = run.key
+                in_training = self._tasks[task].in_training()
                 columns = (run.curve.get(name, []) for name in ("steps", "reward", "ratio"))
                 for steps, reward, ratio in zip(*columns, strict=True):
                     ratio = math.nan if ratio is None else ratio
-                    score = self._tasks[task].score(ratio)
+                    score = in_training.score(ratio)
                     rows.append((label, task, seed, steps, reward, ratio, score))
         names = ["learner", "task", "seed", "steps", "reward", "ratio", "score"]
         table = pd.DataFrame(rows, columns=names)

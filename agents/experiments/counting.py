@@ -5,7 +5,6 @@ counted under any library's wrappers, and as copies.
 """
 
 import contextlib
-import copy
 import functools
 import os
 import tempfile
@@ -17,15 +16,15 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from meco_env.inner import Array, Arrivals, Problem, Simulator
+import meco_env
+from meco_env.inner import MARGINAL, Array, Simulator, Step
 
 from ..evaluation.trial import TEST, TRAINING, episode_seeds
 from .curve import Curve
-from .suites import TEST_SEED, Task
+from .suites import TEST_SEED, SuiteTask
 
-_TEST_EPISODES = 200  # more than any task has
+_TEST_EPISODES = 200  # more than a task of our suites has
 _OTHER_PROCESS = "stepped in another process"  # the name of the file that says so
-_MAKE_OPTIONS = ("autoreset_mode", "render_mode")
 
 
 @dataclass
@@ -34,17 +33,25 @@ class Tally:
 
     Attributes:
         curve: the steps in the envs from `make_env`.
+        decisions: those steps as a library counts them: once for each user that is an agent.
+        num_envs: the most envs that took a step together.
+        marginal_credit: whether users were rewarded with marginal credit.
         uncounted_steps: the steps in other MECO envs of this process.
         tried_actions: the candidates that were scored with `try_actions`.
         other_processes: whether steps were taken in another process. It is set after training.
         generators: how many random generators have been given to envs.
+        testing: whether the training is over. Only `tried_actions` counts from then on.
     """
 
     curve: Curve
+    decisions: int = 0
+    num_envs: int = 1
+    marginal_credit: bool = False
     uncounted_steps: int = 0
     tried_actions: int = 0
     other_processes: bool = False
     generators: int = 0
+    testing: bool = False
 
 
 # The runs in progress, by process and scratch folder. Envs hold only the folder's name, so that a
@@ -79,14 +86,16 @@ class _Watcher:
 
     def before_reset(self, rngs: Sequence[np.random.Generator]) -> None:
         """Move a generator far ahead if it would draw a test episode."""
+        if (tally := _tally_of(self._folder)) and tally.testing:
+            return
         for rng in rngs:
             if _state_of(rng) in _test_states():
                 bits: Any = rng.bit_generator
                 bits.state = bits.jumped().state
 
-    def after_step(self, problem: Problem, rewards: Array, over: bool, info: Any) -> None:
+    def after_step(self, simulator: Simulator, step: Step, reference: Array | None) -> None:
         if tally := self._tally():
-            tally.uncounted_steps += len(rewards)
+            tally.uncounted_steps += len(step.reward)
 
     def after_trying(self, candidates: int) -> None:
         if tally := self._tally():
@@ -105,42 +114,27 @@ class _Watcher:
 class _Counter(_Watcher):
     """Watches one env from `make_env`, and adds its steps to the curve."""
 
-    # Where slots depend on each other: the episodes' objectives and their references so far.
-    _objective: Any = 0.0
-    _reference: Any = 0.0
+    _episodes: object = None  # stands for the present episodes
 
     def before_reset(self, rngs: Sequence[np.random.Generator]) -> None:
         super().before_reset(rngs)
-        self._objective = self._reference = 0.0
+        self._episodes = object()
 
-    def after_step(self, problem: Problem, rewards: Array, over: bool, info: Any) -> None:
+    def after_step(self, simulator: Simulator, step: Step, reference: Array | None) -> None:
         if tally := self._tally():
-            tally.curve.add(rewards, self._ratios(problem, over, info))
-
-    def _ratios(self, problem: Problem, over: bool, info: Any) -> Array | None:
-        """The ratios of the slots or episodes that this step finished, if it finished any."""
-        if not problem.relative_to:
-            return info.get(problem.objective.ratio_key)
-        self._objective = self._objective + info[problem.objective.key]
-        self._reference = self._reference + self._baseline_cost(problem, info)
-        return self._objective / self._reference if over else None
-
-    def _baseline_cost(self, problem: Any, info: Any) -> Array:
-        return info[problem.baseline_key]
+            tally.curve.add(simulator.problem, step, reference, self._episodes)
+            tally.decisions += simulator.user_rewards.size or len(step.reward)
+            tally.num_envs = max(tally.num_envs, len(step.reward))
+            tally.marginal_credit |= simulator.credit == MARGINAL
 
 
-class _ArrivalCounter(_Counter):
-    """Where a step is one task, `info` has no baseline. So it plays a copy of the episodes."""
-
-    def before_reset(self, rngs: Sequence[np.random.Generator]) -> None:
-        super().before_reset(rngs)
-        self._rngs = copy.deepcopy(rngs)
-        self._episodes: Any = None
-
-    def _baseline_cost(self, problem: Arrivals, info: Any) -> Array:
-        if self._episodes is None:
-            self._episodes = problem.start(self._rngs)
-        return problem.step_baseline(self._episodes)
+def _refuse_others(function: str, options: dict[str, Any], allowed: tuple[str, ...]) -> None:
+    for name in options:
+        if name not in allowed:
+            raise TypeError(
+                f"{function} takes {', '.join(allowed[:-1])} and {allowed[-1]}, but not {name}: a "
+                "task's env is fixed. To change observations or rewards, wrap the env"
+            )
 
 
 class EnvMaker:
@@ -148,11 +142,13 @@ class EnvMaker:
 
     Attributes:
         task: the task's name.
-        baseline, best: the names of the agents whose scores are 0 and 1.
+        baseline, best: the names of the agents whose scores are 0 and 1, or None.
     """
 
-    def __init__(self, name: str, task: Task, seed: int, folder: str) -> None:
-        self.task, self.baseline, self.best = name, task.baseline.agent, task.best.agent
+    def __init__(self, name: str, task: SuiteTask, seed: int, folder: str) -> None:
+        self.task = name
+        self.baseline = task.baseline.agent if task.baseline else None
+        self.best = task.best.agent if task.best else None
         self._env_id, self._options = task.env_id, task.options
         self._seed, self._folder = seed, folder
 
@@ -161,25 +157,35 @@ class EnvMaker:
 
         It is seeded from the run's seed, so a run repeats even if the learner gives it no seed.
         """
-        for name in options:
-            if name not in _MAKE_OPTIONS:
-                raise TypeError(
-                    f"make_env takes num_envs, {' and '.join(_MAKE_OPTIONS)}, but not {name}: a "
-                    "task's env is fixed. To change observations or rewards, wrap the env"
-                )
+        _refuse_others("make_env", options, ("num_envs", "autoreset_mode", "render_mode"))
+        spec = gym.spec(self._env_id)  # with an id, Gymnasium would call a -v0 id out of date
         env: Any
         if num_envs is None:
-            env = gym.make(self._env_id, **self._options, **options)
+            env = gym.make(spec, **self._options, **options)
             env.unwrapped.np_random = self._new_generator()
         else:
-            env = gym.make_vec(self._env_id, num_envs, **self._options, **options)
+            env = gym.make_vec(spec, num_envs, **self._options, **options)
             env.set_attr("np_random", [self._new_generator() for _ in range(num_envs)])
             self._seed_space(env.single_action_space)
         self._seed_space(env.action_space)
-        simulator = env.unwrapped.simulator
-        counter = _ArrivalCounter if isinstance(simulator.problem, Arrivals) else _Counter
-        simulator.watcher = counter(self._folder)
+        self._count(env.unwrapped.simulator)
         return env
+
+    def parallel(self, **options: Any) -> Any:
+        """The task's PettingZoo env, with `credit` as for `meco_env.parallel_env`.
+
+        A slot counts as one step, however many users decide in it.
+        """
+        _refuse_others("make_env.parallel", options, ("credit", "team_reward", "render_mode"))
+        env = meco_env.parallel_env(self._env_id, **self._options, **options)
+        env.np_random = self._new_generator()
+        for space in env.action_spaces.values():
+            self._seed_space(space)
+        self._count(env.simulator)
+        return env
+
+    def _count(self, simulator: Simulator) -> None:
+        simulator.watcher, simulator.scored = _Counter(self._folder), True
 
     def _seed_space(self, space: gym.Space) -> None:
         space.seed(int(self._new_generator().integers(2**63)))
@@ -194,7 +200,7 @@ class EnvMaker:
 
 
 @contextlib.contextmanager
-def counting(name: str, task: Task, seed: int, tally: Tally) -> Iterator[EnvMaker]:
+def counting(name: str, task: SuiteTask, seed: int, tally: Tally) -> Iterator[EnvMaker]:
     """Give a learner's `make_env`. Within this block, all steps in MECO envs go into `tally`."""
     previous = Simulator.watcher
     with tempfile.TemporaryDirectory(prefix="meco-run-") as folder:

@@ -10,15 +10,17 @@ import contextlib
 import dis
 import functools
 import hashlib
+import inspect
 import sys
 import sysconfig
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 from ..policies.wrappers import comes_from
+from .generators import global_generators
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str)
 _OUR_PACKAGES = ("meco_env", "meco_agents")
@@ -33,20 +35,66 @@ _CODE_FIELDS = (
     "co_kwonlyargcount",
     "co_exceptiontable",
 )
+# Python's own tables of a class's fields. A dataclass has its defaults in `__init__` too.
+_FIELD_TABLES = ("__annotations__", "__dataclass_fields__")
+
+# A learner may change its own data, for example by appending to a log. It is still the same
+# learner. This maps a fingerprint after a benchmark in this process to the one before.
+EARLIER_FINGERPRINT: dict[str, str] = {}
 
 
 @functools.cache
+def _is_in_library(location: str) -> bool:
+    path = Path(location).resolve()
+    in_python = path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve())
+    return in_python or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+
+
+def _location(module: Any) -> str:
+    """A module's file, or the folder of a package that has none, or ""."""
+    namespace = getattr(module, "__dict__", {})
+    return namespace.get("__file__") or next(iter(namespace.get("__path__") or ()), "")
+
+
 def _is_installed(package: str) -> bool:
     """Whether an imported package is this one, a part of Python, or installed as a library."""
     if package in _OUR_PACKAGES or package in sys.builtin_module_names:
         return True
-    module = sys.modules.get(package)
-    location = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), "")
-    if package == "__main__" or not location:
+    location = _location(sys.modules.get(package))
+    return package != "__main__" and bool(location) and _is_in_library(location)
+
+
+def is_users(module: Any, packages: Collection[str] = ()) -> bool:
+    """Whether this is a module of the user's Python code, other than the main script.
+
+    The installed `packages` count as the user's.
+    """
+    if type(module) is not ModuleType:
         return False
-    path = Path(location).resolve()
-    in_python = path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve())
-    return in_python or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    package = _package_of(vars(module).get("__name__"))
+    if package in (*_OUR_PACKAGES, "__main__", "__mp_main__", "sitecustomize", "usercustomize"):
+        return False
+    file = vars(module).get("__file__")
+    if file and not file.endswith(".py"):
+        return False
+    if package in packages:
+        return True
+    if not file and _is_installed(package):
+        return False
+    location = _location(module)
+    if not file:
+        return bool(location) and not _is_in_library(location)
+    # Some libraries give their generated modules a file name that has no folder.
+    return not _is_in_library(file) and (Path(file).is_absolute() or not _is_installed(package))
+
+
+def users_modules(packages: Collection[str] = ()) -> dict[str, ModuleType]:
+    """The imported modules for which `is_users` holds."""
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if is_users(module, packages) and vars(module).get("__name__") == name
+    }
 
 
 def _package_of(module_name: Any) -> str:
@@ -65,7 +113,7 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
             yield from _with_nested(constant)
 
 
-def _globals_and_imports(function: FunctionType) -> list[Any]:
+def globals_and_imports(function: FunctionType) -> list[Any]:
     """The global values that a function reads, and the modules that it imports when it runs."""
     namespace, used = function.__globals__, []
     for code in _with_nested(function.__code__):
@@ -114,6 +162,7 @@ class Survey:
         self.values: list[Any] = []  # this also keeps them alive, so that their ids stay theirs
         self.modules: set[str] = set()
         self._digests: dict[int, bytes] = {}
+        self._generators = {id(each): name for name, each in global_generators()}
         # The learner's own package is followed even if it is installed.
         inner = learner.func if isinstance(learner, functools.partial) else learner
         self._own_package = _package_of(getattr(inner, "__module__", None))
@@ -147,10 +196,16 @@ class Survey:
         if is_own or package not in sys.modules or not _is_installed(package):
             self.modules.add(module_name)
             return None
-        return [module_name, str(vars(sys.modules[package]).get("__version__"))]
+        # Our own version does not count, because the suites are the same in every release.
+        version = (
+            None if package in _OUR_PACKAGES else vars(sys.modules[package]).get("__version__")
+        )
+        return [module_name, str(version)]
 
     def _parts(self, value: Any) -> list[Any]:
         """The values that together say what `value` is."""
+        if id(value) in self._generators:  # each run seeds it, so its state does not count
+            return [self._generators[id(value)]]
         if type(value) in (tuple, list, set, frozenset):
             return list(value)
         if type(value) in (dict, MappingProxyType):
@@ -172,27 +227,33 @@ class Survey:
             return [value.fget, value.fset]
         if comes_from(value, "torch") and hasattr(value, "detach"):  # its pickle has an address
             return [str(value.dtype), value.detach().cpu().tolist()]
-        attributes = getattr(value, "__dict__", {})
-        if "__wrapped__" in attributes and self._library(type(value).__module__):
-            return [type(value), attributes["__wrapped__"]]  # such as a cached or compiled function
-        return [type(value), *_state(value)]
+        wrapped = getattr(value, "__dict__", {}).get("__wrapped__")
+        if wrapped is not None and comes_from(value, "numba"):  # its pickle has a random id
+            return [type(value), wrapped]
+        state = _state(value)
+        if wrapped is not None and isinstance(state[0], str):  # pickled by name, as a cache is
+            return [type(value), wrapped]
+        return [type(value), *state]
 
     def _function_parts(self, function: FunctionType) -> list[Any]:
         # A library's decorator holds the user's function in its closure.
         if library := self._library(function.__globals__.get("__name__")):
             return [*library, function.__qualname__, _closure(function)]
         defaults = function.__defaults__, function.__kwdefaults__
-        used = _closure(function), _globals_and_imports(function)
+        used = _closure(function), globals_and_imports(function)
         return [function.__code__, *defaults, *used, vars(function)]
 
     def _class_parts(self, kind: type) -> list[Any]:
         if library := self._library(kind.__module__):
             return [*library, kind.__qualname__]
-        # Python keeps caches and line numbers under special names. Special methods do count.
+        # Python keeps caches and line numbers under special names. Special methods do count,
+        # and so do the tables into which a library moves the defaults of the annotated fields.
+        fields = inspect.get_annotations(kind).keys()
         members = {
             name: member
             for name, member in vars(kind).items()
             if not _is_special(name)
             or isinstance(member, FunctionType | classmethod | staticmethod)
+            or (type(member) is dict and name not in _FIELD_TABLES and fields & member.keys())
         }
         return [kind.__name__, kind.__bases__, members]

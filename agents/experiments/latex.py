@@ -6,6 +6,7 @@ from typing import Any
 
 from .latex_text import escape
 from .paper_table import Column, PaperTable, paper_table
+from .pivot import pivot_in_words
 
 MOST_ROWS = 500
 _LINES_PER_PAGE = 44
@@ -116,7 +117,8 @@ def to_latex(table: Any, *, caption: str | None = None, label: str | None = None
     long one continues in further tables.
 
     Args:
-        table: a pandas DataFrame from `compare`, `sweep` or `benchmark`, or the result of `sweep`.
+        table: a pandas DataFrame from `compare`, `sweep`, its `pivot` or `benchmark`, or the result
+            of `sweep`.
         caption: the caption, as plain text. By default it says what the table holds.
         label: the name for `\ref`, such as "tab:results".
 
@@ -151,7 +153,7 @@ def to_latex(table: Any, *, caption: str | None = None, label: str | None = None
         )
     if label is not None and not re.fullmatch(r"[\w:./-]+", label, re.ASCII):
         raise ValueError(f"label takes letters, digits and the signs _ : . / -, got {label!r}")
-    words = paper_table(table)
+    words = pivot_in_words(table) if "pivot" in table.attrs else paper_table(table)
     if caption is None:
         caption = words.title
     first, *others = _pages(words)

@@ -1,21 +1,14 @@
-"""A user's learners: checking them, recognising them again, and sending them to workers."""
+"""A user's learners: checking them, and recognising them again."""
 
 import contextlib
 import inspect
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import cloudpickle
-
-from .fingerprint import Survey
+from .fingerprint import EARLIER_FINGERPRINT, Survey
 
 Learner = Callable[[Any, int, int], Any]
-
-# A learner may change its own data, for example by appending to a log. It is still the same
-# learner. This maps its fingerprint after a benchmark in this process to the one before.
-_EARLIER_FINGERPRINT: dict[str, str] = {}
 
 
 def _check(label: Any, learner: Any) -> None:
@@ -25,7 +18,7 @@ def _check(label: Any, learner: Any) -> None:
     if not callable(learner):
         raise TypeError(f"{expected}, got {learner!r}; to test a trained agent, use compare")
     try:
-        inspect.signature(learner).bind("make_env", "seed", "steps")
+        inspect.signature(learner, follow_wrapped=False).bind("make_env", "seed", "steps")
     except ValueError:  # it has no signature
         return
     except TypeError as error:
@@ -45,39 +38,16 @@ def fingerprints(learners: dict[str, Learner]) -> Iterator[dict[str, str]]:
     before = {}
     for label, learner in learners.items():
         survey = Survey(learner)
-        before[label] = _EARLIER_FINGERPRINT.get(survey.fingerprint, survey.fingerprint)
+        before[label] = EARLIER_FINGERPRINT.get(survey.fingerprint, survey.fingerprint)
         if not survey.complete:
             warnings.warn(
                 f"the learner {label!r} refers to objects that are nested too deeply to tell "
                 "whether they change, so its stored runs are never reused; make large objects "
                 "inside the learner, and install its libraries with pip",
-                stacklevel=4,
+                stacklevel=5,
             )
     try:
         yield before
     finally:
         for label, learner in learners.items():
-            _EARLIER_FINGERPRINT[Survey(learner).fingerprint] = before[label]
-
-
-def _pickled_with_code(learner: Learner) -> bytes:
-    """A pickle that holds the code of the user's modules, and not only their names."""
-    names = Survey(learner).modules - cloudpickle.list_registry_pickle_by_value()
-    with contextlib.ExitStack() as stack:
-        for name in names & sys.modules.keys():
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-            stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        return cloudpickle.dumps(learner)
-
-
-def pickled(label: str, learner: Learner) -> bytes:
-    """The learner for a worker, which may lack the user's files or find them edited since."""
-    with contextlib.suppress(Exception):  # a module may hold something that cannot be pickled
-        return _pickled_with_code(learner)
-    try:
-        return cloudpickle.dumps(learner)
-    except Exception as error:  # an object may refuse in any way
-        raise ValueError(
-            f"the learner {label!r} cannot be sent to another process ({error}); make that object "
-            "inside the learner, or leave out jobs and backend"
-        ) from None
+            EARLIER_FINGERPRINT[Survey(learner).fingerprint] = before[label]

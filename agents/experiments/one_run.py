@@ -5,15 +5,14 @@ import importlib.metadata
 import importlib.util
 import math
 import os
-import pickle
 import platform
 import random
 import sys
 import time
 import traceback
 import warnings
-from collections.abc import Iterator
-from typing import Any, cast
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -25,12 +24,14 @@ from ..policies.reference import references
 from ..policies.saved import Policy
 from ..policies.saved_agent import PolicyAgent
 from ..policies.wrappers import comes_from
-from .counting import Tally, counting
+from .counting import EnvMaker, Tally, counting
 from .curve import Curve
 from .fingerprint import Survey
+from .generators import global_states, starting_from
+from .imports import Imports
 from .learners import Learner
-from .run_file import Run, RunKey
-from .suites import SUITES, Task
+from .run_file import BenchmarkRun, RunKey, now
+from .suites import SuiteTask
 
 # The libraries whose versions are recorded: their modules, and their distributions.
 _LIBRARIES = {
@@ -54,16 +55,14 @@ def _versions() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def _repeatable(learner: Learner, seed: int) -> Iterator[None]:
+def _repeatable(held_values: list[Any], seed: int) -> Iterator[None]:
     """Seed the global generators, and give torch one thread. All is put back afterwards.
 
     The number of threads changes the order in which torch adds numbers, and so the results.
     Generators that the learner holds are put back too, so that no run depends on those before it.
     """
     with contextlib.ExitStack() as stack:
-        stack.callback(random.setstate, random.getstate())
-        stack.callback(np.random.set_state, np.random.get_state())
-        for held in Survey(learner).values:
+        for held in held_values:
             if isinstance(held, np.random.Generator):
                 stack.callback(setattr, held.bit_generator, "state", held.bit_generator.state)
             elif isinstance(held, np.random.RandomState):
@@ -73,45 +72,48 @@ def _repeatable(learner: Learner, seed: int) -> Iterator[None]:
         if importlib.util.find_spec("torch"):  # the learner may import it only when it is called
             import torch
 
-            stack.callback(torch.set_rng_state, torch.get_rng_state())
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
-            torch.manual_seed(seed)
+        stack.enter_context(starting_from(global_states()))
+        if "torch" in sys.modules:
+            sys.modules["torch"].manual_seed(seed)
         random.seed(seed)
         np.random.seed(seed)
         yield
 
 
-def _train(learner: Learner, task: Task, run: Run) -> Any:
+def _train(
+    learner: Learner, make_env: EnvMaker, tally: Tally, task: SuiteTask, run: BenchmarkRun
+) -> Any:
     """Call the learner, and note in `run` what it did, even if it raises."""
-    key, tally = run.key, Tally(Curve(run.key.budget))
     started = time.perf_counter()
     try:
-        with counting(key.task, task, key.seed, tally) as make_env:
-            agent = learner(make_env, key.seed, key.budget)
+        agent = learner(make_env, run.key.seed, run.key.budget)
     finally:
         run.seconds = round(time.perf_counter() - started, 3)
         run.steps, run.curve = tally.curve.steps, tally.curve.points()
-        run.uncounted_steps, run.tried_actions = tally.uncounted_steps, tally.tried_actions
-        run.other_processes = tally.other_processes
+        run.num_envs, run.marginal_credit = tally.num_envs, tally.marginal_credit
+        run.uncounted_steps, tally.testing = tally.uncounted_steps, True
     inner = agent.agent if isinstance(agent, Player) else agent
     # Stable-Baselines3 keeps its own count, which also shows training that was not seen here.
     own_count = getattr(inner, "num_timesteps", 0)
     if isinstance(own_count, int):
-        run.uncounted_steps = max(run.uncounted_steps, own_count - run.steps)
+        run.uncounted_steps = max(run.uncounted_steps, own_count - tally.decisions)
     if run.steps == 0 and _has_weights(inner, task):
         run.other_processes = True
     return agent
 
 
-def _has_weights(agent: Any, task: Task) -> bool:
+def _has_weights(agent: Any, task: SuiteTask) -> bool:
     """Whether an agent is known to be a network or a saved policy, and so to need training."""
+    if isinstance(agent, Mapping):  # with an agent for each user
+        return any(_has_weights(each, task) for each in agent.values())
     if isinstance(agent, str):
         return agent not in references(task.trial().problem)
     return isinstance(agent, Policy | PolicyAgent | os.PathLike) or comes_from(agent, "torch")
 
 
-def _test(agent: Any, task: Task, run: Run) -> None:
+def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
     """Play the agent on the test slots, and note the result in `run`."""
     if agent is None:
         raise ValueError("the learner returned None; it must return the trained agent")
@@ -129,16 +131,27 @@ def _test(agent: Any, task: Task, run: Run) -> None:
     run.ratio, run.feasible = ratio, feasible_share(row.results)
 
 
-def run_once(learner: Learner | bytes, key: RunKey) -> Run:
-    """Train and test a learner, or its pickle. Its errors are recorded, and are not raised."""
-    task, run = SUITES[key.suite].tasks[key.task], Run(key)
+def run_once(
+    learner: Learner, tasks: dict[str, SuiteTask], key: RunKey, imports: Imports | None = None
+) -> BenchmarkRun:
+    """Train and test a learner. Its errors are recorded, and are not raised.
+
+    `imports` has the modules that earlier runs of the benchmark have met in this process.
+    """
+    task, run = tasks[key.task], BenchmarkRun(key)
+    tally = Tally(Curve(key.budget))
     try:
-        if isinstance(learner, bytes):
-            learner = cast(Learner, pickle.loads(learner))
-        with _repeatable(learner, key.seed):
-            _test(_train(learner, task, run), task, run)
+        held = Survey(learner).values
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(_repeatable(held, key.seed))
+            if key.version is None:
+                stack.enter_context((imports or Imports()).recording(run.modules, held))
+            make_env = stack.enter_context(counting(key.task, task, key.seed, tally))
+            _test(_train(learner, make_env, tally, task, run), task, run)
     except (Exception, SystemExit) as error:  # the user's code may raise anything
         run.error = " ".join(f"{type(error).__name__}: {error}".split())
         run.traceback = traceback.format_exc()
-    run.versions = _versions()
+    run.tried_actions = tally.tried_actions
+    run.other_processes |= tally.other_processes
+    run.versions, run.date = _versions(), now()
     return run

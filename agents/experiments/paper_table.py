@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from meco_env.inner import ENERGY, ENVS, Objective, style
 
-from ..evaluation.task_means import MEANS_NOTE, has_task_columns
+from ..evaluation.mean_columns import interval_ends, mean_columns, wording_of
 from ..plots.labels import axis_label, capitalised, format_quantity, option_words, scaled_unit
 from . import table_notes
 
@@ -46,7 +46,9 @@ def _dropped(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
-def _headers_and_formats(objective: Objective) -> dict[str, tuple[str, Callable[[float], str]]]:
+def _headers_and_formats(
+    table: Any, objective: Objective
+) -> dict[str, tuple[str, Callable[[float], str]]]:
     """For each known column of numbers: its header, and how a number is written."""
 
     def in_unit(unit: str) -> Callable[[float], str]:
@@ -65,6 +67,7 @@ def _headers_and_formats(objective: Objective) -> dict[str, tuple[str, Callable[
         "seconds": ("time [s]", "{:,.1f}".format),
         "steps": ("steps", "{:,.0f}".format),
         "iqm": ("interquartile mean score", _number),
+        **{column: (words, in_unit(unit)) for column, (words, unit) in mean_columns(table).items()},
     }
 
 
@@ -84,7 +87,7 @@ def _cells(values: Any, write: Callable[[float], str]) -> list[str]:
 
 def _columns(table: Any, objective: Objective) -> list[Column]:
     """A column for each of the table's. The two ends of an interval share one."""
-    known = _headers_and_formats(objective)
+    known = _headers_and_formats(table, objective)
     columns: list[Column] = []
     for name, values in table.items():
         header = str(name)  # An unknown name may be a label, so it stays as it is.
@@ -118,9 +121,9 @@ def _sweep_key(table: Any) -> str | None:
     return None
 
 
-def _value_column(table: Any, key: str) -> Column:
+def value_column(table: Any, key: str) -> Column:
     """The values of a sweep, with their unit in the header."""
-    words, unit = option_words(key)
+    words, unit = option_words(key, wording_of(table).labels)
     values = table[key].tolist()
     if not all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
         return Column(axis_label(words, unit), list(map(str, values)), numbers=False)
@@ -129,16 +132,9 @@ def _value_column(table: Any, key: str) -> Column:
     return Column(axis_label(words, unit), [f"{value / factor:.10g}" for value in values])
 
 
-def _sweep_notes(table: Any, values: Column, objective: Objective) -> list[str]:
-    """What the numbers of a sweep are, and at which values some task draws were infeasible."""
-    reference, period = "the lower bound", "slot"
-    if "relative_to" in table and table.relative_to.notna().any():
-        reference, period = f"that of {table.relative_to.dropna().iloc[0]}", "episode"
-    notes = [
-        f"The {objective.name} is the geometric mean per {period}, and the ratio divides it by "
-        f"{reference}",
-        *map(capitalised, table_notes.episode_notes(table)),
-    ]
+def sweep_notes(table: Any, values: Column) -> list[str]:
+    """What each agent played, and at which values some task draws were infeasible."""
+    notes = list(map(capitalised, table_notes.episode_notes(table)))
     for value, row in zip(values.texts, table.to_dict("records"), strict=True):
         share = row.get("feasible_draws", 1)
         if row["status"] != "ok":
@@ -153,13 +149,21 @@ def _sweep_notes(table: Any, values: Column, objective: Objective) -> list[str]:
 
 def _sweep_table(table: Any, key: str) -> PaperTable:
     objective = ENVS[table.env.iloc[0]].problem.objective
-    values = _value_column(table, key)
-    notes = _sweep_notes(table, values, objective)
+    values = value_column(table, key)
+    scoring = ENVS[table.env.iloc[0]].problem.scoring
+    notes = [
+        f"The {objective.name} is the geometric mean per {scoring.period}, and the ratio is "
+        f"{scoring.meaning(objective)}",
+        *sweep_notes(table, values),
+    ]
     hidden = [key, f"median_{objective.key}", f"mean_{objective.key}", *_IN_NOTES_OF_A_SWEEP]
-    body = _agents_table(table.drop(columns=hidden, errors="ignore"), objective, "")
+    results = table.drop(columns=[*hidden, *interval_ends(table)], errors="ignore")
+    results.attrs["env"] = table.env.iloc[0]
+    body = _agents_table(results, objective, "")
     cells = values.texts
     starts = [row for row in range(1, len(cells)) if cells[row] != cells[row - 1]]
-    title = f"{table.env.iloc[0]}: {objective.name} versus {option_words(key)[0].lower()}"
+    words = option_words(key, wording_of(table).labels)[0]
+    title = f"{table.env.iloc[0]}: {objective.name} versus {words.lower()}"
     several_agents = table.agent.nunique() > 1
     columns = [values, *body.columns]
     return PaperTable(title, columns, notes + body.notes, starts if several_agents else [])
@@ -167,27 +171,37 @@ def _sweep_table(table: Any, key: str) -> PaperTable:
 
 def _agents_table(table: Any, objective: Objective, title: str) -> PaperTable:
     """The table of `compare`, or that of a sweep without its own columns."""
-    notes = [f"{MEANS_NOTE}."] if has_task_columns(table) else []
+    note = wording_of(table).note
+    notes = [f"{note}."] if note else []
     notes += table_notes.star_notes(table) + table_notes.bound_notes(table)
+    notes += table_notes.violation_notes(table)
     notes += table_notes.seed_notes(table) + table_notes.setting_notes(table)
     shown = table.drop(columns=list(_IN_NOTES), errors="ignore")
     if objective.ratio_key != "ratio" and "ratio" in shown:  # They hold the same numbers.
         shown[objective.ratio_key] = shown.pop("ratio")
     if "feasible" in shown and shown.feasible.min() == 1 and shown.feasible.count() > 0:
         del shown["feasible"]
-        if not has_task_columns(table):  # There, a task that is too late is dropped instead.
+        if not mean_columns(table):  # A problem with such results has no constraints.
             notes.append("Every agent met the constraints in all slots")
     return PaperTable(title, _columns(shown, objective), notes, [])
 
 
-def _with_row_notes(table: PaperTable, row_notes: list[str]) -> PaperTable:
-    """Add each row's note below the table, and mark the row's first cell with the note's number."""
+def with_row_notes(table: PaperTable, row_notes: list[str]) -> PaperTable:
+    """Add each row's note below the table, and put its number at the agent or the first cell."""
     numbers = {note: n for n, note in enumerate(dict.fromkeys(filter(None, row_notes)), start=1)}
     marks = {note: f"({number})".translate(_SUPERSCRIPTS) for note, number in numbers.items()}
-    first, *others = table.columns
-    cells = [cell + marks.get(note, "") for cell, note in zip(first.texts, row_notes, strict=True)]
+    columns = list(table.columns)
+    index = next((n for n, column in enumerate(columns) if column.header == "Agent"), 0)
+    pairs = zip(columns[index].texts, row_notes, strict=True)
+    columns[index] = columns[index]._replace(texts=[cell + marks.get(n, "") for cell, n in pairs])
     notes = [f"{mark} {capitalised(note)}" for note, mark in marks.items()]
-    return table._replace(columns=[first._replace(texts=cells), *others], notes=table.notes + notes)
+    return table._replace(columns=columns, notes=table.notes + notes)
+
+
+def in_sentences(table: PaperTable) -> PaperTable:
+    """The table with each note once, and with a full stop."""
+    sentences = [note.removesuffix(".") + "." for note in table.notes]
+    return table._replace(notes=list(dict.fromkeys(sentences)))
 
 
 def paper_table(table: Any) -> PaperTable:
@@ -197,8 +211,9 @@ def paper_table(table: Any) -> PaperTable:
     is_numbered = table.index.name is None and pd.api.types.is_integer_dtype(table.index)
     flat = table.reset_index(drop=is_numbered)
     row_notes = [""] * len(flat)
-    if "note" in flat and len(flat.columns) > 1:
-        row_notes = flat.pop("note").fillna("").map(str).tolist()
+    for column in ("note", "warning"):  # of a benchmark, and of a comparison
+        if column in flat and len(flat.columns) > 1:
+            row_notes = flat.pop(column).fillna("").map(str).tolist()
     if key := _sweep_key(flat):
         body, remarks = _sweep_table(flat, key), []
     else:
@@ -210,7 +225,5 @@ def paper_table(table: Any) -> PaperTable:
         else:
             objective = ENERGY if ENERGY.ratio_key in flat else Objective("", "")
             body = PaperTable(title, _columns(flat, objective), table_notes.star_notes(flat), [])
-    body = _with_row_notes(body, row_notes)
-    notes = [*remarks, *body.notes]
-    sentences = [note.removesuffix(".") + "." for note in notes]
-    return body._replace(notes=list(dict.fromkeys(sentences)))
+    body = with_row_notes(body, row_notes)
+    return in_sentences(body._replace(notes=[*remarks, *body.notes]))

@@ -22,6 +22,7 @@ _ANSWER_SECONDS = 30
 _QUIET = {"log_to_driver": False, "logging_level": "error"}
 # Despite its name, this variable makes Ray listen only on loopback on every operating system.
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_HOME_VARIABLES = ("HOME", "USERPROFILE")
 _TOKEN = Path(".ray", "auth_token")  # in the home folder
 _PROBE = "import ray, sys; ray.init(address=sys.argv[1], log_to_driver=False)"
 
@@ -78,7 +79,19 @@ def offline_environment() -> dict[str, str]:
     home = _temporary_home().name
     caches = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
     user_folders = {"PYTHONUSERBASE": site.getuserbase(), "XDG_CACHE_HOME": caches}
-    return {"HOME": home, "USERPROFILE": home, "RAY_USAGE_STATS_ENABLED": "0"} | user_folders
+    return dict.fromkeys(_HOME_VARIABLES, home) | user_folders | {"RAY_USAGE_STATS_ENABLED": "0"}
+
+
+def _start_local() -> Any:
+    """Start Ray on this machine, and return its module. Its jobs get the user's home folder."""
+    offline = offline_environment()
+    users_own = {name: os.environ.get(name, str(Path.home())) for name in _HOME_VARIABLES}
+    token = {"RAY_AUTH_TOKEN_PATH": str(offline["HOME"] / _TOKEN)}
+    for_jobs = users_own | {name: os.environ.get(name, path) for name, path in token.items()}
+    with mock.patch.dict(os.environ, offline | _LOOPBACK):
+        ray = checks.import_extra("ray", "ray")
+        ray.init("local", include_dashboard=False, runtime_env={"env_vars": for_jobs}, **_QUIET)
+    return ray
 
 
 @contextmanager
@@ -87,12 +100,20 @@ def ray_session(address: str | None) -> Iterator[Any]:
 
     A local cluster listens only on loopback, and has no dashboard and no usage statistics. Ray
     reads the loopback setting when it is imported, so do not import Ray before calling this.
+
+    If the user has called `ray.init`, that connection is used, and it stays open.
     """
+    if (ray := sys.modules.get("ray")) and ray.is_initialized():
+        if address is not None:
+            raise ValueError(
+                "this process is already connected to Ray; leave out address to use that cluster, "
+                f"or call ray.shutdown() first to join {address}"
+            )
+        yield ray
+        return
     with warnings.catch_warnings(action="ignore"):
         if address is None:
-            with mock.patch.dict(os.environ, offline_environment() | _LOOPBACK):
-                ray = checks.import_extra("ray", "ray")
-                ray.init("local", include_dashboard=False, **_QUIET)
+            ray = _start_local()
         else:
             ray = checks.import_extra("ray", "ray")
             check_reachable(address)

@@ -15,7 +15,7 @@ _ONE_CORE = {"num_cpus": 1, "runtime_env": {"env_vars": {"NUMBA_NUM_THREADS": "1
 _ON_HEAD_NODE = {"num_cpus": 0, "resources": {"node:__internal_head__": 0.001}}
 
 
-class Progress(NamedTuple):
+class Checkpoint(NamedTuple):
     """A report from a running job. The job can restart with `state` as its first argument."""
 
     state: Any
@@ -28,7 +28,7 @@ class Crash(NamedTuple):
 
 
 def _send_progress(queue: Any, index: int, state: Any) -> None:
-    queue.put((index, Progress(state)))
+    queue.put((index, Checkpoint(state)))
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Exception | None]:
@@ -63,7 +63,7 @@ def run_on_ray(
         calls: the arguments of each job.
         max_running: how many jobs may run at the same time.
         reporting: if True, `function` gets one more argument, a callback for its current state.
-            Each state is yielded as a `Progress`, and a job that loses its worker restarts from
+            Each state is yielded as a `Checkpoint`, and a job that loses its worker restarts from
             its latest state.
         survive_crashes: if True, a job that keeps losing its worker gives a `Crash` as its result.
             Otherwise it raises ConnectionError.

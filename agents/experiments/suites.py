@@ -12,39 +12,64 @@ from ..evaluation.trial import Trial, make_trial
 TEST_SEED = 1_000_003
 # The slots of a test episode, where slots do not depend on each other.
 _TEST_EPISODE_SLOTS = 10
+OWN = "own"  # the name of any suite that a user makes
 
 
-class Reference(NamedTuple):
-    """A named agent, and its ratio on a task's test slots."""
+class Anchor(NamedTuple):
+    """A named agent, and its ratio on a task's test slots.
+
+    `training_ratio` is its ratio in the scenario of the training, if that may be another.
+    """
 
     agent: str
     ratio: float
+    training_ratio: float | None = None
+
+    def in_training(self) -> "Anchor":
+        """The same agent in the scenario of the training."""
+        return Anchor(self.agent, self.training_ratio or self.ratio)
 
 
-class Task(NamedTuple):
+class SuiteTask(NamedTuple):
     """One scenario of a suite.
 
     Attributes:
         env_id, options: the env, as `gym.make` takes it.
-        baseline, best: the agents whose scores are 0 and 1.
+        baseline, best: the agents whose scores are 0 and 1, or None if there is no score.
         slots: the number of test slots, or of test tasks where a step is one arriving task.
+        test_options: the options that differ in the test.
+        scenario: for a user's own task, a hash of all that decides its runs.
     """
 
     env_id: str
     options: dict[str, Any]
-    baseline: Reference
-    best: Reference
+    baseline: Anchor | None
+    best: Anchor | None
     slots: int = 1000
+    test_options: dict[str, Any] = {}
+    scenario: str = ""
+
+    @property
+    def anchors(self) -> list[Anchor]:
+        """The baseline and the best reference, if there is a score."""
+        return [self.baseline, self.best] if self.baseline and self.best else []
+
+    def in_training(self) -> "SuiteTask":
+        """The same task, scored in the scenario of the training."""
+        baseline, best = [each.in_training() for each in self.anchors] or (None, None)
+        return self._replace(baseline=baseline, best=best, test_options={})
 
     def trial(self) -> Trial:
-        """The test slots. They are the same for agents with memory and without."""
-        trial = make_trial(self.env_id, self.options, self.slots, TEST_SEED)
-        if trial.problem.relative_to:
+        """The test slots. In our suites they are the same for agents with memory and without."""
+        trial = make_trial(self.env_id, self.options | self.test_options, self.slots, TEST_SEED)
+        if self.scenario:
             return trial
-        return replace(trial, episode_length=_TEST_EPISODE_SLOTS)
+        return replace(trial, episode_length=trial.problem.length or _TEST_EPISODE_SLOTS)
 
     def score(self, ratio: float) -> float:
         """0 for the baseline's ratio and 1 for the best reference's, on a logarithmic scale."""
+        if not (self.baseline and self.best):
+            return math.nan
         baseline = math.log(self.baseline.ratio)
         score = (baseline - math.log(ratio)) / (baseline - math.log(self.best.ratio))
         # The stored ratios have 12 digits. A baseline that scored 3e-12 would make pandas print
@@ -55,13 +80,13 @@ class Task(NamedTuple):
 class Suite(NamedTuple):
     """Tasks by name, and the number of training steps for each."""
 
-    tasks: dict[str, Task]
+    tasks: dict[str, SuiteTask]
     steps: int = 100_000
 
 
-def _tdma(env_id: str, options: dict[str, Any], offload_all: float, optimal: float) -> Task:
-    baseline, best = Reference("offload_all", offload_all), Reference("optimal", optimal)
-    return Task(env_id, options, baseline, best)
+def _tdma(env_id: str, options: dict[str, Any], offload_all: float, optimal: float) -> SuiteTask:
+    baseline, best = Anchor("offload_all", offload_all), Anchor("optimal", optimal)
+    return SuiteTask(env_id, options, baseline, best)
 
 
 _TURNS = "MECO-TDMA-Turns-v0"
@@ -73,23 +98,23 @@ SUITES = {
             "tdma": _tdma(_TURNS, {}, 1.27037312134, 1.0000534817),
             "tdma-capped": _tdma(_TURNS, {"cloud_cycles": 8e9}, 1.28599123885, 1.00000000119),
             "tdma-phones": _tdma(_TURNS, {"max_power": 0.2}, 1.2922048525, 1.00000746533),
-            "cells": Task(
+            "cells": SuiteTask(
                 "MECO-Cells-Turns-v0",
                 {},
-                Reference("greedy", 1.10703696197),
-                Reference("refined", 1.00705759287),
+                Anchor("greedy", 1.10703696197),
+                Anchor("refined", 1.00705759287),
             ),
-            "servers": Task(
+            "servers": SuiteTask(
                 "MECO-Servers-Turns-v0",
                 {},
-                Reference("greedy", 1.15354743398),
-                Reference("refined", 1.0),
+                Anchor("greedy", 1.15354743398),
+                Anchor("refined", 1.0),
             ),
-            "queues": Task(
+            "queues": SuiteTask(
                 "MECO-Queues-v0",
                 {},
-                Reference("greedy", 1.0),
-                Reference("priced", 0.720300809465),
+                Anchor("greedy", 1.0),
+                Anchor("priced", 0.720300809465),
                 50_000,
             ),
         }
@@ -99,18 +124,43 @@ SUITES = {
             "tdma": _tdma("MECO-TDMA-v0", _JOINT, 1.27037312134, 1.0000000003),
             "tdma-capped": _tdma("MECO-TDMA-Capped-v0", _JOINT, 1.28816078459, 1.00000000119),
             "tdma-timed": _tdma("MECO-TDMA-Timed-v0", _JOINT, 2.0415703492, 1.00000000052),
-            "ofdma": Task(
+            "ofdma": SuiteTask(
                 "MECO-OFDMA-v0",
                 {"constraints": "enforce", "assignment": "bids"},
-                Reference("suboptimal", 1.0962496046),
-                Reference("refined", 1.00054541808),
+                Anchor("suboptimal", 1.0962496046),
+                Anchor("refined", 1.00054541808),
             ),
-            "deferred": Task(
+            "deferred": SuiteTask(
                 "MECO-Deferred-v0",
                 {},
-                Reference("myopic", 1.0),
-                Reference("lookahead", 0.428438978209),
+                Anchor("myopic", 1.0),
+                Anchor("lookahead", 0.428438978209),
                 2000,
+            ),
+        }
+    ),
+    "continuous-v1": Suite(
+        {
+            "tdma-capped": _tdma("MECO-TDMA-Capped-v1", {}, 1.28816078459, 1.00000000126),
+            "ofdma": SuiteTask(
+                "MECO-OFDMA-v1",
+                {},
+                Anchor("suboptimal", 1.0962496046),
+                Anchor("refined", 1.00054541808),
+            ),
+            "buffers": SuiteTask(
+                "MECO-Buffers-v0",
+                {},
+                Anchor("local_first", 1.30508157946),
+                Anchor("planner", 1.0),
+                20_000,
+            ),
+            "battery": SuiteTask(
+                "MECO-Battery-v0",
+                {},
+                Anchor("greedy", 1.93803080587),
+                Anchor("optimal", 1.0),
+                100_000,
             ),
         }
     ),

@@ -7,36 +7,38 @@ when a later sweep into the same folder asks for the same point.
 import contextlib
 import functools
 import hashlib
-import itertools
 import json
 import math
 import sys
 import uuid
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from meco_env import InfeasibleError
-from meco_env.inner import ENVS, Objective, simulator_for
+from meco_env.inner import ENVS, Objective, is_built_in, simulator_for
 
 from ..evaluation.columns import columns_by_agent
+from ..evaluation.contestants import contestants_of, resolved
 from ..evaluation.differences import brief
-from ..evaluation.play import labelled, play_all, runs_of
+from ..evaluation.mean_columns import violation_columns
+from ..evaluation.play import play_all
 from ..evaluation.players import prepare_agent
 from ..evaluation.results import Results, describe_lengths
-from ..evaluation.statistics import geometric_mean, interval, summary
+from ..evaluation.statistics import geometric_mean, interval, interval_of_mean, summary
 from ..evaluation.trial import id_of, make_trial
 from ..files import check_format, write_json
-from ..policies.resolver import is_rounded_in_turns, resolve
+from ..policies.resolver import is_rounded_in_turns
 from ..policies.saved import Policy
 from ..policies.seeds import Seeds
 from ..policies.wrappers import layers_of
 from ..settings import Settings, env_kwargs, overridden, parse_value, split_assignment
-from .backends import Backend
+from .backends import Backend, call_on_copy
+from .hidden_options import reads_scenario, warn_if_hidden
 
 POINT_FORMAT = 1
 # The first release put its version into the hash that names a point's file. This is a constant
@@ -101,7 +103,11 @@ def _statistics(results: Results, objective: Objective) -> dict[str, float]:
     row[key] = geometric_mean(results.objective, results.feasible)
     row[f"{key}_low"], row[f"{key}_high"] = interval(results.objective, results.feasible)
     row[f"mean_{key}"] = float(values.mean()) if values.size else math.nan
-    return {column: row[column] for column in _statistic_columns(objective)}
+    row = {column: row[column] for column in _statistic_columns(objective)}
+    for column, sums in results.sums.items():
+        row[column] = results.means[column]
+        row[f"{column}_low"], row[f"{column}_high"] = interval_of_mean(sums)
+    return row
 
 
 def measure(env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed: int) -> Rows:
@@ -117,7 +123,7 @@ def measure(env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed:
         played = play_all(trial, agents)
         lengths = {row.label: row.results.lengths for row in played}
         for label, columns in columns_by_agent(played, _statistics, objective).items():
-            feasible_draws = trial.simulator.scenario.feasible_share
+            feasible_draws = trial.problem.feasible_share
             row = {"agent": label, "status": "ok", "feasible_draws": feasible_draws}
             episodes = describe_lengths(lengths[label], trial.problem)
             rows.append(row | columns | {"episodes": episodes})
@@ -154,6 +160,7 @@ class Sweep:
     slots: int
     seed: int
     env: Any = None
+    _hidden_from: list[str] = field(default_factory=list)  # `points` finds these agents
 
     @property
     def objective(self) -> Objective:
@@ -167,9 +174,9 @@ class Sweep:
             settings = layers_of(self.env).arguments | settings
         if self.key != "bandwidth" or settings.get("noise_density") is not None:
             return
-        if "noise_density" not in ENVS[self.env_id].options:
+        if "noise_density" not in ENVS[self.env_id].problem.standard_options():
             return
-        default = simulator_for(self.env_id, {}).scenario.system
+        default = simulator_for(self.env_id, {}).problem.scenario.system
         stated = settings.get("noise_power")
         power = float(np.mean(default.noise_power if stated is None else stated))
         warnings.warn(
@@ -186,9 +193,7 @@ class Sweep:
         All files are read here, so a worker that runs a point does not need this machine's disk.
         `report_trace` is called with a line that says how a trace was read.
         """
-        agents = {
-            label: resolve(each, self.env_id) for label, each in labelled(self.agents).items()
-        }
+        agents = resolved(self.agents, self.env_id)
         points = []
         for value in self.values:
             if self.env is None:
@@ -197,12 +202,16 @@ class Sweep:
             else:
                 env, options = self.env, self.settings | {self.key: value}
             points.append(Point(env, options, agents, self.slots, self.seed))
-        trials = []
-        for point in points:
+        trials = {}
+        for text, point in zip(_value_labels(self.values), points, strict=True):
             with contextlib.suppress(InfeasibleError):  # `measure` reports this in the table.
-                trials.append(make_trial(point.env_id, point.options, self.slots, self.seed))
-        for trial, run in itertools.product(trials, runs_of(agents, self.env_id).values()):
-            prepare_agent(run.agent, trial)
+                trials[text] = make_trial(point.env_id, point.options, self.slots, self.seed)
+        observing = {}
+        for run in contestants_of(agents, self.env_id).values():
+            prepared = [prepare_agent(run.agent, trial) for trial in trials.values()]
+            if not reads_scenario(run.agent):
+                observing[run.label] = prepared
+        self._hidden_from[:] = warn_if_hidden(self.key, list(trials), observing)
         self._warn_of_fixed_noise()
         return points
 
@@ -222,6 +231,15 @@ class Sweep:
         if "episodes" in table:  # Points of earlier releases alone give the table that they gave.
             table["ratio"] = table[self.objective.ratio_key]
             table["episodes"] = table.pop("episodes")
+        if self._hidden_from or "warning" in table:
+            earlier = table.pop("warning").fillna("") if "warning" in table else [""] * len(table)
+            hidden = f"its observation does not show {self.key}"
+            table["warning"] = [
+                "; ".join(filter(None, [words, hidden if label in self._hidden_from else ""]))
+                for label, words in zip(table.agent, earlier, strict=True)
+            ]
+        for name in violation_columns(table):
+            table[name] = table.pop(name)
         return table
 
 
@@ -233,7 +251,7 @@ def _content_to_hash(value: Any) -> Any:
     if isinstance(value, Policy):
         return [value.options, value.squash, value.network, value.weights]
     if isinstance(value, Seeds):
-        return {"seeds": value.policies}
+        return {"seeds": value.policies, "interval": "over seeds and episodes"}
     if hasattr(value, "tobytes"):  # an array
         return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     is_own_data = type(value).__module__.startswith("meco_env.") and not hasattr(value, "step")
@@ -256,6 +274,8 @@ def _point_file(folder: Path, point: Point) -> Path:
     if entry.turns:  # Solvers were once rounded there, under a limit too.
         problem = entry.problem
         revisions |= {n: 2 for n in names if is_rounded_in_turns(n, problem, point.options)}
+    if not is_built_in(entry.problem):  # A user's model may have changed since.
+        identity.append(uuid.uuid4().hex)
     if revisions:
         identity.append(revisions)
     text = json.dumps(identity, default=_content_to_hash, sort_keys=True)
@@ -263,16 +283,40 @@ def _point_file(folder: Path, point: Point) -> Path:
     return folder / "points" / f"{digest[:20]}.json"
 
 
-def _read_rows(path: Path, agents: dict[str, Any]) -> Rows | None:
-    """Return a stored point's rows in the order of `agents`, or None if it is absent or damaged."""
+def _is_possible(row: dict[str, Any], objective: Objective) -> bool:
+    """Whether `measure` can have given this row."""
+    columns = [*_statistic_columns(objective), "feasible_draws"]
+    if any(type(row.get(name)) not in (int, float) or row[name] < 0 for name in columns):
+        return False
+    if not all(isinstance(value, str | int | float) for value in row.values()):
+        return False
+    if row.get("status") == "infeasible":
+        return "reason" in row and math.isnan(row[objective.ratio_key])
+    if row.get("status") != "ok" or not row["feasible"] <= 1 or row["feasible_draws"] > 1:
+        return False
+    key, ratio = objective.key, row[objective.ratio_key]
+    if row["feasible"] == 0:
+        return math.isnan(ratio)
+    # With one episode there is no interval, and then both of its ends are NaN.
+    ends = [(row[f"{name}_low"], row[f"{name}_high"]) for name in ("ratio", key)]
+    return (
+        ratio > 0
+        and all(row[name] >= 0 for name in (key, f"median_{key}", f"mean_{key}"))
+        and all(low <= high or (math.isnan(low) and math.isnan(high)) for low, high in ends)
+    )
+
+
+def _read_rows(path: Path, point: Point) -> Rows | None:
+    """Return a stored point's rows in its agents' order, or None if it is absent or damaged."""
     try:
         stored = json.loads(path.read_bytes())
         by_agent = {row["agent"]: row for row in stored["rows"]}
-        rows = [by_agent[label] for label in agents]
+        rows = [by_agent[label] for label in point.agents]
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
     check_format(path, stored, "sweep-point", POINT_FORMAT)
-    return rows
+    objective = ENVS[id_of(point.env_id)].problem.objective
+    return rows if all(_is_possible(row, objective) for row in rows) else None
 
 
 def _write_rows(path: Path, rows: Rows) -> None:
@@ -304,14 +348,19 @@ def run_sweeps(
     finished: dict[int, Rows] = {}
     missing = []
     for index, point in enumerate(points):
-        stored = _read_rows(paths[index], point.agents) if paths else None
+        stored = _read_rows(paths[index], point) if paths else None
         if stored is None:
             missing.append(index)
         else:
             finished[index] = stored
     report_progress(len(finished), len(points))
 
-    for position, rows in backend.run(measure, [points[index] for index in missing]):
+    calls = [points[index] for index in missing]
+    if backend.in_process:
+        outcomes: Any = enumerate(call_on_copy(measure, point) for point in calls)
+    else:
+        outcomes = backend.run(measure, calls, [sweep.env_id for sweep in sweeps])
+    for position, rows in outcomes:
         index = missing[position]
         if paths:
             _write_rows(paths[index], rows)

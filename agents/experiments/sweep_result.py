@@ -12,11 +12,14 @@ import numpy as np
 from meco_env.inner import ENVS, Objective
 
 from ..evaluation.compare import refuse_unknown
+from ..evaluation.quantities import quantity_named
 from ..evaluation.trial import id_of
 from ..files import check_writable, write_result, write_table
 from ..policies.resolver import agent_names
 from .backends import Backend
 from .latex import MOST_ROWS, to_latex
+from .pivot import pivot
+from .sending import CannotSendError, pack
 from .sweep import Sweep, run_sweeps
 
 if TYPE_CHECKING:
@@ -29,7 +32,8 @@ class SweepResult:
 
     Attributes:
         table: a pandas DataFrame with a row for each value and agent. It has the columns of
-            `compare` except the decision time, and the objective itself with its interval.
+            `compare` except the decision time, and the objective itself with its interval. Each
+            `mean_KEY` of a problem's own results has one too: `mean_KEY_low` to `mean_KEY_high`.
         key: the env argument that was varied, which is also a column of the table.
         objective: what the env's problem minimises.
 
@@ -47,11 +51,42 @@ class SweepResult:
     def __repr__(self) -> str:
         return repr(self.table)
 
-    def plot(self) -> "Figure":
-        """Draw each agent's results against the varied argument, and return the figure."""
+    def plot(self, columns: str | Iterable[str] | None = None) -> "Figure":
+        """Draw each agent's results against the varied argument.
+
+        Args:
+            columns: the columns of `table` that each get a panel, such as
+                `["mean_latency", "mean_energy"]`. By default, the objective and its ratio.
+
+        Returns:
+            A Matplotlib figure, as wide as a column of an IEEE paper. Bars are 95 % intervals.
+
+        Raises:
+            ValueError: if `columns` is empty, or names one that holds no result.
+        """
         from ..plots.sweeps import sweep_figure
 
-        return sweep_figure(self.table, self.key, self.objective)
+        chosen = None
+        if columns is not None:
+            names = [columns] if isinstance(columns, str) else columns
+            if not (chosen := [quantity_named(self.table, name) for name in names]):
+                raise ValueError("columns is empty; leave it out for the objective and its ratio")
+        return sweep_figure(self.table, self.key, self.objective, chosen)
+
+    def pivot(self, column: str = "ratio") -> Any:
+        """One result as a compact table, with a row for each agent and a column for each value.
+
+        Args:
+            column: a column of `table`, such as "ratio" or "mean_latency".
+
+        Returns:
+            A DataFrame of numbers, in SI units. Its `attrs` hold the intervals and the notes, which
+            `to_latex` prints. That still works after you select or reorder rows and columns.
+
+        Raises:
+            ValueError: if the column holds no result.
+        """
+        return pivot(self.table, self.key, quantity_named(self.table, column))
 
 
 def save_sweep(result: SweepResult, folder: Path, name: str) -> None:
@@ -80,14 +115,12 @@ def _key_and_values(vary: Any) -> tuple[str, list[Any]]:
 
 def _backend_for(plan: Sweep, backend: Backend) -> Backend:
     """Return `backend`, or this process if the sweep cannot be sent to other processes."""
-    import cloudpickle
-
     backend.check()
     if backend.in_process:
         return backend
     try:
-        cloudpickle.dumps(plan)
-    except Exception as error:  # an object may refuse to be pickled in any way
+        pack(plan)
+    except CannotSendError as error:
         warnings.warn(
             f"the agents or the env cannot be sent to other processes ({error}), so the sweep "
             "runs in this process, one value after the other",
@@ -114,7 +147,8 @@ def sweep(
     """Compare agents at each value of one env argument.
 
     Each value gives the numbers that `compare` gives with that value in `env_kwargs`. All values
-    and agents are checked before any is played.
+    and agents are checked before any is played. Each value gets its own copy of the agents and the
+    env, and starts from the present state of the global generators, so `jobs` changes no number.
 
     Args:
         env_id: an env id, or an env, as for `compare`.
@@ -131,13 +165,16 @@ def sweep(
         **unknown: only there to explain a misplaced argument in the error.
 
     Returns:
-        A `SweepResult`, with `table` and `plot()`. If a value makes the scenario infeasible, its
-        rows have the `status` "infeasible", a `reason`, and no numbers.
+        A `SweepResult`, with `table`, `plot()` and `pivot()`. If a value makes the scenario
+        infeasible, its rows have the `status` "infeasible", a `reason`, and no numbers.
 
     Raises:
         ValueError: if `vary` is not one argument with different values, if a value is not valid,
             or if an agent cannot be played at one of the values.
         TypeError: if an argument is unknown.
+
+    Warns:
+        UserWarning: as `compare` does, and if an agent's observation does not show the argument.
 
     Example:
         >>> from meco_agents import sweep

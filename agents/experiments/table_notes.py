@@ -5,8 +5,8 @@ Each function takes a table in which "agent" is a column. A column that is absen
 
 from typing import Any
 
+from ..evaluation.mean_columns import violation_columns, wording_of
 from ..evaluation.over_seeds import ONE_SEED
-from ..evaluation.task_means import MEANS_NOTE, has_task_columns
 from ..policies.reference import HINDSIGHT
 
 
@@ -25,20 +25,36 @@ def star_notes(table: Any) -> list[str]:
     return []
 
 
+def violation_notes(table: Any) -> list[str]:
+    """The note for the columns that stand in for the ratio of an agent that is never feasible."""
+    if not violation_columns(table):
+        return []
+    return [
+        "An agent that is never feasible has no ratio. Its late users and its cost of violations "
+        "per slot fall to 0 as it becomes feasible."
+    ]
+
+
+def warning_notes(table: Any) -> list[str]:
+    """A note for each agent whose row has a warning."""
+    return [f"Warning for {label}: {words}." for label, words in _stated(table, "warning")]
+
+
 def bound_notes(table: Any) -> list[str]:
     """A note for each agent that is a bound."""
     return [f"{label} {HINDSIGHT}." for label, real in _stated(table, "playable") if not real]
 
 
 def seed_notes(table: Any) -> list[str]:
-    """A note for each agent that is a folder of seeds."""
+    """A note for each agent that has several seeds."""
     notes = []
     for label, seeds in _stated(table, "seeds"):
         if seeds == 1:
             notes.append(f"{label}: {ONE_SEED}.")
         else:
             notes.append(
-                f"{label} is the mean of {seeds:.0f} training seeds, and its interval is over them."
+                f"{label} is the mean of {seeds:.0f} training seeds, and its interval covers both "
+                "the seeds and the test episodes."
             )
     return notes
 
@@ -55,8 +71,8 @@ def setting_notes(table: Any) -> list[str]:
 
 def dropped_notes(table: Any, key: str | None = None) -> list[str]:
     """Notes on dropped tasks. In a sweep over `key`, there is one for each value that has any."""
-    if has_task_columns(table):
-        return [f"{MEANS_NOTE}."]
+    if note := wording_of(table).note:
+        return [f"{note}."]
     if "dropped" not in table:
         return []
     if key is None:

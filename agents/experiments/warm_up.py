@@ -5,7 +5,6 @@ uses every id, agent and solver once, and thereby reaches the kernels without na
 """
 
 import itertools
-import math
 import os
 import warnings
 from collections.abc import Callable, Iterator
@@ -87,7 +86,7 @@ def _solve(env_id: str, name: str) -> None:
 
 def calls_of(problem: type[Problem]) -> list[Call]:
     """Return calls that together use all kernels of a problem."""
-    ids = [env_id for env_id, listed in ENVS.items() if listed.problem is problem]
+    ids = [env_id for env_id, registration in ENVS.items() if registration.problem is problem]
     calls: list[Call] = []
     for env_id in ids:
         calls += [partial(_play, env_id, options) for options in _variants(env_id)]
@@ -113,10 +112,13 @@ def _jobs(workers: int) -> list[list[Call]]:
     Each process compiles the formulas that its kernels share. So a problem is divided only if there
     are more workers than problems.
     """
-    problems = list(dict.fromkeys(listed.problem for listed in ENVS.values()))
-    parts = math.ceil(workers / len(problems))
+    problems = list(dict.fromkeys(registration.problem for registration in ENVS.values()))
     all_calls = [calls_of(problem) for problem in problems]
-    return [calls[part::parts] for part in range(parts) for calls in all_calls if calls[part:]]
+    for parts in range(1, max(map(len, all_calls)) + 1):
+        jobs = [calls[part::parts] for part in range(parts) for calls in all_calls if calls[part:]]
+        if len(jobs) >= workers:
+            break
+    return jobs
 
 
 def count_saved() -> int:

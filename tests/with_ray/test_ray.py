@@ -13,8 +13,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from meco_agents import benchmark
+from meco_agents import Task, benchmark
 from meco_agents.experiments.ray_cluster import ray_session
+from tests.models import Backlog
 from tests.with_ray.hosts import CLIENT, Cluster, ip, until
 
 SWEEP = "sweep --vary cloud_cycles=1e9,7e9,9e9 --agents pretrained,equal --slots 50"
@@ -85,6 +86,51 @@ def test_one_process_can_start_a_local_ray_twice(has_token, tmp_path, monkeypatc
     assert ended.stdout.split() == ["0", "1"], ended.stderr
 
 
+SAVING = """
+from pathlib import Path
+
+from meco_agents.experiments.backends import Backend
+
+
+def save(name):
+    (Path.home() / name).write_text("weights")
+
+
+list(Backend("ray").run(save, [("model",)]))
+"""
+
+
+def test_a_job_on_a_local_ray_saves_in_the_users_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    ended = python("-c", SAVING)
+    assert ended.returncode == 0, ended.stderr
+    assert (tmp_path / "model").read_text() == "weights"
+
+
+STARTED_BY_THE_USER = """
+import os
+
+from meco_agents.experiments.backends import Backend
+from meco_agents.experiments.ray_cluster import offline_environment
+
+os.environ.update(offline_environment())
+import ray
+
+ray.init(num_cpus=1, include_dashboard=False)
+print(*dict(Backend("ray").run(abs, [(-7,)])).values(), ray.is_initialized())
+try:
+    list(Backend("ray", address="127.0.0.1:1").run(abs, [(-7,)]))
+except ValueError as error:
+    print(error)
+"""
+
+
+def test_a_ray_that_the_user_has_started_is_used_and_left_running():
+    ended = python("-c", STARTED_BY_THE_USER)
+    assert "7 True" in ended.stdout, ended.stderr
+    assert "leave out address" in ended.stdout
+
+
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     """The local backend's results."""
@@ -145,6 +191,15 @@ def test_a_benchmark_on_ray_gives_the_local_results(tmp_path):
     pd.testing.assert_frame_equal(here.drop(columns="seconds"), there.drop(columns="seconds"))
     assert there.steps.tolist() == [1, 1, 0] and "diverged" in there.status[2]
     assert there.score[:2].tolist() == pytest.approx([0, 1], abs=1e-4)
+
+
+def test_a_suite_with_the_users_model_gives_the_local_results(tmp_path):
+    suite = {"light": Task(next(iter(Backlog.ids)), {"arrivals": 0.5, "horizon": 5}, slots=20)}
+    learners = {"mine": lambda make_env, seed, steps: ["full", "random"][seed]}
+    here = benchmark(learners, suite, seeds=2).runs
+    there = benchmark(learners, suite, seeds=2, backend="ray", out=tmp_path).runs
+    pd.testing.assert_frame_equal(here.drop(columns="seconds"), there.drop(columns="seconds"))
+    assert there.ratio[0] == 1 != there.ratio[1]
 
 
 def test_a_cluster_of_one_cpu_serves_a_sweep_and_an_interrupted_training(local, cluster, tmp_path):

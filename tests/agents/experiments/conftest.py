@@ -3,13 +3,13 @@ import functools
 import pytest
 
 from meco_agents import compare
-from meco_agents.experiments.suites import SUITES, TEST_SEED, Reference
+from meco_agents.experiments.suites import SUITES, TEST_SEED, Anchor
 
 
 @functools.cache
 def references_on_four_slots():
     table = compare("MECO-TDMA-Turns-v0", ["offload_all", "optimal"], slots=4, seed=TEST_SEED)
-    return [Reference(*row) for row in table.ratio.items()]
+    return [Anchor(*row) for row in table.ratio.items()]
 
 
 @pytest.fixture

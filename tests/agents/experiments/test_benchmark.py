@@ -13,7 +13,7 @@ import pytest
 
 from meco_agents import Player, benchmark, cli
 from meco_agents.experiments import shipped
-from meco_agents.experiments.run_file import Run, RunKey
+from meco_agents.experiments.run_file import BenchmarkRun, RunKey
 
 SMALL = {"tasks": ["tdma"], "seeds": 2, "steps": 30, "baselines": False}
 
@@ -92,7 +92,7 @@ def test_an_interrupted_benchmark_goes_on_and_changed_code_runs_again(tmp_path, 
 def test_a_damaged_or_newer_file_is_named_and_kept(tmp_path, few_test_slots):
     benchmark(returns("optimal"), out=tmp_path, **SMALL)
     path = next(tmp_path.rglob("*.json"))
-    newer = json.dumps(json.loads(path.read_text()) | {"format_version": 2})
+    newer = json.dumps(json.loads(path.read_text()) | {"format_version": 3})
     for content, message in [("{", "damaged.*delete it"), (newer, "upgrade")]:
         path.write_text(content)
         with pytest.raises(ValueError, match=message):
@@ -162,7 +162,10 @@ def test_bad_input_is_refused_before_training(arguments, message):
 def test_shipped_runs_are_shown_beside_a_learner_of_the_same_name(
     tmp_path, few_test_slots, monkeypatch
 ):
-    runs = [Run(RunKey("turns-v1", "tdma", "PPO", seed, 100_000, ""), 1.1) for seed in range(2)]
+    runs = [
+        BenchmarkRun(RunKey("turns-v1", "tdma", "PPO", seed, 100_000, ""), 1.1, 1.0)
+        for seed in range(2)
+    ]
     lines = [json.dumps(run.as_json()) for run in runs]
     (tmp_path / "turns-v1.jsonl").write_text("\n".join(lines))
     monkeypatch.setattr(shipped, "FOLDER", tmp_path)

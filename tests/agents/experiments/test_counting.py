@@ -12,7 +12,9 @@ from stable_baselines3.common.env_util import make_vec_env
 
 from meco_agents import benchmark, make_agent, make_sb3_vec_env
 from meco_agents.evaluation.trial import TEST, episode_seeds
-from meco_agents.experiments.suites import TEST_SEED
+from meco_agents.experiments.counting import Tally, counting
+from meco_agents.experiments.curve import Curve
+from meco_agents.experiments.suites import SUITES, TEST_SEED
 
 pytestmark = pytest.mark.usefixtures("few_test_slots")
 
@@ -119,7 +121,7 @@ def test_where_steps_depend_on_each_other_the_baselines_curve_is_1(suite, task):
         return agent
 
     ratios = run(learner, 1000, task, suite).curves.ratio.dropna()
-    assert ratios.tolist() == pytest.approx([1, 1], rel=1e-4)
+    assert len(ratios) > 10 and ratios.tolist() == pytest.approx([1] * len(ratios), rel=1e-4)
 
 
 def test_training_does_not_see_the_test_slots_even_with_their_seeds():
@@ -137,3 +139,32 @@ def test_training_does_not_see_the_test_slots_even_with_their_seeds():
 
     run(learner)
     assert len(seen) == 3 and first_bits(gym.make("MECO-TDMA-Turns-v0")) not in seen
+
+
+@pytest.mark.parametrize("num_envs", [1, 8, 256])
+@pytest.mark.parametrize("env_id", ["MECO-Queues-v0", "MECO-Cells-Turns-v0", "MECO-Deferred-v0"])
+def test_a_curve_has_many_points_for_any_number_of_envs(env_id, num_envs):
+    """An episode of 256 envs is longer than the whole budget, or than several windows."""
+    budget = 12_800 if num_envs == 256 else 1600
+    tally, task = Tally(Curve(budget)), SUITES["turns-v1"].tasks["queues"]
+    with counting("task", task._replace(env_id=env_id, options={"num_users": 4}), 0, tally) as make:
+        envs = make(num_envs=num_envs, autoreset_mode="SameStep")
+        envs.reset()
+        for _ in range(budget // num_envs):
+            envs.step(envs.action_space.sample())
+    assert sum(ratio is not None for ratio in tally.curve.points()["ratio"]) >= 45
+
+
+def test_an_unfinished_episode_counts_against_the_reference_in_the_same_steps():
+    tally, task = Tally(Curve(50 * 20)), SUITES["turns-v1"].tasks["queues"]
+    with counting("queues", task, 0, tally) as make_env:
+        env = make_env()
+        env.reset(seed=3)
+        local = [env.step(0)[4]["objective"] for _ in range(40)]
+    env = gym.make("MECO-Queues-v0")
+    agent, observation, greedy = make_agent("greedy", env), env.reset(seed=3)[0], []
+    for _ in range(40):
+        observation, _, _, _, info = env.step(agent.predict(observation)[0])
+        greedy.append(info["objective"])
+    expected = np.reshape(local, (2, 20)).sum(axis=1) / np.reshape(greedy, (2, 20)).sum(axis=1)
+    assert tally.curve.points()["ratio"] == pytest.approx(expected, rel=1e-5)

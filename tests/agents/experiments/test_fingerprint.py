@@ -72,6 +72,7 @@ def test_it_is_the_same_in_another_process():
     # The module's source is run without its package, which takes seconds to import.
     with open(fingerprint.__file__, encoding="utf-8") as file:
         source = file.read().replace("from ..policies.wrappers import comes_from", "")
+    source = source.replace("from .generators import global_generators", "global_generators = list")
     program = f"{source}\ncomes_from = lambda *_: False\n{NOTEBOOK}\n"
     program += "print(Survey(learner).fingerprint)"
     environment = os.environ | {"PYTHONHASHSEED": "1"}
@@ -96,6 +97,12 @@ def test_an_edit_of_the_users_other_file_is_seen(source, tmp_path, monkeypatch):
         found.append(fingerprint_of(source))
         del sys.modules["my_helpers"]
     assert found[0] == found[1] != found[2]
+
+
+def test_the_state_of_a_global_generator_does_not_count():
+    source = "from random import uniform\nfrom numpy.random import rand\nuniform(0, 1), rand()\n"
+    source += "learner = lambda: (uniform, rand)"
+    assert fingerprint_of(source) == fingerprint_of(source)
 
 
 def test_a_network_counts_by_its_weights():

@@ -24,6 +24,10 @@ PINNED = {
     ("joint-v1", "tdma-timed"): (1000, 2.041570, 1.000000),
     ("joint-v1", "ofdma"): (1000, 1.096250, 1.000545),
     ("joint-v1", "deferred"): (2040, 1.000000, 0.428439),
+    ("continuous-v1", "tdma-capped"): (1000, 1.288161, 1.000000),
+    ("continuous-v1", "ofdma"): (1000, 1.096250, 1.000545),
+    ("continuous-v1", "buffers"): (20000, 1.305082, 1.000000),
+    ("continuous-v1", "battery"): (100000, 1.938031, 1.000000),
 }
 
 
@@ -50,13 +54,16 @@ def test_compare_plays_the_test_slots_with_the_documented_seed():
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_an_agent_with_memory_gets_the_same_test_slots(suite):
-    trial = SUITES[suite].tasks["tdma"].trial()
+    trial = next(iter(SUITES[suite].tasks.values())).trial()  # a TDMA task
     short = play_at_random(trial, trial.schedule())
     whole = play_at_random(trial, trial.schedule().in_whole_episodes())
     assert np.array_equal(short.slot_ids, whole.slot_ids)
 
 
-@pytest.mark.parametrize("suite, learners", [("turns-v1", ["PPO", "DQN"]), ("joint-v1", ["PPO"])])
+@pytest.mark.parametrize(
+    "suite, learners",
+    [("turns-v1", ["PPO", "DQN"]), ("joint-v1", ["PPO"]), ("continuous-v1", ["PPO"])],
+)
 def test_the_shipped_runs_are_complete_and_kept_the_rules(suite, learners):
     runs = shipped_runs(suite)
     assert {(run.status, run.key.budget) for run in runs} == {("ok", 100_000)}

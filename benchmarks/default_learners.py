@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import DQN, PPO, SAC
+
+from meco_agents import make_sb3_vec_env
 
 
 def ppo(make_env: Any, seed: int, steps: int) -> PPO:
@@ -11,3 +13,8 @@ def ppo(make_env: Any, seed: int, steps: int) -> PPO:
 
 def dqn(make_env: Any, seed: int, steps: int) -> DQN:
     return DQN("MlpPolicy", make_env(), seed=seed, device="cpu").learn(steps)
+
+
+def sac(make_env: Any, seed: int, steps: int) -> SAC:
+    """It makes one update for each step of its 8 envs. One env would take 8 times as long."""
+    return SAC("MlpPolicy", make_sb3_vec_env(make_env, 8), seed=seed, device="cpu").learn(steps)

@@ -1,0 +1,51 @@
+"""The global random generators of Python, NumPy and torch."""
+
+import contextlib
+import random
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+
+def global_generator(library: str) -> Any:
+    """The object behind a library's functions, to which `from random import uniform` is bound."""
+    if library == "torch":
+        import torch
+
+        return torch.default_generator
+    function: Any = random.uniform if library == "random" else np.random.uniform
+    return function.__self__
+
+
+def global_generators() -> list[tuple[str, Any]]:
+    """Each library that is in use, and its global generator."""
+    libraries = [name for name in ("random", "numpy", "torch") if name in sys.modules]
+    return [(name, global_generator(name)) for name in libraries]
+
+
+def global_states() -> dict[str, Any]:
+    """The generators' states, in a form that can be unpickled without torch."""
+    states = {"random": random.getstate(), "numpy": np.random.get_state(legacy=False)}
+    if "torch" in sys.modules:
+        states["torch"] = global_generator("torch").get_state().numpy()
+    return states
+
+
+def _set_states(states: dict[str, Any]) -> None:
+    random.setstate(states["random"])
+    np.random.set_state(states["numpy"])
+    if "torch" in states and "torch" in sys.modules:
+        global_generator("torch").set_state(sys.modules["torch"].tensor(states["torch"]))
+
+
+@contextlib.contextmanager
+def starting_from(states: dict[str, Any]) -> Iterator[None]:
+    """Give the generators these `global_states`, and put their own back afterwards."""
+    before = global_states()
+    _set_states(states)
+    try:
+        yield
+    finally:
+        _set_states(before)

@@ -1,0 +1,162 @@
+"""A benchmark on a user's own tasks."""
+
+import json
+import math
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from meco_agents import Player, Task, benchmark, compare, load_benchmark, to_latex
+from meco_agents.experiments.suites import SUITES, TEST_SEED
+from tests import models
+
+BACKLOG, V1 = "Backlog-v0", "MECO-TDMA-v1"
+SHORT = {"horizon": 5}  # so short that full power does not pay
+SCORED = {"baseline": "full", "best": "random", "slots": 20}
+
+
+def constant(value):
+    def learner(make_env, seed, steps):
+        envs = make_env(num_envs=2, autoreset_mode="SameStep")
+        envs.reset()
+        for _ in range(steps // 2):
+            envs.step(np.full(envs.action_space.shape, value))
+        return Player(lambda seen: np.full(4, value + 0.01 * seed), make_env())
+
+    return learner
+
+
+def run(suite, learners=None, **arguments):
+    learners = learners or {"mine": constant(0.5)}
+    return benchmark(learners, suite=suite, **{"steps": 20, "seeds": 2} | arguments)
+
+
+def test_it_trains_with_options_and_tests_as_compare_does(tmp_path):
+    heavy = {"arrivals": 1.1}
+    suite = {
+        "usual": Task(BACKLOG, SHORT, **SCORED),
+        "shifted / heavy": Task(BACKLOG, SHORT, heavy, **SCORED),
+        "no score": Task(BACKLOG, SHORT, slots=20),
+    }
+    result = run(suite, out=tmp_path)
+    agents = {"mine": lambda seen: np.full(4, 0.5), "random": "random"}
+    with pytest.warns(UserWarning, match="came without an env"):
+        ratio = compare(BACKLOG, agents, 20, TEST_SEED, SHORT | heavy).ratio
+    runs = result.runs[result.runs.seed == 0].set_index("task")
+    assert runs.ratio["shifted / heavy"] == pytest.approx(ratio["mine"])
+    expected = math.log(ratio["mine"]) / math.log(ratio["random"])
+    assert runs.score["shifted / heavy"] == pytest.approx(expected)
+    assert math.isnan(runs.score["no score"]) and set(runs.status) == {"ok"}
+    curves = result.curves.set_index("task")
+    assert curves.score["usual"].tolist() == curves.score["shifted / heavy"].tolist()
+
+    assert "no score for no score" in result.summary().note["mine"]
+    assert "not a standard suite" in result.table().note["mine"]
+    assert "not a standard one" in to_latex(result.table())
+    panels = {axes.get_title(): axes for axes in result.plot().axes}
+    levels = {line.get_label(): line.get_ydata()[0] for line in panels["shifted / heavy"].lines}
+    assert levels["full"] == 1 and levels["random"] == result.table().usual["random"]
+
+    loaded = load_benchmark(tmp_path)
+    assert loaded.runs.equals(result.runs) and loaded.table().equals(result.table())
+
+
+def test_without_scores_there_are_ratios_curves_and_a_probability():
+    result = run({"a": Task(BACKLOG, SHORT, slots=20)}, {"on": constant(0.5), "off": constant(-1)})
+    assert result.summary().iqm.isna().all() and len(result.plot().axes) == 1
+    assert result.probability_of_improvement("off", "on")[0] == 1
+    assert result.table().a["off"] < result.table().a["on"]
+
+
+@pytest.mark.parametrize("version", [None, "1"])
+def test_a_run_is_never_reused_for_another_scenario(version, tmp_path, capsys, monkeypatch):
+    def to_run(*arguments, slots=20):
+        run({"a": Task(BACKLOG, *arguments, slots=slots)}, out=tmp_path, seeds=1, version=version)
+        return "own: 1 to run" in capsys.readouterr().err
+
+    assert to_run(SHORT | {"arrivals": 1.0}) and not to_run({"arrivals": 1.0} | SHORT)
+    assert to_run(SHORT | {"arrivals": 2.0})
+    assert to_run(SHORT | {"arrivals": 1.0}, {"arrivals": 2.0})
+    assert to_run(SHORT | {"arrivals": 1.0}, slots=200)
+    monkeypatch.setattr(
+        models.Backlog, "start", lambda _, drawn: {"backlog": 1 + 0 * drawn["gain"]}
+    )
+    assert to_run(SHORT | {"arrivals": 1.0})
+    tasks = load_benchmark(tmp_path).runs.task.tolist()
+    assert tasks == [f"a (scenario {number})" for number in range(1, 6)]
+
+
+def test_workers_get_the_users_model_and_give_the_same_runs():
+    suite = {"a": Task(BACKLOG, SHORT, slots=20)}
+    assert run(suite, jobs=2).runs.ratio.tolist() == run(suite).runs.ratio.tolist()
+
+
+@pytest.mark.parametrize(
+    ("suite", "error", "message"),
+    [
+        (lambda: {"a": Task("Backlog-v9")}, ValueError, "unknown env"),
+        (lambda: {"a": Task(BACKLOG, {"arrival": 1})}, TypeError, "'arrivals'"),
+        (lambda: {"a": Task(BACKLOG, test_options={"arrival": 1})}, TypeError, "'arrivals'"),
+        (lambda: {"a": Task(BACKLOG, "arrivals=1")}, TypeError, "options must be a dict"),
+        (lambda: {"a": Task(BACKLOG, baseline="ful", best="full")}, ValueError, "baseline must"),
+        (lambda: {"a": Task(BACKLOG, best="full")}, ValueError, "give both"),
+        (lambda: {"a": Task(BACKLOG, SHORT, None, "random", "full")}, ValueError, "swap them"),
+        (lambda: {"a": Task(V1, None, {"airtime": "share"})}, ValueError, "what an action means"),
+        (lambda: {"a": Task("MECO-OFDMA-v0", None, {"num_subchannels": 9})}, ValueError, "spaces"),
+        (lambda: {"a": BACKLOG}, TypeError, "Task objects"),
+        (lambda: Task(BACKLOG), TypeError, "a name for each Task"),
+        (dict, ValueError, "suite is empty"),
+    ],
+)
+def test_a_bad_task_stops_before_any_training(suite, error, message):
+    trained = []
+    with pytest.raises(error, match=message):
+        run(suite(), {"mine": lambda *arguments: trained.append(1)})
+    assert not trained
+
+
+def test_only_one_agent_per_user_plays_a_test_with_more_users():
+    def shared(make_env, seed, steps):
+        return Player(lambda seen: [0.5], make_env.parallel())
+
+    suite = {"a": Task(BACKLOG, SHORT, {"num_users": 6}, slots=20)}
+    with pytest.warns(UserWarning, match="trains with 4 users and tests with 6"):
+        runs = run(suite, {"shared": shared, "joint": constant(0.5)}, seeds=1).runs
+    assert runs.status[0] == "ok" and runs.status[1].startswith("failed")
+
+
+def test_a_damaged_description_of_a_task_is_named(tmp_path):
+    run({"a": Task(BACKLOG, SHORT, **SCORED)}, out=tmp_path, seeds=1)
+    (path,) = tmp_path.glob("own/*/*.json")
+    content = json.loads(path.read_text())
+    for own_task in (None, {}, content["own_task"] | {"anchors": [["full", 1, 1]]}):
+        path.write_text(json.dumps(content | {"own_task": own_task}))
+        with pytest.raises(ValueError, match="is damaged"):
+            load_benchmark(tmp_path)
+
+
+def test_the_command_line_takes_a_suite_from_a_module(meco, no_drawing, monkeypatch):
+    monkeypatch.delitem(sys.modules, "my_suite", raising=False)
+    Path("my_suite.py").write_text(
+        "from meco_agents import Task\n"
+        f"tasks = {{'a': Task({BACKLOG!r}, {SHORT})}}\n"
+        "learner = lambda make_env, seed, steps: 'full'\n"
+    )
+    code, out, _ = meco("benchmark --learners my_suite:learner --suite my_suite:tasks --seeds 1")
+    assert code == 0 and "not a standard suite" in out and "1.000" in out
+
+
+@pytest.mark.parametrize(("steps", "status"), [(107_520, "ok"), (110_080, "over budget")])
+def test_many_envs_may_finish_their_last_update(steps, status, few_test_slots):
+    def learner(make_env, seed, budget):
+        envs = make_env(num_envs=256, autoreset_mode="SameStep")
+        envs.reset()
+        for _ in range(steps // 256):
+            envs.step(np.zeros(256, int))
+        return "priced"
+
+    assert SUITES["turns-v1"].steps == 100_000
+    result = benchmark(learner, tasks="queues", seeds=1, baselines=False)
+    assert result.runs.status[0] == status and result.curves.ratio.count() >= 20
