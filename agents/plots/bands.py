@@ -18,6 +18,9 @@ def plot_band(axes: Any, curves: list[tuple[Any, Any]], **line_style: Any) -> No
     median = np.median(values, axis=0)
     if np.isfinite(median).sum() < 3:  # Spaced markers could miss so short a line.
         line_style.pop("markevery", None)
+    if "markevery" in line_style:  # Counted along a noisy line, the markers would crowd.
+        start, spacing = (round(share * len(steps)) for share in line_style["markevery"])
+        line_style["markevery"] = start, max(spacing, 1)
     axes.plot(steps, median, **line_style)
     if len(curves) > 1:
         low, high = values.min(axis=0), values.max(axis=0)

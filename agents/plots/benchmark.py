@@ -18,18 +18,26 @@ from ..paper_figure import (
 )
 from .agent_styles import line_styles
 from .bands import BAND_NOTE, plot_band
-from .figures import drawable, literal, ratio_axis, sparse_markers, steps_axis
+from .figures import drawable, literal, plot_levels, ratio_axis, sparse_markers, steps_axis
 
 _ROW_HEIGHT, _SCORE_HEIGHT = 1.2, 0.17  # inches, for a row of tasks and for a learner's score
+References = dict[str, dict[str, float]]  # for each task, the ratios of its reference agents
 
 
-def _draw_task(axes: Any, curves: Any, looks: dict[Any, Any], labels: dict[Any, str]) -> str:
-    """Draw each learner's curve on one task, and return the name of the y axis's scale."""
+def _draw_task(
+    axes: Any,
+    curves: Any,
+    looks: dict[Any, Any],
+    labels: dict[Any, str],
+    references: dict[str, float],
+) -> str:
+    """Draw one task's curves and references, and return the name of the y axis's scale."""
     for index, (learner, rows) in enumerate(curves.groupby("learner", sort=False)):
         seeds = [(run.steps, drawable(run.ratio)) for _, run in rows.groupby("seed")]
-        markers = sparse_markers(index, len(looks))
+        markers = sparse_markers(index, len(labels))
         plot_band(axes, seeds, label=labels[learner], **looks[learner], **markers)
     steps_axis(axes, curves.steps.max())
+    plot_levels(axes, references, looks)
     return ratio_axis(axes, "y", *axes.dataLim.intervaly)
 
 
@@ -73,13 +81,15 @@ def _labels(runs: Any) -> tuple[dict[Any, str], list[str]]:
     return labels, notes
 
 
-def _draw_tasks(part: Any, curves: Any, looks: dict[Any, Any], labels: dict[Any, str]) -> None:
+def _draw_tasks(
+    part: Any, curves: Any, looks: dict[Any, Any], labels: dict[Any, str], references: References
+) -> None:
     """Draw a panel for each task, two in a row."""
     count = curves.task.nunique()
     grid = part.add_gridspec(math.ceil(count / 2), min(count, 2))
     for index, (task, rows) in enumerate(curves.groupby("task", sort=False)):
         axes = part.add_subplot(grid[index])
-        scale = _draw_task(axes, rows, looks, labels)
+        scale = _draw_task(axes, rows, looks, labels, references.get(task, {}))
         axes.set_title(literal(task))
         if scale:
             axes.set_ylabel(f"({scale})", size=SMALL_FONT_SIZE)
@@ -89,34 +99,46 @@ def _draw_tasks(part: Any, curves: Any, looks: dict[Any, Any], labels: dict[Any,
 
 
 @paper_style()
-def benchmark_figure(runs: Any, curves: Any, title: str = "") -> Figure:
+def benchmark_figure(
+    runs: Any, curves: Any, title: str = "", references: References | None = None
+) -> Figure:
     """Draw the learning curves of each task with bands over seeds, and the scores below them.
 
     Args:
         runs: a row for each run, with "learner", "task", "seed", "score" and "status".
         curves: a row for each point of each run's curve, with "learner", "task", "seed", "steps"
-            and "ratio". Points without a ratio are left out, and so are tasks without a point.
+            and "ratio". Points without a ratio are left out. A note names tasks without any.
         title: names the suite, and says so if the run is not the standard one.
+        references: they are drawn as horizontal lines. A task with none has no score.
     """
     labels, notes = _labels(runs)
-    looks = line_styles(labels)
+    references = {
+        task: {f"{name} (reference)" if name in labels else name: r for name, r in ratios.items()}
+        for task, ratios in (references or {}).items()
+    }
+    looks = line_styles([*labels, *(name for ratios in references.values() for name in ratios)])
     if len(curves):
         curves = curves[np.isfinite(drawable(curves.ratio))].sort_index()
-    scores_height = 0.55 + _SCORE_HEIGHT * len(labels)
-    if len(curves):
-        tasks_height = 0.2 + _ROW_HEIGHT * math.ceil(curves.task.nunique() / 2)
-        figure = column_figure(tasks_height + scores_height)
-        grid = figure.add_gridspec(2, height_ratios=[tasks_height, scores_height])
-        top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        _draw_tasks(top, curves, looks, labels)
-        scores = bottom.subplots()
+    drawn = set(curves.task) if len(curves) else set()
+    if missing := [task for task in runs.task.unique() if task not in drawn]:
+        notes.append(f"No curve for {', '.join(missing)}: no training step had a ratio")
+    scored = runs[[references.get(task) != {} for task in runs.task]]
+
+    heights = [0.2 + _ROW_HEIGHT * math.ceil(len(drawn) / 2)] if drawn else []
+    if len(drawn) in (1, 2):
+        heights[0] += 0.5
+    if len(scored):
+        heights.append(0.55 + _SCORE_HEIGHT * len(labels))
+    figure = column_figure(sum(heights) or _ROW_HEIGHT)
+    grid = figure.add_gridspec(len(heights) or 1, height_ratios=heights or None)
+    if drawn:
+        _draw_tasks(figure.add_subfigure(grid[0]), curves, looks, labels, references)
         if curves.seed.nunique() > 1:
             notes.insert(0, BAND_NOTE)
-    else:
-        figure = column_figure(scores_height)
-        scores = figure.subplots()
-    _draw_scores(scores, runs, looks, labels)
-    has_interval = runs.seed.nunique() > 1
-    interval = "with 95 % interval" if has_interval else "(one seed: no interval)"
-    scores.set_xlabel(f"Score (0: baseline, 1: best reference),\ninterquartile mean {interval}")
+    if len(scored):
+        scores = (figure.add_subfigure(grid[1]) if drawn else figure).subplots()
+        _draw_scores(scores, scored, looks, labels)
+        has_interval = runs.seed.nunique() > 1
+        interval = "with 95 % interval" if has_interval else "(one seed: no interval)"
+        scores.set_xlabel(f"Score (0: baseline, 1: best reference),\ninterquartile mean {interval}")
     return finish(figure, title, *notes)

@@ -11,13 +11,12 @@ from ..paper_figure import column_figure, finish, paper_style
 from .agent_styles import line_styles
 from .bands import BAND_NOTE, plot_band
 from .figures import (
-    agent_label,
     crosses_note,
     drawable,
     percent_axis,
     plot_crosses,
+    plot_levels,
     ratio_axis,
-    sparse_markers,
     steps_axis,
     varies,
 )
@@ -35,10 +34,7 @@ def _draw_ratios(axes: Any, tables: list[Any], key: str, references: dict[str, f
     for table in tables:
         plot_crosses(axes, table.steps, table[key], table.feasible, looks[_LEARNED])
     steps_axis(axes, max(table.steps.max() for table in tables))
-    across = np.linspace(*axes.get_xlim())
-    for index, (name, ratio) in enumerate(references.items()):
-        look = looks[name] | sparse_markers(index, len(references))
-        axes.plot(across, np.full_like(across, ratio), label=agent_label(name), **look)
+    plot_levels(axes, references, looks)
 
 
 @paper_style()

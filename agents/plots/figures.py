@@ -1,6 +1,8 @@
 """What the figures share: axes, lines, labels and saving."""
 
 import io
+import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from ..policies.reference import references
 from .labels import axis_label, format_quantity, scaled_unit
 
 LOG_SCALE = "log scale"
-_STRETCHED_SCALE = "stretched near 1"
+_ROUND_RATIOS = (1, 2, 5, 10, 0.5, 20, 100, 1000, 0.2, 0.1, 3, 1.5)  # for ticks, the best first
 _LONGEST_LABEL = 32
 _CROSS = {"markersize": 8, "markeredgewidth": 0.8}
 
@@ -74,6 +76,14 @@ def sparse_markers(index: int, count: int) -> dict[str, Any]:
     """Return the arguments for a few markers on line `index` of `count`, apart from the others'."""
     spacing = 0.25  # of the panel's diagonal
     return {"markevery": (spacing * (index + 0.5) / count, spacing)}
+
+
+def plot_levels(axes: Any, ratios: dict[str, float], looks: dict[Any, Any]) -> None:
+    """Draw a horizontal line across the panel at each reference agent's ratio."""
+    across = np.linspace(*axes.get_xlim())
+    for index, (name, ratio) in enumerate(ratios.items()):
+        look = looks[name] | sparse_markers(index, len(ratios))
+        axes.plot(across, np.full_like(across, ratio), label=agent_label(name), **look)
 
 
 def plot_crosses(axes: Any, x: Any, y: Any, feasible: Any, look: dict[str, Any]) -> None:
@@ -136,19 +146,38 @@ def steps_axis(axes: Any, last_step: float) -> None:
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _stretch(ratio: Any) -> Any:
-    """Map ratios to positions: linearly within about 1 % of 1, and logarithmically beyond."""
-    return np.arcsinh((ratio - 1) / 0.01)
+def _stretch(ratio: Any, best: float, width: float) -> Any:
+    """Map ratios to positions: linearly within `width` of `best`, and logarithmically beyond."""
+    return np.arcsinh((ratio - best) / width)
 
 
-def _unstretch(position: Any) -> Any:
-    return 1 + 0.01 * np.sinh(position)
+def _unstretch(position: Any, best: float, width: float) -> Any:
+    return best + width * np.sinh(position)
+
+
+def _linear_width(ratios: Any, best: float) -> float:
+    """How far the good ratios are from the `best`. A nearer part need not be stretched."""
+    gaps = ratios[ratios > 1.002 * best] - best
+    return max(0.01 * best, np.quantile(gaps, 0.1) / 2 if gaps.size else 0.0)
+
+
+def _stretched_ticks(stretch: Any, low: float, high: float) -> list[float]:
+    """Round ratios between `low` and `high`, at least an eighth of the axis apart."""
+    powers = range(math.floor(math.log10(high)), math.floor(math.log10(low)) - 3, -1)
+    steps = [part * 10.0**power for power in powers for part in (1, 0.5)]
+    finer = [step * (math.ceil(low / step) + np.arange(10)) for step in steps]
+    gap, ticks = (stretch(high) - stretch(low)) / 8, list[float]()
+    for ratio in np.concatenate([_ROUND_RATIOS, *finer]).round(12).tolist():
+        if low <= ratio <= high and all(abs(stretch(ratio) - stretch(t)) > gap for t in ticks):
+            ticks.append(ratio)
+    return sorted(ticks)
 
 
 def ratio_axis(axes: Any, which: str, low: float, high: float) -> str:
     """Format the axis `which` ("x" or "y") for ratios from `low` to `high`.
 
-    If no ratio is below 1, the part near 1 is stretched, so that good agents can be told apart.
+    If the range is wide, the part near the best ratio is stretched, so that good agents can be
+    told apart beside a bad one.
     The result names the scale for the axis's label, and is "" if the scale is linear.
     """
     if which == "x":
@@ -156,11 +185,16 @@ def ratio_axis(axes: Any, which: str, low: float, high: float) -> str:
     else:
         axis, set_scale, set_limits = axes.yaxis, axes.set_yscale, axes.set_ylim
     scale = ""
-    if 0.999 < low < 1.1 < high < 1e4:
-        scale = _STRETCHED_SCALE
-        set_scale("function", functions=(_stretch, _unstretch))
-        axis.set_ticks([1, 1.01, 1.03, 1.1, 1.3, 2, 5, 20, 100, 1000])
-        set_limits(0.996, 1 + 1.4 * (high - 1))
+    best = 1.0 if 0.999 < low < 1.1 else low
+    drawn = [line.get_xdata() if which == "x" else line.get_ydata() for line in axes.lines]
+    width = _linear_width(drawable(np.concatenate([[], *drawn])), best)
+    if best > 0 and best + 8 * width < high < 1e4 * best:
+        scale = f"stretched near {best:.2g}"
+        functions = [partial(each, best=best, width=width) for each in (_stretch, _unstretch)]
+        set_scale("function", functions=functions)
+        limits = best - min(0.4 * width, 0.1 * best), best + 1.3 * (high - best)
+        axis.set_ticks(_stretched_ticks(functions[0], *limits))
+        set_limits(*limits)
     elif high > 10 * low > 0:
         scale = LOG_SCALE
         set_scale("log")

@@ -1,6 +1,7 @@
 """Text that figures and printed tables share. This module does not import Matplotlib."""
 
 import math
+from collections.abc import Mapping
 
 from meco_env.inner import style
 
@@ -75,9 +76,13 @@ def capitalised(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def option_words(key: str) -> tuple[str, str]:
-    """Return the words and the unit of an env option. An unknown one is named by its key."""
-    return OPTIONS.get(key, (capitalised(key.replace("_", " ").replace(".", " ")), ""))
+def option_words(key: str, own: Mapping[str, tuple[str, str]]) -> tuple[str, str]:
+    """Return the words and the unit of an env option. A problem's `own` labels come first.
+
+    An unknown option is named by its key.
+    """
+    words, unit = {**OPTIONS, **own}.get(key, (key.replace("_", " ").replace(".", " "), ""))
+    return capitalised(words), unit
 
 
 def scaled_unit(largest: float, unit: str) -> tuple[float, str]:

@@ -9,7 +9,7 @@ from meco_env.inner import Array
 
 from ..paper_figure import escaped, name_ticks, text_width
 from .figures import LOG_SCALE, literal
-from .labels import axis_label, option_words, scaled_unit
+from .labels import axis_label, scaled_unit
 
 _AXIS_WIDTH = 190  # points, about
 
@@ -41,9 +41,9 @@ def _set_number_ticks(axes: Any, values: Array) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
 
 
-def option_axis(axes: Any, key: str, values: list[Any]) -> Array:
-    """Set the x axis's scale, ticks and label for the option `key`, and return each value's x."""
-    words, unit = option_words(key)
+def option_axis(axes: Any, label: tuple[str, str], values: list[Any]) -> Array:
+    """Set the x axis up for an option with these words and unit, and return each value's x."""
+    words, unit = label
     if not all(map(_is_finite_number, values)):
         axes.set_xlabel(axis_label(escaped(words), unit))
         return _place_names(axes, values)

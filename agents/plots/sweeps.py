@@ -1,13 +1,16 @@
 """The figure of a sweep."""
 
+import textwrap
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from meco_env.inner import ENVS, Array, Objective, style
+from meco_env.inner import Array, Objective, style
 
-from ..evaluation.task_means import TASK_COLUMNS
+from ..evaluation.mean_columns import wording_of
+from ..evaluation.quantities import SHARES, Quantity, quantities_of
 from ..paper_figure import column_figure, escaped, finish, paper_style
 from .agent_styles import line_styles
 from .figures import (
@@ -21,16 +24,10 @@ from .figures import (
     ratio_axis,
     varies,
 )
-from .labels import axis_label, capitalised
+from .labels import axis_label, capitalised, option_words
 from .option_axis import option_axis
 
 _QUANTITY_HEIGHT, _SHARE_HEIGHT, _AXIS_HEIGHT = 1.45, 0.75, 0.35  # inches
-# The columns that hold shares: their words, and the value that needs no mention.
-_SHARES = {
-    "feasible": ("Feasible\nslots", 1.0),
-    "dropped": ("Dropped\ntasks", 0.0),
-    "feasible_draws": ("Feasible\ntask draws", 1.0),
-}
 
 
 class _Line(NamedTuple):
@@ -41,17 +38,28 @@ class _Line(NamedTuple):
     look: dict[str, Any]
 
 
-def _draw_quantity(axes: Any, lines: list[_Line], column: str, prefix: str) -> None:
-    """Draw each agent's `column`, with bars from the columns `<prefix>_low` to `<prefix>_high`."""
+def _draw_quantity(axes: Any, lines: list[_Line], quantity: Quantity) -> None:
+    """Draw each agent's values, with bars for their intervals."""
+    # A mean may be 0 or negative.
+    shown = drawable if quantity.kind != "amount" else partial(np.asarray, dtype=float)
     for x, rows, look in lines:
-        complete = rows.feasible == 1
-        axes.plot(x, drawable(rows[column].where(complete)), **look)
-        plot_crosses(axes, x, rows[column], rows.feasible, look)
-        low = drawable(rows[f"{prefix}_low"].where(complete))
-        high = drawable(rows[f"{prefix}_high"].where(complete))
-        below_and_above = [np.zeros_like(low), high - low]
-        bars = {"color": look["color"], "elinewidth": 0.7, "capsize": 1.5}
-        axes.errorbar(x, low, below_and_above, fmt="none", **bars)
+        values, complete = rows[quantity.column], rows.feasible == 1
+        if values.isna().all() and quantity.kind == "amount":  # A bound has no such results.
+            continue
+        axes.plot(x, shown(values.where(complete)), **look)
+        plot_crosses(axes, x, values, rows.feasible, look)
+        if quantity.ends:
+            low, high = (shown(rows[end].where(complete)) for end in quantity.ends)
+            below_and_above = [np.zeros_like(low), high - low]
+            bars = {"color": look["color"], "elinewidth": 0.7, "capsize": 1.5}
+            axes.errorbar(x, low, below_and_above, fmt="none", **bars)
+    words = capitalised(quantity.words)
+    if quantity.kind == "ratio":
+        scale = ratio_axis(axes, "y", *axes.dataLim.intervaly)
+        words = words.replace(" divided ", " divided\n")
+        axes.set_ylabel(axis_label(escaped(words), "", scale, "\n"))
+    else:
+        quantity_axis(axes, textwrap.fill(words, 24), quantity.unit)
 
 
 def _draw_share(axes: Any, lines: list[_Line], column: str) -> None:
@@ -62,9 +70,8 @@ def _draw_share(axes: Any, lines: list[_Line], column: str) -> None:
     else:
         for line, share in zip(lines, shares, strict=True):
             axes.plot(line.x, share, **line.look)
-    percent_axis(axes, _SHARES[column][0])
-    if column == "dropped":  # A few per cent matter here.
-        largest = np.nanmax(shares)
+    percent_axis(axes, capitalised(SHARES[column][0]).replace(" ", "\n", 1))
+    if column == "dropped" and (largest := np.nanmax(shares)) > 0:  # A few per cent matter here.
         axes.set_ylim(-0.1 * largest, 1.15 * largest)
 
 
@@ -75,31 +82,37 @@ def _mark_infeasible(axes: Any, x: Array) -> None:
         axes.axvline(position, color="0.8", linewidth=4, zorder=1, label=label)
 
 
-def _quantities(table: Any, objective: Objective) -> list[tuple[str, str, str, str]]:
-    """Return the column, the intervals' prefix, the words and the unit of each upper panel."""
-    name = capitalised(objective.name)
-    period = "episode" if "relative_to" in table else "slot"
-    reference = ENVS[table.env.iloc[0]].problem.reference_name
-    panels = [
-        (objective.key, objective.key, f"{name} per {period}", objective.unit),
-        (objective.ratio_key, "ratio", f"{name} divided\nby {reference}", ""),
-    ]
-    varying = [panel for panel in panels if varies(drawable(table[panel[0]]))]
-    return varying or [panel for panel in panels[:1] if table[panel[0]].notna().any()]
+def _default_panels(table: Any, objective: Objective) -> list[Quantity]:
+    """The objective, its ratio and the shares, where they vary."""
+    known = quantities_of(table)
+    main = [known[objective.key], known[objective.ratio_key]]
+    panels = [each for each in main if varies(drawable(table[each.column]))]
+    panels = panels or [each for each in main[:1] if table[each.column].notna().any()]
+    panels += [known[column] for column in SHARES if varies(table[column])]
+    # If nothing was feasible, one panel shows that.
+    return panels or [known["feasible" if (table.status == "ok").any() else "feasible_draws"]]
 
 
-def _notes(table: Any, objective: Objective, drawn: list[str]) -> list[str]:
+def _notes(table: Any, objective: Objective, panels: list[Quantity]) -> list[str]:
     """Return the lines above the panels. A constant gets one of them in place of a panel."""
-    notes = [f"{table.env.iloc[0]}: geometric means, 95 % intervals", crosses_note(table.feasible)]
+    drawn, kinds = [each.column for each in panels], {each.kind for each in panels}
+    means = "geometric means, " if "amount" not in kinds else ""
+    notes = [f"{table.env.iloc[0]}: {means}95 % intervals", crosses_note(table.feasible)]
+    for each in panels:
+        if each.kind == "amount" and not each.ends:
+            notes.append(f"{capitalised(each.words)} has no interval")
     ratios = table[objective.ratio_key].dropna()
-    if objective.ratio_key not in drawn and len(ratios):
+    if "ratio" not in kinds and len(ratios) and not varies(drawable(ratios)):
         notes.append(f"{capitalised(objective.name)} ratio: {ratios.iloc[0]:.4g} throughout")
-    for column, (words, usual) in _SHARES.items():
-        shares = table[column].dropna()
-        if column not in drawn and len(shares) and shares.iloc[0] != usual:
-            notes.append(f"{words}: {100 * shares.iloc[0]:.3g} % throughout")
-    has_drop_cost = all(column in table for column in TASK_COLUMNS)
-    if not has_drop_cost and (table.dropped > 0).any():
+    for column, (words, usual) in SHARES.items():
+        shares = 100 * table[column].dropna()
+        if column in drawn or (shares == 100 * usual).all():
+            continue
+        if varies(shares):
+            notes.append(f"{capitalised(words)}: {shares.min():.3g} to {shares.max():.3g} %")
+        else:
+            notes.append(f"{capitalised(words)}: {shares.iloc[0]:.3g} % throughout")
+    if not wording_of(table).note and (table.dropped > 0).any():
         notes.append(f"The {objective.name} leaves out the dropped tasks")
     return notes
 
@@ -117,38 +130,31 @@ def _lines(table: Any, key: str, x_of_value: dict[Any, float]) -> list[_Line]:
 
 
 @paper_style()
-def sweep_figure(table: Any, key: str, objective: Objective) -> Figure:
-    """Draw the objective, its ratio, and the feasible and the dropped shares, where they vary.
+def sweep_figure(
+    table: Any, key: str, objective: Objective, chosen: list[Quantity] | None = None
+) -> Figure:
+    """Draw a panel for each of several results.
 
     Args:
         table: a sweep's table, with a row for each value and agent.
         key: the option that the sweep varies, which is on the x axis.
         objective: what the problem minimises.
+        chosen: the results. By default they are the objective, its ratio, and the feasible and the
+            dropped shares, where they vary.
     """
-    played = table.status == "ok"
-    table = table.assign(dropped=dropped_shares(table).where(played))
-    quantities = _quantities(table, objective)
-    shares = [column for column in _SHARES if varies(table[column])]
-    if not quantities and not shares:  # Nothing was feasible, and one panel shows that.
-        shares = ["feasible" if played.any() else "feasible_draws"]
-
-    heights = [_QUANTITY_HEIGHT] * len(quantities) + [_SHARE_HEIGHT] * len(shares)
+    table = table.assign(dropped=dropped_shares(table).where(table.status == "ok"))
+    chosen = chosen or _default_panels(table, objective)
+    heights = [_SHARE_HEIGHT if each.kind == "share" else _QUANTITY_HEIGHT for each in chosen]
     figure = column_figure(sum(heights) + _AXIS_HEIGHT)
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     points = table.drop_duplicates(key)
-    x = option_axis(panels[-1], key, points[key].tolist())
+    x = option_axis(panels[-1], option_words(key, wording_of(table).labels), points[key].tolist())
     lines = _lines(table, key, dict(zip(points[key], x, strict=True)))
 
-    for axes, (column, prefix, words, unit) in zip(panels, quantities, strict=False):
-        _draw_quantity(axes, lines, column, prefix)
-        if column == objective.key:
-            quantity_axis(axes, words, unit)
+    for axes, quantity in zip(panels, chosen, strict=True):
+        if quantity.kind == "share":
+            _draw_share(axes, lines, quantity.column)
         else:
-            scale = ratio_axis(axes, "y", *axes.dataLim.intervaly)
-            axes.set_ylabel(axis_label(escaped(words), unit, scale, "\n"))
-    for axes, column in zip(panels[len(quantities) :], shares, strict=True):
-        _draw_share(axes, lines, column)
-    for axes in panels:
+            _draw_quantity(axes, lines, quantity)
         _mark_infeasible(axes, x[(points.status != "ok").to_numpy()])
-    drawn = [panel[0] for panel in quantities] + shares
-    return finish(figure, *_notes(table, objective, drawn))
+    return finish(figure, *_notes(table, objective, chosen))

@@ -1,6 +1,7 @@
 import dataclasses
 import io
 import itertools
+import math
 import os
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from meco_agents.plots.bands import plot_band
 from meco_agents.plots.benchmark import benchmark_figure
 from meco_agents.plots.curves import curve_figure
 from meco_agents.plots.distribution import distribution_figure
+from meco_agents.plots.figures import ratio_axis
 from meco_agents.plots.labels import OPTIONS, scaled_unit
 from meco_agents.plots.sweeps import sweep_figure
 from meco_agents.policies.resolver import agent_names
@@ -109,7 +111,12 @@ def test_a_pdf_has_no_type_3_font_and_the_settings_stay():
 
 def test_every_option_has_words():
     shipped = [entry for env_id, entry in ENVS.items() if env_id.startswith("MECO-")]
-    options = {name for entry in shipped for name in entry.options}
+    options = {
+        name
+        for entry in shipped
+        for name in entry.options
+        if name not in entry.problem.wording.labels
+    }
     channel = {f"channel.{field.name}" for field in dataclasses.fields(CellChannel)}
     assert not (options | channel) - set(OPTIONS)
 
@@ -161,6 +168,25 @@ def test_the_agents_of_a_figure_differ_in_grey():
         looks = line_styles(labels)
         in_grey = {(s["marker"], s["linestyle"], s["markersize"]) for s in looks.values()}
         assert len(in_grey) == len(labels) and looks == line_styles(reversed(labels))
+
+
+@pytest.mark.parametrize("stem", ["SAC", "lr=", "mine "])
+@pytest.mark.parametrize("known", [[], ["PPO", "optimal", "greedy"]])
+def test_eight_agents_differ_in_colour_and_in_marker(stem, known):
+    labels = [*known, *(f"{stem}{n}" for n in range(8 - len(known)))]
+    looks = line_styles(labels).values()
+    assert len({(look["marker"], look["markerfacecolor"] == "none") for look in looks}) == 8
+    colours = [matplotlib.colors.to_rgb(look["color"]) for look in looks]
+    assert min(math.dist(*pair) for pair in itertools.combinations(colours, 2)) > 0.2
+
+
+@pytest.mark.parametrize("best", [0.72, 1.0, 1.2])
+def test_one_bad_agent_does_not_flatten_the_others(best):
+    axes = matplotlib.figure.Figure().subplots()
+    axes.plot([best, 1.1 * best, 1.2 * best, 8])
+    ratio_axis(axes, "y", best, 8)
+    points = (axes.transData + axes.transAxes.inverted()).transform([[0, best], [0, 1.1 * best]])
+    assert np.ptp(points[:, 1]) > 0.12 and len(axes.get_yticks()) >= 4
 
 
 def test_no_label_gets_the_marker_of_a_shipped_learner():
