@@ -29,16 +29,15 @@ from meco_env import (
     Replay,
     ReplayChannel,
     RicianChannel,
-    load_places,
 )
-from meco_env.inner import PAPER_TASKS, Trace, checks, has_degrees, read_text
+from meco_env.inner import PAPER_TASKS, Trace, checks, read_text
 
+from .place_settings import FILE_KEYS, TRACK_KEYS, with_places_loaded
 from .trace_settings import READER_SETTINGS, parse_replay, read_as_stated, unquoted
 
 Settings = dict[str, Any]
 _CHANNEL_MODELS = {"rayleigh": RayleighChannel, "rician": RicianChannel, "cell": CellChannel}
 _TRACE_KEYS = ("trace", *(f"trace_{name}" for name in READER_SETTINGS))
-_PLACE_KEYS = ("sites", "positions")
 # A setting {kind: argument} stands for the object _DISTRIBUTIONS[kind](argument).
 _DISTRIBUTIONS: dict[str, Any] = {"choice": Choice, "per_user": PerUser}
 _KINDS = (*_DISTRIBUTIONS, "replay")
@@ -150,7 +149,7 @@ def read_config(path: Path) -> Settings:
         if not isinstance(value, str) or key in _TRACE_KEYS or _is_replay_setting(key):
             continue
         parsed = parse_value(value)
-        if parsed == value.strip() and key not in _PLACE_KEYS:
+        if parsed == value.strip() and key not in (*FILE_KEYS, *TRACK_KEYS):
             # It is a word, so ignore its case and a full stop after it.
             parsed = unicodedata.normalize("NFKC", value).lower().strip(". ")
         settings[key] = parsed
@@ -163,12 +162,14 @@ def _replay_names(settings: Settings) -> dict[str, str]:
 
 
 def _place_names(settings: Settings) -> dict[str, str]:
-    """Return the file names of `sites` and `positions`, where they are not lists of places."""
+    """Return the file names of `sites`, `positions` and `tracks`, where they are not lists."""
     names = {}
-    for key in _PLACE_KEYS:
+    for key in FILE_KEYS:
         value = settings.get(key)
         if isinstance(value, str) and not value.startswith("["):
             names[key] = value
+        elif key == "tracks" and key in settings:
+            raise ValueError(f"tracks takes one file, got {reprlib.repr(value)}")
         elif isinstance(value, str | dict) or (isinstance(value, list) and not _as_lists(value)):
             raise ValueError(
                 f"{key} takes one file, or a list of places in metres such as [[0, 0], [500, 0]], "
@@ -242,22 +243,6 @@ def _with_replays_loaded(settings: Settings) -> Settings:
     return result
 
 
-def _load_place_files(settings: Settings) -> dict[str, Any]:
-    """Read the files of `sites` and `positions` together, so that they share an origin."""
-    files = _place_names(settings)
-    if not files:
-        return {}
-    for key, other in (("sites", "positions"), ("positions", "sites")):
-        # Random users are placed around any sites, but the grid of sites is in metres.
-        other_in_metres = other not in files and (other == "sites" or settings.get(other))
-        if key in files and other_in_metres and has_degrees(files[key]):
-            raise ValueError(
-                f"{files[key]} has latitude and longitude, but the {other} are in metres, so they "
-                f"have no common origin; give {other} as a file with latitude and longitude too"
-            )
-    return dict(zip(files, load_places(*files.values()), strict=True))
-
-
 def _channel_model(name: Any, arguments: dict[str, Any]) -> Any:
     """Build the channel model with this name, such as "rician" or "RicianChannel"."""
     if isinstance(name, str):
@@ -278,12 +263,12 @@ def _channel_model(name: Any, arguments: dict[str, Any]) -> Any:
 def env_kwargs(settings: Settings, report: Callable[[str], None] | None = None) -> dict[str, Any]:
     """Turn settings into the keyword arguments of `gym.make`.
 
-    If there is a trace, `mean_gain` rescales it, and `report` is called with a line that says
-    how the trace was read.
+    If there is a trace, `mean_gain` rescales it. `report` is called with a line that says how a
+    trace or a file of tracks was read.
     """
     options: dict[str, Any] = {}
     channel_arguments: dict[str, Any] = {}
-    settings = _with_replays_loaded(settings) | _load_place_files(settings)
+    settings = with_places_loaded(_with_replays_loaded(settings), _place_names(settings), report)
     for key, value in settings.items():
         if key.startswith("channel."):
             channel_arguments[key.removeprefix("channel.")] = value

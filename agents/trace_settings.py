@@ -67,7 +67,7 @@ def _for_command_line(message: str, option: str) -> str:
 
 
 @contextlib.contextmanager
-def _reworded(reword: Callable[[str], str]) -> Iterator[None]:
+def reworded(reword: Callable[[str], str]) -> Iterator[None]:
     """Pass the text of each warning, and of a ValueError, through `reword`."""
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -88,5 +88,5 @@ def read_as_stated(files: list[Path], stated: dict[str, Any], option: str) -> Tr
     layout = Stated(*(stated.get(name) for name in Stated._fields))
     if type(layout.column) is int:  # A column's name may be a number.
         layout = layout._replace(column=str(layout.column))
-    with _reworded(lambda message: _for_command_line(message, option)):
+    with reworded(lambda message: _for_command_line(message, option)):
         return read_trace(files, stated.get("unit"), layout)

@@ -4,10 +4,11 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
+
+from meco_env import __version__
 
 from ..evaluation.cautions import InfeasibleSlotsWarning
 from . import benchmark, compare, compile, experiments, inspect, solve, train
@@ -28,7 +29,7 @@ app = typer.Typer(
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"meco-env {version('meco-env')}")
+        print(f"meco-env {__version__}")
         raise typer.Exit
 
 
@@ -87,6 +88,8 @@ def run(arguments: Sequence[str]) -> int:
             shown.add(str(message))
             say(f"warning: {message}")
 
+    if "" not in sys.path:  # so that --env module:id finds a module in the current folder
+        sys.path.append("")
     words = _fill_optional_values(arguments) or ["--help"]
     with warnings.catch_warnings():
         warnings.showwarning = show_warning

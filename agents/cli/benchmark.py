@@ -13,6 +13,8 @@ from ..policies.loading import import_agent
 from . import options as flags
 from .output import print_json, print_table, say, write_out_file
 
+_IMPORTED = re.compile(r"\w[\w.]*:\w+")
+
 
 def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
@@ -23,7 +25,7 @@ def _import_learners(text: str) -> dict[str, Any]:
     learners = {}
     for item in _items(text):
         label, _, source = item.rpartition("=")
-        if not re.fullmatch(r"\w[\w.]*:\w+", source):
+        if not _IMPORTED.fullmatch(source):
             raise ValueError(
                 f"--learners takes package.module:name or label=package.module:name, got {item!r}; "
                 "for the function train in the file mine.py, write mine:train"
@@ -54,13 +56,26 @@ def run_benchmark(
             "label=package.module:name.",
         ),
     ],
-    suite: Annotated[str, Option(metavar="NAME", help="turns-v1 or joint-v1.")] = "turns-v1",
+    suite: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="turns-v1, continuous-v1, joint-v1, or module:name for your own dict of tasks.",
+        ),
+    ] = "turns-v1",
     seeds: Annotated[int, Option(metavar="N", help="The number of training seeds.")] = 5,
     tasks: Annotated[
         str | None, Option(metavar="A,B", help="Only these tasks. Default: all of the suite's.")
     ] = None,
     steps: Annotated[
         int | None, Option(metavar="N", help="The steps of each run. Default: the suite's budget.")
+    ] = None,
+    version: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Reuse the stored runs of this version of your learners, whatever their code is.",
+        ),
     ] = None,
     no_baselines: Annotated[
         bool, Option("--no-baselines", help="Leave out the shipped results of untuned learners.")
@@ -82,12 +97,13 @@ def run_benchmark(
 
     result = benchmark(
         _import_learners(learners),
-        suite,
+        import_agent(suite) if _IMPORTED.fullmatch(suite) else suite,
         seeds,
         out,
         jobs,
         tasks=None if tasks is None else _items(tasks),
         steps=steps,
+        version=version,
         baselines=not no_baselines,
         backend=backend,
         address=address,

@@ -19,7 +19,7 @@ from ..policies.resolver import agent_names
 from ..policies.saved import POLICY_FILE
 from ..settings import env_kwargs
 from . import options as flags
-from .agents import agents_of
+from .agents import agents_of, split_label
 from .output import (
     check_out_file,
     is_latex,
@@ -62,7 +62,9 @@ def _check_outputs(
     """Check --out and --plot before any agent plays. Neither may replace an input file."""
     inputs = list(scenario.files)
     for name in (agents or "").split(","):
-        path = Path(name.strip())  # The agent may be a saved policy, or a run folder.
+        path = Path(
+            split_label(name.strip())[1]
+        )  # The agent may be a saved policy, or a run folder.
         inputs += [path, path / POLICY_FILE, *path.glob(f"seed-*/{POLICY_FILE}")]
     check_out_file(out, inputs)
     check_out_file(plot, inputs)

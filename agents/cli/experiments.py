@@ -18,6 +18,8 @@ from ..experiments.table_notes import (
     episode_notes,
     seed_notes,
     star_notes,
+    violation_notes,
+    warning_notes,
 )
 from ..files import check_writable, write_result
 from ..plots.labels import format_quantity
@@ -28,13 +30,13 @@ from .output import (
     check_out_file,
     interval_cell,
     is_latex,
+    mean_cells,
+    mean_titles,
     print_json,
     print_table,
     progress_bar,
     ratio_cell,
     say,
-    task_cells,
-    task_titles,
 )
 
 
@@ -48,23 +50,22 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
             mean = format_quantity(row[objective.key], objective.unit)
             ratio = ratio_cell(row[objective.ratio_key], row["feasible"])
             feasible = style.as_percent(row["feasible"])
-            cells = [mean, ratio, feasible, *task_cells(row)]
+            cells = [mean, ratio, feasible, *mean_cells(table, row)]
             if "seeds" in table:
                 cells.append(interval_cell(row))
             rows.append([value, draws, row["agent"], *cells])
         elif row["agent"] == table.agent.iloc[0]:  # An infeasible point gets only one row.
             rows.append([value, draws, "(infeasible)", "-", "-", "-"])
 
-    if "relative_to" in table:
-        ratio_title = f"ratio to {table.relative_to.dropna().iloc[0]}"
-    else:
-        ratio_title = f"{objective.name} ratio"
+    agent = ENVS[plan.env_id].problem.scoring.agent
+    ratio_title = f"ratio to {agent}" if agent else f"{objective.name} ratio"
     columns = [key, "feasible draws", "<agent", objective.name, ratio_title, "feasible"]
-    columns += task_titles(table)
+    columns += mean_titles(table)
     if "seeds" in table:
         columns.append("95 % interval of the ratio")
     notes = [*episode_notes(table), *dropped_notes(table, key), *bound_notes(table)]
-    notes += [*seed_notes(table), *star_notes(table), ""]
+    notes += [*seed_notes(table), *star_notes(table), *violation_notes(table)]
+    notes += [*warning_notes(table), ""]
     print_table(f"{plan.env_id}: geometric means for each value of {key}", columns, rows, notes)
 
 

@@ -41,7 +41,8 @@ Agents = Annotated[
     Option(
         metavar="A,B",
         help="The agents to compare: names from 'meco list', saved policies, run folders, or "
-        "module:name for your own code. Default: the env's built-in agents.",
+        "module:name for your own code. LABEL=AGENT sets a label. "
+        "Default: the env's built-in agents.",
     ),
 ]
 TrustPickle = Annotated[
@@ -81,7 +82,8 @@ Trace = Annotated[
     Option(metavar="FILE", help="Use recorded channel gains, from one file or one file per user."),
 ]
 TraceColumn = Annotated[
-    str | None, Option(metavar="NAME", help="The trace's column or array that holds the gains.")
+    str | None,
+    Option(metavar="NAME", help="The trace's array or column of gains, or several as A,B,C."),
 ]
 TraceUnit = Annotated[
     str | None, Option(metavar="UNIT", help="The trace's unit: linear, amplitude, db or loss_db.")

@@ -15,9 +15,16 @@ from rich.table import Column, Table
 
 from meco_env.inner import Objective, style
 
-from ..evaluation.task_means import has_task_columns
+from ..evaluation.mean_columns import mean_columns
 from ..experiments.latex import to_latex
-from ..experiments.table_notes import dropped_notes, seed_notes, setting_notes, star_notes
+from ..experiments.table_notes import (
+    dropped_notes,
+    seed_notes,
+    setting_notes,
+    star_notes,
+    violation_notes,
+    warning_notes,
+)
 from ..files import check_writable, write_result, write_table
 from ..messages import say as say
 from ..plots.labels import format_quantity
@@ -84,18 +91,18 @@ def interval_cell(row: Any) -> str:
     return f"{style.as_ratio(row['ratio_low'])} to {style.as_ratio(row['ratio_high'])}"
 
 
-def task_titles(table: Any) -> list[str]:
-    """Return the titles of the further columns of a table in which a step is one task."""
-    return ["mean latency", "mean energy", "dropped"] if has_task_columns(table) else []
+def mean_titles(table: Any) -> list[str]:
+    """Return the titles of the columns with the means of a problem's own results."""
+    titles = [words for words, _ in mean_columns(table).values()]
+    return [*titles, "dropped"] if titles and "dropped" in table else titles
 
 
-def task_cells(row: Any) -> list[str]:
-    """Return a row's cells in the columns of `task_titles`."""
-    if not has_task_columns(row):
-        return []
-    dropped = "-" if math.isnan(row["dropped"]) else f"{100 * row['dropped']:.2f} %"
-    latency, energy = row["mean_latency"], row["mean_energy"]
-    return [format_quantity(latency, "s"), format_quantity(energy, "J"), dropped]
+def mean_cells(table: Any, row: Any) -> list[str]:
+    """Return a row's cells in the columns of `mean_titles`."""
+    cells = [format_quantity(row[name], unit) for name, (_, unit) in mean_columns(table).items()]
+    if cells and "dropped" in table:
+        cells.append("-" if math.isnan(row["dropped"]) else f"{100 * row['dropped']:.2f} %")
+    return cells
 
 
 def print_comparison(table: Any) -> None:
@@ -108,7 +115,7 @@ def print_comparison(table: Any) -> None:
         "feasible",
         f"median {objective.name}",
         "decision time",
-        *task_titles(table),
+        *mean_titles(table),
     ]
     rows = []
     for label, row in table.iterrows():
@@ -120,13 +127,13 @@ def print_comparison(table: Any) -> None:
                 style.as_percent(row.feasible),
                 format_quantity(row[f"median_{objective.key}"], objective.unit),
                 format_quantity(row.decision_time, "s"),
-                *task_cells(row),
+                *mean_cells(table, row),
             ]
         )
     title, *remarks = table.attrs["heading"].split(". ")
     flat = table.reset_index()
     notes = [f"{remark}." for remark in remarks] + star_notes(flat) + setting_notes(flat)
-    notes += dropped_notes(flat) + seed_notes(flat)
+    notes += dropped_notes(flat) + seed_notes(flat) + violation_notes(flat) + warning_notes(flat)
     print_table(title, columns, rows, list(dict.fromkeys(notes)))
 
 

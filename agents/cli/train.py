@@ -12,17 +12,17 @@ from typer import Option
 from meco_env.inner import ENVS, checks, known_id, style
 
 from ..evaluation.compare import compare
-from ..evaluation.play import labelled, runs_of
+from ..evaluation.contestants import contestants_of, labelled
 from ..evaluation.players import prepare_agent
 from ..evaluation.trial import make_trial
 from ..experiments.backends import Backend
-from ..experiments.ray_jobs import Progress
+from ..experiments.ray_jobs import Checkpoint
 from ..policies.problems import RECIPE_VERSION, defaults_of
 from ..policies.ranges import Ranges, read_ranges
 from ..policies.reference import playable, shipped_ranges
-from ..settings import env_kwargs
+from ..settings import env_kwargs, parse_value, split_assignment
 from ..training import run_folder
-from ..training.run_folder import Run
+from ..training.run_folder import RunSettings
 from . import options as flags
 from .agents import agents_of
 from .output import print_comparison, print_json, progress_bar, say
@@ -37,7 +37,7 @@ Algo = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The algorithm: ppo, a2c, sac, td3, dqn or reinforce. "
+        help="The algorithm: ppo, a2c, sac, td3, ddpg, dqn or reinforce. "
         "Default: reinforce with --randomize, and otherwise the one tuned for the env.",
     ),
 ]
@@ -47,6 +47,14 @@ PolicyName = Annotated[
         metavar="NAME",
         help="The network: set (the same weights for every user, so any number of users) or mlp. "
         "Default: set, if the algorithm has it for the env.",
+    ),
+]
+Hyper = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE",
+        help="Set a hyperparameter by its name in Stable-Baselines3, as in --hyper gamma=0.9. "
+        "Repeat --hyper for each one.",
     ),
 ]
 Steps = Annotated[
@@ -89,6 +97,11 @@ def _parse_sizes(text: str | None) -> list[int] | None:
     return sorted({int(part) for part in parts})
 
 
+def _parse_hyperparameters(assignments: list[str] | None) -> dict[str, Any] | None:
+    pairs = [split_assignment(each, "--hyper") for each in assignments or []]
+    return {name: parse_value(text) for name, text in pairs} or None
+
+
 def _ranges(file: str, env: str | None, resumed_folder: Path | None) -> Ranges:
     """Read the ranges for --randomize. If `file` is "", they are the pretrained agent's."""
     if not env and resumed_folder:
@@ -100,17 +113,17 @@ def _ranges(file: str, env: str | None, resumed_folder: Path | None) -> Ranges:
     return read_ranges(path, ENVS[env_id].problem)
 
 
-def _new_runs(given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
+def _new_runs(given: dict[str, Any], seeds: int | None) -> dict[Path, RunSettings]:
     """Return a run for each seed. The keys are their folders, relative to --out."""
     arguments: dict[str, Any] = {"env": flags.DEFAULT_ENV, **given}
-    first = Run(**arguments)
+    first = RunSettings(**arguments)
     if seeds is None or checks.count("--seeds", seeds, 1000) == 1:
         return {Path(): first}
     all_seeds = range(first.seed, first.seed + seeds)
     return {Path(f"seed-{seed}"): replace(first, seed=seed) for seed in all_seeds}
 
 
-def _resumed_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, Run]:
+def _resumed_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[Path, RunSettings]:
     """Return the runs in `out` by folder, after checking that they agree with `given`."""
     first, *others = run_folder.run_folders(out) or [out]
     runs = {first: run_folder.resumed(first, given)}
@@ -129,7 +142,9 @@ def _import_trainer() -> Any:
     return checks.import_extra("meco_agents.training.trainer", "train")
 
 
-def _train_in_process(runs: dict[Path, Run], options: dict[str, Any], update: UpdateBar) -> None:
+def _train_in_process(
+    runs: dict[Path, RunSettings], options: dict[str, Any], update: UpdateBar
+) -> None:
     def report(index: int, ratio_key: str, share_done: float, row: dict[str, float]) -> None:
         ratio = style.as_ratio(row[ratio_key])
         feasible = style.as_percent(row["feasible"])
@@ -141,23 +156,25 @@ def _train_in_process(runs: dict[Path, Run], options: dict[str, Any], update: Up
 
 
 def _train_in_workers(
-    runs: dict[Path, Run], options: dict[str, Any], backend: Backend, update: UpdateBar
+    runs: dict[Path, RunSettings], options: dict[str, Any], backend: Backend, update: UpdateBar
 ) -> None:
     """Train in local processes, which write to the run folders themselves."""
     calls = [(folder.absolute(), run, options) for folder, run in runs.items()]
-    for done, _ in enumerate(backend.run(_import_trainer().train, calls), start=1):
+    env_ids = [run.env for run in runs.values()]
+    for done, _ in enumerate(backend.run(_import_trainer().train, calls, env_ids), start=1):
         update(done / len(runs), f"{done} of {len(runs)} seeds done")
 
 
 def _train_on_ray(
-    runs: dict[Path, Run], options: dict[str, Any], backend: Backend, update: UpdateBar
+    runs: dict[Path, RunSettings], options: dict[str, Any], backend: Backend, update: UpdateBar
 ) -> None:
     """Train on workers with their own disks. They send a run's files back at each checkpoint."""
     folders = list(runs)
     calls = [(run_folder.pack(folder), run, options) for folder, run in runs.items()]
     done = 0
-    for index, outcome in backend.run(_import_trainer().train_packed, calls, reporting=True):
-        if isinstance(outcome, Progress):
+    train, env_ids = _import_trainer().train_packed, [run.env for run in runs.values()]
+    for index, outcome in backend.run(train, calls, env_ids, reporting=True):
+        if isinstance(outcome, Checkpoint):
             run_folder.unpack(folders[index], outcome.state)
         else:
             run_folder.unpack(folders[index], outcome)
@@ -165,7 +182,9 @@ def _train_on_ray(
         update(done / len(runs), f"{done} of {len(runs)} seeds done")
 
 
-def _train(runs: dict[Path, Run], options: dict[str, Any], backend: Backend, out: Path) -> None:
+def _train(
+    runs: dict[Path, RunSettings], options: dict[str, Any], backend: Backend, out: Path
+) -> None:
     """Train all runs. After Ctrl-C, say how to resume them."""
     try:
         with progress_bar() as update:
@@ -181,19 +200,25 @@ def _train(runs: dict[Path, Run], options: dict[str, Any], backend: Backend, out
 
 
 def _check_before_training(
-    run: Run, options: dict[str, Any], other_agents: dict[str, Any], slots: int, backend: Backend
+    run: RunSettings,
+    options: dict[str, Any],
+    other_agents: dict[str, Any],
+    slots: int,
+    backend: Backend,
 ) -> None:
     """Raise every error that can be foreseen, before any file is written or removed."""
     trial = make_trial(run.env, options, slots, _TEST_SEED)
-    for other in runs_of(other_agents, run.env).values():
+    for other in contestants_of(other_agents, run.env).values():
         prepare_agent(other.agent, trial)
     _import_trainer().validation_trials(run, options)
+    if run.hyperparameters:
+        _import_trainer().build_model(run, options, lambda: 0.0)
     backend.check()
 
 
-def _say_if_too_short(run: Run) -> None:
+def _say_if_too_short(run: RunSettings) -> None:
     """PPO's recipe updates rarely, so a --steps that suits untuned PPO may be far too few."""
-    if run.tuning_version != RECIPE_VERSION or run.steps is None:
+    if run.tuning_version != RECIPE_VERSION or run.steps is None or run.hyperparameters:
         return
     recipe = defaults_of(ENVS[run.env].problem).recipe
     steps_per_update = recipe.envs * recipe.rollout_steps
@@ -216,6 +241,7 @@ def train_agent(
     env: Env = None,
     algo: Algo = None,
     policy: PolicyName = None,
+    hyper: Hyper = None,
     steps: Steps = None,
     minutes: Minutes = None,
     sizes: Sizes = None,
@@ -246,6 +272,7 @@ def train_agent(
         "settings": scenario.settings,
         "algo": algo,
         "policy": policy,
+        "hyperparameters": _parse_hyperparameters(hyper),
         "steps": steps,
         "minutes": minutes,
         "sizes": _parse_sizes(sizes),

@@ -13,7 +13,7 @@ import pytest
 from meco_agents import compare
 from meco_env import Choice, ReplayChannel, RicianChannel, System, load_slot, solvers
 from tests import toy_delay
-from tests.ids import IDS, OUR_IDS, objective_of
+from tests.ids import BATTERY, BUFFERS, IDS, MODEL_IDS, OUR_IDS, WIRELESS, objective_of
 
 USERS = Path(__file__).parents[3] / "examples" / "users.csv"
 EQUAL = "compare --agents equal --slots 30 --json"
@@ -35,9 +35,12 @@ def test_list(meco):
 
 @pytest.mark.parametrize("env_id", OUR_IDS)
 def test_compare_prints_and_writes_one_table(meco, env_id):
-    code, out, _ = meco(f"compare --env {env_id} --slots 20 --out new/table.csv")
+    short = "--set horizon=5" if env_id in MODEL_IDS else ""
+    code, out, _ = meco(f"compare --env {env_id} {short} --slots 20 --out new/table.csv")
     table = pd.read_csv("new/table.csv")
-    assert code == 0 and table.agent[0] == "pretrained" and table.format_version[0] == 1
+    first = {BUFFERS: "clairvoyant", BATTERY: "optimal", WIRELESS: "optimal"}
+    assert code == 0 and table.agent[0] == first.get(env_id, "pretrained")
+    assert table.format_version[0] == 1
     assert f"{table.ratio[0]:.4f}" in out.splitlines()[3]
     assert ("energy_ratio" in table) == (objective_of(env_id).name == "energy")
 

@@ -11,7 +11,7 @@ from numba.core import event
 from meco_agents.cli import compile as command
 from meco_agents.experiments import warm_up
 from meco_env import System, solvers
-from meco_env._cache_folders import Folders
+from meco_env.compiling.cache_folders import Folders
 from meco_env.inner import ENVS, KERNELS
 from meco_env.problems import PROBLEMS
 from tests.draws import OFDMA, draw
@@ -39,7 +39,7 @@ def test_nothing_is_left_to_compile():
 
 @pytest.mark.parametrize("workers", [1, 2, 16, 1024])
 def test_each_call_is_in_one_job_and_there_is_work_for_all_cores(workers):
-    problems = {listed.problem for listed in ENVS.values()}
+    problems = {registration.problem for registration in ENVS.values()}
     calls = sum(len(warm_up.calls_of(problem)) for problem in problems)
     jobs = warm_up._jobs(workers)
     assert len({repr(call) for job in jobs for call in job}) == sum(map(len, jobs)) == calls

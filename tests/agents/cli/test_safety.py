@@ -86,7 +86,7 @@ def test_a_kill_in_mid_write_leaves_no_file(tmp_path):
 def test_a_terminal_sees_compiling_and_progress():
     code = """
 import time, gymnasium as gym, meco_agents as m
-from meco_env._jit import kernel
+from meco_env.compiling.jit import kernel
 function = lambda: 1
 function.__module__ = "meco_env.new"
 kernel(function)()
@@ -103,7 +103,7 @@ m.compare("MECO-TDMA-v0", {"slow": m.Player(slow, gym.make("MECO-TDMA-v0"))}, 70
 
 
 def test_version_and_short_help(meco):
-    assert meco("--version")[:2] == (0, "meco-env 0.2.0\n")
+    assert meco("--version")[:2] == (0, "meco-env 0.3.0\n")
     assert "--trace-layout" in meco("compare -h")[1] and "inspect" in meco("-h")[1]
 
 
