@@ -7,11 +7,11 @@ PINS := pyproject.toml constraints.txt
 # to save the bytecode of those that are, or every process would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs pytest kernels bench baselines learning recipe results notebooks
-.PHONY: check-wheel check-install test-ray test-libraries
+.PHONY: demo test lint docs pytest kernels bench baselines learning classics multi-agent recipe results
+.PHONY: notebooks check-wheel check-install check-lowest test-ray test-libraries
 
 demo: .venv/train.stamp
-	$(BIN)/meco train --minutes 1 --set constraints=enforce
+	$(BIN)/python examples/demo.py
 
 test: lint docs pytest
 
@@ -40,6 +40,14 @@ baselines: .venv/dev.stamp
 learning: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.learning
 
+classics: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.buffers
+	$(BIN)/python -m benchmarks.battery
+	$(BIN)/python -m benchmarks.wireless_power
+
+multi-agent: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.multi_agent
+
 recipe: .venv/dev.stamp
 	NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.recipe
 
@@ -55,6 +63,9 @@ check-wheel: .venv/uv.stamp
 
 check-install: check-wheel
 	PYTHON=$(PYTHON) bash .ci/check-install git
+
+check-lowest: .venv-lowest/lowest.stamp
+	PATH="$(CURDIR)/.venv-lowest/bin:$$PATH" bash .ci/check-lowest
 
 # In a network namespace with no way out, inside which the tests make their hosts.
 test-ray: .venv-ray/ray.stamp
@@ -80,6 +91,15 @@ test-libraries: .venv-libraries/libraries.stamp
 # uv installs these much faster than pip. It ignores pip's settings: name a mirror in UV_DEFAULT_INDEX.
 .venv/dev.stamp: .venv/torch.stamp
 	$(BIN)/uv pip install --quiet --python .venv -c constraints.txt -e ".[train,multiagent,files,docs,dev]"
+	touch $@
+
+# Each package that pyproject.toml names, at the lowest version that it allows. torch brings a
+# newer filelock, which uv would keep without --upgrade-package.
+.venv-lowest/lowest.stamp: .venv/uv.stamp
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/$(INSTALL) torch==2.13.0
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --upgrade-package filelock \
+		-e ".[train,multiagent,clairvoyant,files]"
 	touch $@
 
 # RLlib pins an older Gymnasium, so Ray gets an environment of its own.

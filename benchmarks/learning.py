@@ -9,10 +9,11 @@ import warnings
 from typing import Any, NamedTuple
 
 import gymnasium as gym
+import numpy as np
 import stable_baselines3 as sb3
 import torch
 
-from meco_agents import compare
+from meco_agents import Player, compare
 from meco_env import CellChannel
 
 
@@ -20,8 +21,8 @@ class Experiment(NamedTuple):
     """A row of the table: one algorithm on one scenario.
 
     Attributes:
-        algo: the name of a Stable-Baselines3 class.
-        steps: the number of training steps.
+        algo: the name of a Stable-Baselines3 class, or "constant" for `best_constant_action`.
+        steps: the number of training steps. For "constant", the number of training slots.
         options: the env's options.
         seeds: one model is trained for each seed.
         env_id: the env to train and test on.
@@ -46,7 +47,18 @@ _REALISTIC = {
     "noise_power": 1.26e-13,
     "channel": CellChannel(250, 35, exponent=3.76, loss_at_1m_db=15.3, shadowing_db=8),
 }
+_SEEDS = (0, 1, 2)
 GROUPS = {
+    "v1": [
+        *(
+            Experiment("PPO", 100_000, seeds=_SEEDS, env_id=f"MECO-{name}-v1")
+            for name in ("TDMA", "TDMA-Timed", "TDMA-Capped", "OFDMA")
+        ),
+        Experiment("PPO", 100_000, env_id="MECO-OFDMA-Capped-v1"),
+        Experiment("PPO", 100_000, {"max_power": 0.2}, env_id="MECO-TDMA-v1"),
+        Experiment("SAC", 20_000, env_id="MECO-TDMA-v1"),
+    ],
+    "constant": [Experiment("constant", 2000, env_id="MECO-TDMA-v1")],
     "learners": [
         Experiment("PPO", 50_000, seeds=(0, 1, 2), other_sizes=(20, 40)),
         Experiment("A2C", 50_000, seeds=(0, 1, 2)),
@@ -73,12 +85,44 @@ def ratio_text(agent: Any, experiment: Experiment, **changes: Any) -> str:
     return text
 
 
+def mean_log_energy(env: Any, candidates: np.ndarray, slots: int, seed: int) -> np.ndarray:
+    """Score each candidate action on the same slots of a -v1 env."""
+    total = np.zeros(len(candidates))
+    for slot in range(slots):
+        env.reset(seed=seed if slot == 0 else None)
+        total += np.log(env.unwrapped.try_actions(candidates)["energy"])
+    return total / slots
+
+
+def best_constant_action(env: Any, slots: int, seed: int) -> np.ndarray:
+    """Search for the one action that is best over many slots of a -v1 env.
+
+    It starts from offloading everything, and improves one value at a time until none changes.
+    """
+    levels = np.linspace(-1 / 3, 1 / 3, 9, dtype=np.float32)  # from the forced bits to all bits
+    action = np.full(env.action_space.shape, levels[-1])
+    while True:
+        before = action.copy()
+        for place in reversed(range(len(action))):
+            candidates = np.tile(action, (len(levels), 1))
+            candidates[:, place] = levels
+            action = candidates[mean_log_energy(env, candidates, slots, seed).argmin()]
+        if np.array_equal(action, before):
+            return action
+
+
+def train(experiment: Experiment, seed: int) -> Any:
+    env = gym.make(gym.spec(experiment.env_id), **experiment.options)
+    if experiment.algo == "constant":
+        action = best_constant_action(env, experiment.steps, seed)
+        return Player(lambda observation: action, env)
+    algorithm = getattr(sb3, experiment.algo)
+    return algorithm("MlpPolicy", env, seed=seed, **experiment.algo_options).learn(experiment.steps)
+
+
 def train_and_test(experiment: Experiment, seed: int) -> str:
     """Train one model, and return its ratios as text."""
-    env = gym.make(f"meco_env:{experiment.env_id}", **experiment.options)
-    algorithm = getattr(sb3, experiment.algo)
-    model = algorithm("MlpPolicy", env, seed=seed, **experiment.algo_options)
-    model.learn(experiment.steps)
+    model = train(experiment, seed)
     text = ratio_text(model, experiment)
     others = [
         f"{ratio_text(model, experiment, num_users=users)} at {users} users"

@@ -1,4 +1,4 @@
-"""The cost of ten times as many users, sub-channels, cells, envs or rows of a trace."""
+"""The cost of ten times as many users, sub-channels, cells, envs or rows of a file."""
 
 import tempfile
 import tracemalloc
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_env import System, load_gains
+from meco_env import System, load_gains, load_tracks
 from meco_env.model.slot import pack
 from meco_env.model.system import constants
 from meco_env.problems.ofdma.relaxation import lower_bound
@@ -70,18 +70,34 @@ def _capped_tdma(users: int) -> Options:
     return _tdma(users) | {"cloud_cycles": 8e9 * users / 30}
 
 
-def _reading_a_trace() -> str:
-    with tempfile.TemporaryDirectory() as folder:
+def _write_trace(path: Path, rows: int) -> None:
+    gains = np.random.default_rng(0).exponential(1e-6, (rows, 2))
+    np.savetxt(path, gains, fmt="%.5e", delimiter=",")
 
-        def reader(rows: int) -> Callable[[], Any]:
-            path = Path(folder, f"{rows}.csv")
-            gains = np.random.default_rng(0).exponential(1e-6, (rows, 2))
-            np.savetxt(path, gains, fmt="%.5e", delimiter=",")
-            return partial(load_gains, path)
 
-        large, small = reader(1_000_000), reader(100_000)
-        timing = time_alternately(timer(large), timer(small))
-        return _time_and_memory(timing.ratio, _peak_bytes(large) / _peak_bytes(small))
+def _write_tracks(path: Path, rows: int) -> None:
+    times, users = np.divmod(np.arange(rows), 100)
+    places = np.random.default_rng(0).uniform(0, 2000, (rows, 2))
+    table = np.column_stack([times, users, places])
+    np.savetxt(path, table, fmt="%d,%d,%.1f,%.1f", header="time,user,x,y", comments="")
+
+
+def _reading_row(what: str, write: Callable[[Path, int], None], read: Callable[..., Any]) -> Row:
+    """Return a row for the time and memory that `read` needs for a file with ten times the rows."""
+
+    def measure() -> str:
+        with tempfile.TemporaryDirectory() as folder:
+
+            def reader(rows: int) -> Callable[[], Any]:
+                path = Path(folder, f"{rows}.csv")
+                write(path, rows)
+                return partial(read, path)
+
+            large, small = reader(1_000_000), reader(100_000)
+            timing = time_alternately(timer(large), timer(small), rounds=5)
+            return _time_and_memory(timing.ratio, _peak_bytes(large) / _peak_bytes(small))
+
+    return Row(f"reading {what}, 100,000 to 1,000,000 rows of CSV", measure)
 
 
 def _bound_timer(users: int, subchannels: int, bandwidth: float) -> Timer:
@@ -121,7 +137,8 @@ ROWS = [
         {"num_subchannels": 64},
         {"num_subchannels": 640},
     ),
-    Row("reading a trace, 100,000 to 1,000,000 rows of CSV", _reading_a_trace),
+    _reading_row("a trace", _write_trace, load_gains),
+    _reading_row("tracks", _write_tracks, load_tracks),
     _bound_row(20, 273, more_bandwidth=True),
     _bound_row(20, 273, more_bandwidth=False),
     _bound_row(100, 1024, more_bandwidth=True),

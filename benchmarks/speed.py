@@ -18,12 +18,14 @@ from meco_env.problems.ofdma.relaxation import lower_bound
 from meco_env.problems.queues.clairvoyant import least_cost
 from meco_env.problems.queues.problem import Queues
 from meco_env.problems.queues.tasks import episode_tasks
+from tests import models
 from tests.convex import Program
 from tests.draws import OFDMA, draw, each, least_cycles, take
 
 from .timing import Row, Timer, both_times, step_timer, time_alternately, time_ratio, timer
 
 BATCH = 4096
+(_OWN_MODEL,) = models.Backlog.ids
 _LARGE_OFDMA = {"num_users": 50, "num_subchannels": 273}
 
 
@@ -112,6 +114,29 @@ def _step_row(env_id: str, steps: int, detail: str = "", **options: Any) -> Row:
     return Row(name, lambda: _against_pendulum(step_timer(env_id, steps, **options)))
 
 
+def _v1_row(name: str, steps: int, **options: Any) -> Row:
+    """Return a row that times a -v1 step with its reset, against -v0 with the same options."""
+
+    def measure() -> str:
+        new, old = (
+            step_timer(f"{name}-{version}", steps, constraints="enforce", **options)
+            for version in ("v1", "v0")
+        )
+        return time_ratio(new, old, "-v0 with the same options")
+
+    return Row(f"{name}-v1", measure)
+
+
+def _per_user_step() -> str:
+    from meco_agents import make_sb3_vec_env
+
+    envs = make_sb3_vec_env("MECO-TDMA-v1", 64, seed=0, per_user=True, credit="marginal")
+    actions = np.random.default_rng(0).uniform(-1, 1, (10, envs.num_envs, 1))
+    envs.reset()
+    steps = timer(lambda: [envs.step(action) for action in actions], len(actions) * envs.num_envs)
+    return _against_pendulum(steps)
+
+
 def _random_numbers() -> str:
     """Time the random numbers of a default TDMA slot. No step can be faster than this."""
 
@@ -153,6 +178,8 @@ def _candidates_row(env_id: str, note: str = "", **options: Any) -> Row:
 
 STEP_ROWS = [
     _step_row("MECO-TDMA-v0", 5000),
+    _v1_row("MECO-TDMA", 2000, airtime="optimal"),
+    _v1_row("MECO-OFDMA", 500, assignment="bids"),
     _step_row("MECO-TDMA-Turns-v0", 6000),
     _step_row("MECO-Deferred-v0", 2000),
     _step_row("MECO-Cells-v0", 500),
@@ -162,10 +189,19 @@ STEP_ROWS = [
     _step_row("MECO-Queues-v0", 10_000),
     _step_row("MECO-Queues-v0", 10_000, "moving users", speed=(1, 15)),
     _step_row("MECO-Queues-v0", 500, "per env in a vector env of 256", num_envs=256),
+    _step_row("MECO-Buffers-v0", 2000),
+    _step_row("MECO-Buffers-v0", 200, "per env in a vector env of 256", num_envs=256),
+    _step_row("MECO-Battery-v0", 2000),
+    _step_row("MECO-Battery-v0", 256, "per env in a vector env of 256", num_envs=256),
+    _step_row("MECO-WirelessPower-v0", 300, "with its optimum"),
+    _step_row("MECO-WirelessPower-v0", 300, "30 users", num_users=30),
+    _step_row(_OWN_MODEL, 5000, "a `SlottedProblem` with a buffer"),
+    _step_row(_OWN_MODEL, 200, "per env in a vector env of 256", num_envs=256),
     _step_row("MECO-OFDMA-v0", 500),
     _step_row("MECO-OFDMA-v0", 20, "50 users, 273 sub-channels", **_LARGE_OFDMA),
     _step_row("MECO-TDMA-v0", 100, "per env in a vector env of 1,024", num_envs=1024),
     _step_row("MECO-Cells-Turns-v0", 60, "per env in a vector env of 1,024", num_envs=1024),
+    Row("MECO-TDMA-v1, per user with marginal credit, in 64 envs", _per_user_step),
     Row("only drawing the 150 random numbers of a TDMA slot", _random_numbers),
     _candidates_row("MECO-TDMA-v0"),
     _candidates_row("MECO-Cells-v0", " with one cell", num_cells=1),
