@@ -3,6 +3,7 @@
 import sys
 from importlib.metadata import version as installed_version
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
@@ -28,7 +29,6 @@ autodoc_preserve_defaults = True
 autodoc_inherit_docstrings = False  # those of other libraries follow other conventions
 napoleon_use_ivar = True
 napoleon_custom_sections = [
-    "Description",
     "Actions",
     "Observations",
     "Rewards",
@@ -59,9 +59,18 @@ def check_api_reference(app: Sphinx, env: BuildEnvironment) -> None:
         if name not in documented:
             logging.getLogger(__name__).warning(
                 f"{name} is public but has no entry in the API reference; "
-                "give it a docstring, and list it on a page in docs/api/"
+                "give it a docstring, and list it in docs/api/ or on its problem's page"
             )
 
 
+def drop_description(
+    app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]
+) -> None:
+    """Leave out an env class's Description, because its problem's page gives the model in full."""
+    if "Description:" in lines and "Actions:" in lines:
+        del lines[lines.index("Description:") : lines.index("Actions:")]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", drop_description, priority=400)  # before Napoleon
     app.connect("env-check-consistency", check_api_reference)

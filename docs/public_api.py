@@ -35,7 +35,7 @@ def env_classes() -> list[type]:
     """The single and the vector env class of each shipped id."""
     classes = []
     for env_id, registration in ENVS.items():
-        if is_ours(registration.problem):
+        if is_ours(registration.problem.source()):
             spec = gym.spec(env_id)
             classes.append(load_env_creator(spec.entry_point))
             classes.append(load_env_creator(spec.vector_entry_point))

@@ -2,15 +2,20 @@
 
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 import typer
+from gymnasium.envs.registration import load_env_creator
 from stable_baselines3 import PPO
 
 import meco_agents
 from meco_agents.cli import app
 from meco_env.inner import ENVS
+from tests.ids import OUR_IDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -25,9 +30,20 @@ def test_the_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
     learn = PPO.learn  # the figures come from make learning
-    monkeypatch.setattr(PPO, "learn", lambda self, steps: learn(self, min(steps, 1000)))
-    benchmark, one_run = meco_agents.benchmark, {"tasks": "tdma", "seeds": 1, "jobs": 1}
-    monkeypatch.setattr(meco_agents, "benchmark", lambda *a, **k: benchmark(*a, **k | one_run))
+
+    def learn_briefly(model, steps):
+        model.n_steps = model.rollout_buffer.buffer_size = min(model.n_steps, 64)
+        model.n_epochs = 1
+        return learn(model, 1)
+
+    monkeypatch.setattr(PPO, "learn", learn_briefly)
+    benchmark = meco_agents.benchmark
+
+    def one_run(learners, suite, **arguments):
+        task = "tdma" if isinstance(suite, str) else next(iter(suite))
+        return benchmark(learners, suite, **arguments | {"tasks": task, "seeds": 1, "jobs": 1})
+
+    monkeypatch.setattr(meco_agents, "benchmark", one_run)
     for snippet in re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL):
         exec(compile(snippet, page, "exec"), namespace)
     assert len(namespace) > 1
@@ -51,15 +67,50 @@ def test_the_readme_links_to_headings_that_exist():
         assert anchor in anchors, page
 
 
-def test_every_env_option_is_documented():
-    pages = ("envs", "turns", "cells", "servers", "queues")
-    manual = "".join(PAGES[f"docs/{page}.md"] for page in pages)
-    options = {name for listed in ENVS.values() for name in listed.options}
-    assert [name for name in options if f"`{name}`" not in manual] == []
+def class_and_page(env_id):
+    """The full name of an env's class, and the one page that shows its docstring."""
+    env_class = load_env_creator(gym.spec(env_id).entry_point)
+    name = f"{env_class.__module__}.{env_class.__name__}"
+    (page,) = (page for page, text in PAGES.items() if f"autoclass:: {name}()" in text)
+    return name, page
+
+
+@pytest.fixture(scope="module")
+def built_pages(tmp_path_factory):
+    """A folder with the problems' pages, which Sphinx has built as plain text."""
+    folder = tmp_path_factory.mktemp("manual")
+    pages = {Path(class_and_page(env_id)[1]).name for env_id in OUR_IDS}
+    only_these = "include_patterns=" + ",".join(["index.md", *pages])
+    command = [sys.executable, "-m", "sphinx", "-Q", "-b", "text", "-D", only_these]
+    subprocess.run([*command, ROOT / "docs", folder], check=True)
+    return folder
+
+
+def test_every_env_option_is_documented(built_pages):
+    for env_id in OUR_IDS:
+        name, page = class_and_page(env_id)
+        text = (built_pages / f"{Path(page).stem}.txt").read_text(encoding="utf-8")
+        entry = text.split(f"\nclass {name}")[1].split("\nclass ")[0]
+        assert [option for option in ENVS[env_id].options if f"**{option}**" not in entry] == []
+        assert "Description" not in entry
+
+
+@pytest.mark.parametrize("env_id", OUR_IDS)
+def test_a_problems_page_has_the_usual_sections(env_id):
+    text = PAGES[class_and_page(env_id)[1]]
+    assert f"`{env_id}`" in text
+    assert re.findall(r"^## (.+)", text, re.MULTILINE) == [
+        "Environments",
+        "Model",
+        "Agents",
+        "Results",
+        "Rendering",
+        "Spaces, rewards and arguments",
+    ]
 
 
 def test_the_documented_flags_are_the_real_ones():
     commands = typer.main.get_command(app).commands.values()
     flags = {flag for command in commands for param in command.params for flag in param.opts}
     documented = set(re.findall(r"(?<![-\w])--[a-z][a-z-]+", PAGES["docs/cli.md"]))
-    assert documented - {"--help", "--version"} == {flag for flag in flags if flag.startswith("--")}
+    assert documented - {"--help"} == {flag for flag in flags if flag.startswith("--")}

@@ -13,6 +13,7 @@ import pytest
 import meco_agents
 import meco_env
 from docs.public_api import is_ours, public_objects
+from meco_env.envs import single
 from meco_env.inner import ENVS
 
 PUBLIC = {
@@ -67,8 +68,9 @@ def referenced_docstrings(cls):
     """Those that a class refers to, as in "It takes the arguments of `TdmaEnv`."."""
     sentences = re.findall(r"takes the arguments of[^.]+", inspect.getdoc(cls) or "")
     names = re.findall(r"`(\w+)`", " ".join(sentences))
-    module = inspect.getmodule(cls)
-    return "\n".join(inspect.getdoc(getattr(module, name)) for name in names)
+    modules = inspect.getmodule(cls), single  # a generated class has no module of its own
+    classes = [getattr(modules[0], name, None) or getattr(modules[1], name) for name in names]
+    return "\n".join(map(inspect.getdoc, classes))
 
 
 def undocumented_arguments(value):
