@@ -62,7 +62,7 @@ def test_an_agent_with_memory_gets_the_same_test_slots(suite):
 
 @pytest.mark.parametrize(
     "suite, learners",
-    [("turns-v1", ["PPO", "DQN"]), ("joint-v1", ["PPO"]), ("continuous-v1", ["PPO"])],
+    [("turns-v1", ["PPO", "DQN"]), ("joint-v1", ["PPO"]), ("continuous-v1", ["PPO", "SAC"])],
 )
 def test_the_shipped_runs_are_complete_and_kept_the_rules(suite, learners):
     runs = shipped_runs(suite)
