@@ -56,7 +56,9 @@ def load_models(folder: Path, load: Callable[[Path], Any]) -> Seeds:
     models = {seed: load(path) for seed, path in paths.items()}
     first, *others = (training_of(path) for path in paths.values())
     for path, training in zip(list(paths.values())[1:], others, strict=True):
-        for name in (name for name in first if training[name] != first[name]):
+        different = [name for name in first if training[name] != first[name]]
+        if different:
+            name = different[0]
             raise ValueError(
                 f"the models in {folder} are not seeds of one learner: {paths[0].name} has {name} "
                 f"{first[name]!r}, and {path.name} has {training[name]!r}; keep one final model "

@@ -183,7 +183,8 @@ class Problem(Form):
 
     def first_slot(self, options: dict[str, Any]) -> Any:
         """Check the `options` of a reset, and return what they give as `first` for `start`."""
-        for name in options:
+        if options:
+            name = next(iter(options))
             raise ValueError(
                 f"unknown reset option {name!r}; {self.id} takes no reset option. To repeat an "
                 "episode, give the same seed"

@@ -169,8 +169,9 @@ class WirelessPower(extend.SlottedProblem):
             )
         if users not in (None, gains.shape[1]):
             raise ValueError(f"gains has {gains.shape[1]} columns, but num_users is {users}")
-        for value in gains[~((gains >= 0) & (gains <= 1))]:
-            raise ValueError(f"gains must be linear power gains from 0 to 1, got {value:g}")
+        outside = gains[~((gains >= 0) & (gains <= 1))]
+        if outside.size:
+            raise ValueError(f"gains must be linear power gains from 0 to 1, got {outside[0]:g}")
         if self.arguments["distance"] is not None:
             raise ValueError("distance has no effect with gains; give only one of them")
         return gains

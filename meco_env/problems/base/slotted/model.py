@@ -128,8 +128,9 @@ class SlottedProblem(ABC):
         if values.shape != () and not (per_user and values.shape == (users,)):
             each = f", or one for each of {users} users" if per_user else ""
             raise ValueError(f"{name} must be one number{each}, got shape {values.shape}")
-        for value in values[~((values >= low) & (values <= high))]:
-            raise ValueError(f"{name} must be from {low:g} to {high:g}, got {value:g}")
+        outside = values[~((values >= low) & (values <= high))]
+        if outside.size:
+            raise ValueError(f"{name} must be from {low:g} to {high:g}, got {outside[0]:g}")
         return np.full(users, values) if per_user else float(values)
 
     @abstractmethod

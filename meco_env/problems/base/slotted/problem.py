@@ -201,10 +201,12 @@ def _check_members(model_class: type[SlottedProblem]) -> None:
         if argument in _TAKEN_ARGUMENTS or not str(argument).isidentifier():
             raise ValueError(f"{name}.defaults cannot have {argument!r}; give it another name")
     for env_id, entry in model_class.ids.items():
-        for argument in entry.defaults.keys() - defaults.keys():
-            raise TypeError(f"{name}.ids gives {env_id} {argument!r}, which is not in defaults")
-    for policy in model_class.policies.keys() & {"random", "pretrained", "clairvoyant"}:
-        raise ValueError(f"{name}.policies cannot have {policy!r}; give it another name")
+        for argument in entry.defaults:
+            if argument not in defaults:
+                raise TypeError(f"{name}.ids gives {env_id} {argument!r}, which is not in defaults")
+    for policy in model_class.policies:
+        if policy in ("random", "pretrained", "clairvoyant"):
+            raise ValueError(f"{name}.policies cannot have {policy!r}; give it another name")
     for key, label in model_class.labels.items():
         if isinstance(label, str) or len(label) != 2:
             raise TypeError(f"{name}.labels[{key!r}] must be (words, unit), got {label!r}")
