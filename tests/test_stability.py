@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 
+from tests.released import assert_makes_its_env
 from tests.stored import record
 
 STORED = Path(__file__).parent / "stored"
@@ -99,10 +100,7 @@ def test_a_released_sweep_reuses_its_points(meco):
 
 @pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)
 def test_a_released_spec_makes_its_env(line):
-    spec = gym.envs.registration.EnvSpec.from_json(line)
-    expected = gym.make(spec.id, num_users=4).reset(seed=0)[0]
-    assert gym.make(spec).reset(seed=0)[0].tolist() == expected.tolist()
-    assert gym.make_vec(spec, 2).reset(seed=0)[0][0].tolist() == expected.tolist()
+    assert_makes_its_env(line)
 
 
 @pytest.mark.parametrize("env_id", record.MODELS)

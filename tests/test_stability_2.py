@@ -11,18 +11,11 @@ import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 
+from tests.released import assert_keeps_the_columns, assert_makes_its_env, assert_resumes
 from tests.stored import record_2 as record
 
 RELEASE = Path(__file__).parent / "stored" / "release-2"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
-
-
-def assert_keeps_the_columns(now, then):
-    """Released columns keep their names, values and order. New ones may follow them."""
-    then = then.dropna(axis=1, how="all")
-    now = now.replace("", np.nan).dropna(axis=1, how="all")
-    assert list(now.columns[: len(then.columns)]) == list(then.columns)
-    pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=1e-5, atol=0)
 
 
 @pytest.mark.parametrize("index", range(len(record.EPISODES)))
@@ -49,13 +42,7 @@ def test_players_models_and_saved_policies_play_as_they_did():
 
 @pytest.mark.parametrize("name", record.RUNS)
 def test_a_released_run_resumes(meco, name):
-    shutil.copytree(RELEASE / name, "run")
-    curve = pd.read_csv("run/curve.csv")
-    steps = int(curve.steps.iloc[-1]) + 500
-    assert meco(f"train --resume --out run --steps {steps} --slots 5 --agents random")[0] == 0
-    longer = pd.read_csv("run/curve.csv")
-    pd.testing.assert_frame_equal(longer.head(len(curve)), curve)
-    assert longer.steps.iloc[-1] >= steps
+    assert_resumes(meco, RELEASE / name, "random")
 
 
 def test_a_released_sweep_reuses_its_points(meco):
@@ -68,10 +55,7 @@ def test_a_released_sweep_reuses_its_points(meco):
 
 @pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)
 def test_a_released_spec_makes_its_env(line):
-    spec = gym.envs.registration.EnvSpec.from_json(line)
-    expected = gym.make(spec.id, num_users=4).reset(seed=0)[0]
-    assert gym.make(spec).reset(seed=0)[0].tolist() == expected.tolist()
-    assert gym.make_vec(spec, 2).reset(seed=0)[0][0].tolist() == expected.tolist()
+    assert_makes_its_env(line)
 
 
 def test_released_pickles_load_and_explain_gives_what_it_gave():

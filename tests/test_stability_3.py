@@ -7,13 +7,12 @@ import re
 import shutil
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.released import assert_keeps_the_columns, assert_makes_its_env, assert_resumes
 from tests.stored import record_3 as record
-from tests.test_stability_2 import assert_keeps_the_columns
 
 RELEASE = Path(__file__).parent / "stored" / "release-3"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
@@ -74,13 +73,7 @@ def test_a_released_folder_of_seeds_plays_as_one_agent():
 
 
 def test_a_released_run_resumes(meco):
-    shutil.copytree(RELEASE / "run", "run")
-    curve = pd.read_csv("run/curve.csv")
-    steps = int(curve.steps.iloc[-1]) + 500
-    assert meco(f"train --resume --out run --steps {steps} --slots 5 --agents local")[0] == 0
-    longer = pd.read_csv("run/curve.csv")
-    pd.testing.assert_frame_equal(longer.head(len(curve)), curve)
-    assert longer.steps.iloc[-1] >= steps
+    assert_resumes(meco, RELEASE / "run", "local")
 
 
 def test_a_released_sweep_with_seeds_computes_its_points_again(meco):
@@ -94,10 +87,7 @@ def test_a_released_sweep_with_seeds_computes_its_points_again(meco):
 
 @pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)
 def test_a_released_spec_makes_its_env(line):
-    spec = gym.envs.registration.EnvSpec.from_json(line)
-    expected = gym.make(spec.id, num_users=4).reset(seed=0)[0]
-    assert gym.make(spec).reset(seed=0)[0].tolist() == expected.tolist()
-    assert gym.make_vec(spec, 2).reset(seed=0)[0][0].tolist() == expected.tolist()
+    assert_makes_its_env(line)
 
 
 @pytest.mark.parametrize("suite", record.BENCHMARKS)
