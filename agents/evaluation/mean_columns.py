@@ -39,9 +39,10 @@ def mean_columns(table: Any) -> dict[str, tuple[str, str]]:
     if problem is None:
         return {}
     others = {"mean_reward", f"mean_{problem.objective.key}", *problem.scenario_options}
+    others |= interval_ends(table)
     columns = {}
     for column in table:
-        if str(column).startswith("mean_") and column not in others | interval_ends(table):
+        if str(column).startswith("mean_") and column not in others:
             key = column.removeprefix("mean_")
             if problem.mean_column(key.removesuffix("_result")) == column:
                 key = key.removesuffix("_result")

@@ -47,11 +47,10 @@ def quantities_of(table: Any) -> dict[str, Quantity]:
         Quantity("mean_reward", "mean reward"),
         *(Quantity(column, words, kind="share") for column, (words, _) in SHARES.items()),
     ]
+    all_ends = interval_ends(table)
     for column, (words, unit) in mean_columns(table).items():
         ends = f"{column}_low", f"{column}_high"
-        known.append(
-            Quantity(column, words, unit, ends if ends[0] in interval_ends(table) else None)
-        )
+        known.append(Quantity(column, words, unit, ends if ends[0] in all_ends else None))
     return {each.column: each for each in known if each.column in table}
 
 
