@@ -62,9 +62,8 @@ def _check_outputs(
     """Check --out and --plot before any agent plays. Neither may replace an input file."""
     inputs = list(scenario.files)
     for name in (agents or "").split(","):
-        path = Path(
-            split_label(name.strip())[1]
-        )  # The agent may be a saved policy, or a run folder.
+        _, source = split_label(name.strip())
+        path = Path(source)  # The agent may be a saved policy, or a run folder.
         inputs += [path, path / POLICY_FILE, *path.glob(f"seed-*/{POLICY_FILE}")]
     check_out_file(out, inputs)
     check_out_file(plot, inputs)

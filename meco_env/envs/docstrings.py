@@ -120,8 +120,8 @@ DELAY_ARGUMENTS = STATION_ARGUMENTS | {
 # A docstring line that holds only "{name}" is replaced by the passage of that name.
 PASSAGES = {
     "offload_action": """
-        The action is a flat float32 Box in [−1, 1], with one part of values for each user.
-        Values outside are clipped. The first value of a part says how much to offload:
+        The action is a flat float32 Box in [−1, 1], with one part for each user.
+        Values outside are clipped. A user's first value says how much to offload:
 
         - With `constraints="penalize"`, −1 is nothing and +1 is the whole task. Late users and an
           overloaded cloud lower the reward.
@@ -142,7 +142,7 @@ PASSAGES = {
         equal. The observation, the action, `slot` and the arrays of `info` all use this order.
         `parallel_env` does not reorder the users.
 
-        The first value of a part says how much to offload. −1/3 or less is the least, 1/3 or more
+        A user's first value says how much to offload. −1/3 or less is the least, 1/3 or more
         is the whole task, and it is linear in between.
 
         - With `constraints="enforce"`, the least is the forced bits. What does not fit the limits

@@ -49,9 +49,9 @@ class OfdmaEnv(MecoEnv):
     Actions:
         {offload_action}
 
-        The rest of the part assigns the sub-channels:
+        A user's other values assign the sub-channels:
 
-        - With `assignment="scores"`, it is a score for each sub-channel. The highest score wins,
+        - With `assignment="scores"`, there is a score for each sub-channel. The highest score wins,
           and a tie goes to the higher gain. The action's shape is ((1 + sub-channels) · users,).
         - With `assignment="bids"`, it is one bid. Each sub-channel goes to the user with the
           highest ln(gain) + 2 · bid. The shape is (2 · users,).

@@ -45,7 +45,7 @@ class TdmaEnv(MecoEnv):
     Actions:
         {offload_action}
 
-        The rest of the part divides the airtime:
+        The argument `airtime` says how the slot's time is divided:
 
         - With `airtime="power"`, the second value is the user's transmit power, from
           `-power_range_db` to `+power_range_db` relative to a common level. The base station picks

@@ -233,9 +233,7 @@ def _backlog_inputs(
     yield Input("bits sent if all with better fading send / the mean", np.minimum(ahead, 4), 2, -2)
 
     own_rate = np.logaddexp(0, rate + clipped_fade - _mean(clipped_fade, ones))
-    time_share = (
-        np.minimum(rate / (own_rate + _TINY), 4) / usual
-    )  # the share of the slot per mean task
+    time_share = np.minimum(rate / (own_rate + _TINY), 4) / usual  # of the slot, per mean task
     taken = total(forced * time_share)
     yield Input("the share of the slot that forced bits take at the mean price", taken, 4, -1)
     for which, bits in (("the bits due next", due_next), ("all bits", waiting)):

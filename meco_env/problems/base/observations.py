@@ -1,6 +1,6 @@
 """Converting slots to observations, and observations back to slots.
 
-Each user has a part of features in the observation:
+The observation has these features for each user:
 
 - `size`: its bits R, divided by the largest value in the scenario.
 - `load`: its cycles per bit C, divided by the largest value in the scenario.

@@ -172,9 +172,8 @@ def find_threshold(
     for k in range(users):
         work.high_choice[k], work.time_per_bit[k] = terms.least[k], 0.0
         saving_per_cycle[k] = (terms.local[k] - exp(log_base[k])) / terms.load[k]
-    time_budget = max(
-        time_budget, needed * (1.0 + 1e-13)
-    )  # so that the forced bits fit at a finite price
+    # The forced bits must fit at a finite price.
+    time_budget = max(time_budget, needed * (1.0 + 1e-13))
     cloud_price = fill_cloud(terms, saving_per_cycle, spare, choice, work.queue)
     for k in range(users):
         work.low_choice[k] = work.best[k] = choice[k]
