@@ -5,21 +5,22 @@ import subprocess
 import sys
 import tempfile
 
-from meco_env.inner import ENVS
+from meco_env.inner import ENVS, is_built_in
 
 from .timing import Row, time_ratio, timer
 
 _ONE_THREAD = os.environ | {"NUMBA_NUM_THREADS": "1"}
+# With a spec in place of an id, Gymnasium does not call a -v0 id out of date.
 _FIRST_STEP = """
-import gymnasium as gym
-env = gym.make("meco_env:MECO-TDMA-v0")
+import gymnasium as gym, meco_env
+env = gym.make(gym.spec("MECO-TDMA-v0"))
 env.reset(seed=0)
 env.step(env.action_space.sample())
 """
 # This prints the peak memory in KiB. VmHWM, unlike ru_maxrss, does not include the parent's peak.
 _MANY_ENVS = """
 import sys, gymnasium as gym, meco_env
-envs = gym.make_vec(sys.argv[1], 1024)
+envs = gym.make_vec(gym.spec(sys.argv[1]), 1024)
 envs.reset(seed=0)
 for _ in range(110):
     envs.step(envs.action_space.sample())
@@ -47,7 +48,9 @@ def _peak_bytes(env_id: str) -> int:
 
 
 def _largest_memory() -> str:
-    peak, env_id = max((_peak_bytes(env_id), env_id) for env_id in ENVS)
+    # Other rows register a model of their own, which a new process does not know.
+    built_in = [env_id for env_id, entry in ENVS.items() if is_built_in(entry.problem)]
+    peak, env_id = max((_peak_bytes(env_id), env_id) for env_id in built_in)
     return f"{peak / 1e9:.2f} GB ({env_id})"
 
 
