@@ -93,16 +93,18 @@ def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
 
 def refuse_unknown(function: str, unknown: dict[str, Any]) -> None:
     """Refuse a keyword that `compare` or `explain` does not take, and say where it belongs."""
-    env_arguments = {name for each in ENVS.values() for name in each.options}
-    for name, value in unknown.items():
-        if name in env_arguments | {"max_episode_steps"}:
-            shown = repr(value) if isinstance(value, int | float | str) else "..."
-            hint = f"it is an argument of the env, so give env_kwargs={{{name!r}: {shown}}}"
-        elif name == "env":
-            hint = "give the env as the first argument, in place of the id"
-        else:
-            hint = checks.suggestion(name, ("env_id", "slots", "seed", "env_kwargs"))
-        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}; {hint}")
+    if not unknown:
+        return
+    name, value = next(iter(unknown.items()))
+    env_arguments = {option for each in ENVS.values() for option in each.options}
+    if name in env_arguments | {"max_episode_steps"}:
+        shown = repr(value) if isinstance(value, int | float | str) else "..."
+        hint = f"it is an argument of the env, so give env_kwargs={{{name!r}: {shown}}}"
+    elif name == "env":
+        hint = "give the env as the first argument, in place of the id"
+    else:
+        hint = checks.suggestion(name, ("env_id", "slots", "seed", "env_kwargs"))
+    raise TypeError(f"{function}() got an unexpected keyword argument {name!r}; {hint}")
 
 
 def compare(

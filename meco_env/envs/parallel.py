@@ -134,7 +134,9 @@ class UsersEnv(ParallelEnv):
         """The Gymnasium env's action, from one action for each agent."""
         if not self.agents:
             raise gym.error.ResetNeeded("no episode is running; call reset()")
-        for agent in actions.keys() ^ set(self.agents):
+        unmatched = actions.keys() ^ set(self.agents)
+        if unmatched:
+            agent = unmatched.pop()
             problem = "is not an agent" if agent in actions else "has no action"
             raise ValueError(f"{agent!r} {problem}; each of user_0 to {self.agents[-1]} needs one")
         parts = [as_numbers(f"{agent}'s action", actions[agent]) for agent in self.agents]
