@@ -8,6 +8,7 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.released")  # so that a failed assert shows its values
 
 
 @pytest.fixture(autouse=True)
