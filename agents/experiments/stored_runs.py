@@ -95,7 +95,7 @@ def load_benchmark(
 
     Versions of one label are never mixed. If there are several, each label gets the `version`
     that `benchmark` was given, or else the date, as in "mine (version 3)" or "mine (2026-05-04)".
-    Versions of the same day are numbered, oldest first. Runs with another budget are apart too.
+    Versions of the same day are numbered, oldest first. Runs with another budget are kept apart.
     If a task of your own was changed, its scenarios are numbered, as in "light (scenario 2)".
 
     Args:
