@@ -53,7 +53,7 @@ class OfdmaEnv(MecoEnv):
 
         - With `assignment="scores"`, there is a score for each sub-channel. The highest score wins,
           and a tie goes to the higher gain. The action's shape is ((1 + sub-channels) · users,).
-        - With `assignment="bids"`, it is one bid. Each sub-channel goes to the user with the
+        - With `assignment="bids"`, there is one bid. Each sub-channel goes to the user with the
           highest ln(gain) + 2 · bid. The shape is (2 · users,).
 
         A user who offloads nothing takes no sub-channel. A user's bits are spread over its
