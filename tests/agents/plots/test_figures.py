@@ -24,7 +24,7 @@ from meco_agents.plots.labels import OPTIONS, scaled_unit
 from meco_agents.plots.sweeps import sweep_figure
 from meco_agents.policies.resolver import agent_names
 from meco_env import CellChannel
-from meco_env.inner import ENERGY, ENVS
+from meco_env.inner import ENERGY, ENVS, is_built_in
 
 TDMA = "MECO-TDMA-v0"
 ODD = r"_a$\b$"  # As a formula, this would raise an error.
@@ -110,7 +110,7 @@ def test_a_pdf_has_no_type_3_font_and_the_settings_stay():
 
 
 def test_every_option_has_words():
-    shipped = [entry for env_id, entry in ENVS.items() if env_id.startswith("MECO-")]
+    shipped = [entry for entry in ENVS.values() if is_built_in(entry.problem)]
     options = {
         name
         for entry in shipped
