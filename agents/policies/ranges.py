@@ -1,5 +1,6 @@
 """Ranges of scenarios to train on: reading them, drawing from them, and checking against them."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,6 @@ LIMITS = [name for name, quantity in QUANTITIES.items() if quantity.chance is no
 
 _KEEP_CHANCE = 0.15  # the probability that a draw keeps the given scenario, apart from its limits
 _ATTEMPTS = 101
-_LEAST_FEASIBLE_SHARE = 0.2
 # Quantities are measured on samples, so a scenario may lie this far outside a range.
 _TOLERANCE_DB = 1.5
 _TOLERANCE_FACTOR = 1.1
@@ -136,17 +136,16 @@ def _draw_problem(given: Problem, ranges: Ranges, rng: np.random.Generator) -> P
 def draw_scenario(
     base: Simulator, ranges: Ranges, rng: np.random.Generator
 ) -> tuple[str, dict[str, Any]]:
-    """The id and the arguments of an env like `base`, in a feasible scenario from `ranges`.
+    """The id and the arguments of an env like `base`, in a scenario from `ranges`.
 
     Raises:
-        InfeasibleError: if many draws in a row are infeasible.
+        InfeasibleError: if the problem refuses many draws in a row, as Cells does if a task
+            cannot finish locally.
     """
-    for attempt in range(1, _ATTEMPTS + 1):
-        try:
+    for _ in range(_ATTEMPTS - 1):
+        with contextlib.suppress(InfeasibleError):
             problem = _draw_problem(base.problem, ranges, rng)
-            if problem.feasible_share > _LEAST_FEASIBLE_SHARE:
-                return inner.same_scenario(problem, base.form.kind, base.action_options)
-        except InfeasibleError:
-            if attempt == _ATTEMPTS:
-                raise
-    raise InfeasibleError("almost no scenario in these ranges has feasible tasks")
+            break
+    else:
+        problem = _draw_problem(base.problem, ranges, rng)
+    return inner.same_scenario(problem, base.form.kind, base.action_options)

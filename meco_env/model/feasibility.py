@@ -26,8 +26,8 @@ class InfeasibleError(ValueError):
     - In OFDMA, the users who have forced bits cannot each get a sub-channel.
     - With several cells, any user has forced bits.
 
-    Solvers raise this error for an infeasible slot. Making an env raises it if almost all slots of
-    the scenario are infeasible. The message names the cause. It is a subclass of ValueError.
+    Solvers raise this error for an infeasible slot. An env with one base station drops tasks
+    instead, until the rest fit. The message names the cause. It is a subclass of ValueError.
 
     Example:
         >>> from meco_env import InfeasibleError, Slot, System, solvers

@@ -36,8 +36,8 @@ def forced_bits(system: Constants, task: Any) -> float:
 
 
 @formula
-def local_energy(task: Any, bits: float) -> float:
-    """Return C P · bits: the energy [J] to compute `bits` on the user's own processor."""
+def local_energy(task: Any, bits: Any) -> Any:
+    """Return C P · bits: the energy [J] to compute `bits` locally. Python code may pass arrays."""
     return task["cycles_per_bit"] * task["energy_per_cycle"] * bits
 
 

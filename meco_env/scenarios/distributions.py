@@ -97,8 +97,7 @@ class Replay:
     continues with the first. The number of columns sets the number of users.
 
     All `Replay` tables and a `ReplayChannel` use the same row in each slot if they have the same
-    number of rows. Replayed tasks are never drawn again: if a slot is infeasible, tasks are dropped
-    from it until it is feasible.
+    number of rows.
 
     Args:
         table: The recorded values, of shape (slots, users), in the unit of the parameter. A

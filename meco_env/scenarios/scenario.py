@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import MAX_USERS, Array, amount, amounts, count, per_user, without_advice
-from ..model import InfeasibleError, Slot, System
+from ..model import Slot, System
 from ..model.checked import check_batch
-from ..model.feasibility import forced, forced_cycles, obstacle, require_solvable, solvable
+from ..model.feasibility import require_solvable, solvable
 from ..model.slot import TASK
 from ..model.system import constants
 from ..model.units import naming_unit, warn_of_unit, warn_unless_sensors
@@ -33,13 +33,6 @@ SCENARIO_OPTIONS = (
     "channel",
     "fixed_devices",
 )
-_MIN_FEASIBLE_SHARE = 0.0025  # a scenario with a smaller share of feasible draws is refused
-
-
-class RareScenarioError(InfeasibleError):
-    """Too few of a scenario's draws are feasible. The attribute `share` holds their share."""
-
-    share: float
 
 
 class Axis(NamedTuple):
@@ -106,7 +99,11 @@ def system_of(options: dict[str, Any], system_class: Any = System) -> Any:
 class Scenario:
     """A system together with the distributions of its users' tasks and channels.
 
-    It is built from an env's keyword arguments, and reads these keys:
+    The tasks do not depend on the limits. If a slot has no feasible allocation, the env drops tasks
+    until the rest fit. A dropped task has 0 bits in the slot. It runs on its own phone, late, and
+    the env adds its costs to those of every decision, and to the bound.
+
+    A scenario is built from an env's keyword arguments, and reads these keys:
 
     - The arguments of `System`, with the same defaults.
     - `noise_density` [W/Hz]: In place of `noise_power`, which is then `noise_density` times
@@ -144,19 +141,12 @@ class Scenario:
         gain_scale: The factor by which the channel's gains are multiplied, of shape (users, 1) or
             (1, 1).
         typical_gain: The gain by which observations are scaled.
-        limited: Whether the cloud or the number of sub-channels can make a slot infeasible, so
-            that its tasks are drawn again.
-        drops: Whether tasks are dropped from slots that are still infeasible after drawing. This
-            is the case with a `Replay` or with `max_power`.
         episodic: Whether devices or positions are drawn once per episode.
         stationary: Whether all slots of an episode are known to have the same distribution. That
             is not so if users move, and is never known of a channel model of your own.
-        feasible_share: The share of task draws that are feasible, estimated from a fixed sample of
-            up to 4,000 slots. It is 1 if `limited` is False.
 
     Raises:
         ValueError: If an option is invalid, or two options disagree on the number of users.
-        InfeasibleError: If less than 0.25 % of the task draws are feasible.
 
     Warns:
         UserWarning: If a value seems to be in another unit, such as `cpu_speed=1` (GHz).
@@ -217,7 +207,7 @@ class Scenario:
         is_shipped = type(self.channel).__module__.startswith("meco_env.")
         self.stationary = is_shipped and getattr(self.channel, "stationary", True)
         self.gain_scale, self.typical_gain = self._gain_levels(options.get("mean_gain"))
-        self._warn_of_units()  # first, because a wrong unit can make the scenario infeasible
+        self._warn_of_units()
         self._set_limits()
 
     def _warn_of_units(self) -> None:
@@ -229,13 +219,8 @@ class Scenario:
         warn_unless_sensors(given | ranges)
 
     def _set_limits(self) -> None:
-        """Set `limits`, `drops`, `limited` and `feasible_share`. A subclass may override this."""
+        """Set `limits`. A subclass may override this."""
         self.limits = constants(self.system, subchannels=self.multichannel)
-        self.drops = bool(self.replays or self.system.max_power)
-        few_subchannels = self.multichannel and self.users > self.subchannels
-        limited_cloud = bool(self.system.cloud_cycles or self.system.cloud_speed)
-        self.limited = (few_subchannels or limited_cloud) and not self.replays
-        self.feasible_share = self._estimate_feasible_share() if self.limited else 1.0
 
     def _gain_levels(self, mean_gain: Any) -> tuple[Array, float]:
         """Return `gain_scale` and `typical_gain`, given the `mean_gain` option."""
@@ -254,28 +239,25 @@ class Scenario:
             )
         return np.ones((1, 1)), amount("the channel's typical_gain", typical, positive=True)
 
-    def _estimate_feasible_share(self) -> float:
-        """Return the share of feasible draws, or raise RareScenarioError if it is too small."""
-        sample_size = min(4000, 2_000_000 // self.users)
-        tasks = self.draw_tasks(np.random.default_rng(0), sample_size)
-        feasible = self.solvable(tasks)
-        share = float(feasible.mean())
-        if share >= _MIN_FEASIBLE_SHARE:
-            return share
+    def may_drop(self, gain: Array) -> bool:
+        """Find out quickly whether any tasks could make a slot with these gains infeasible.
 
-        # Explain the draw with the median cloud load, or else the first infeasible draw.
-        load = forced_cycles(tasks, forced(self.limits, tasks))
-        example = np.argsort(load)[len(load) // 2]
-        if feasible[example]:
-            example = feasible.argmin()
-        # The sample has no channels, so the explanation must not blame the gains or the power.
-        no_power_limit = self.limits._replace(max_power=np.inf)
-        reason = obstacle(no_power_limit, tasks[example], np.ones((self.users, self.subchannels)))
-        error = RareScenarioError(
-            f"only {share:.2%} of this scenario's draws are feasible: in a typical one, {reason}"
-        )
-        error.share = share
-        raise error
+        Args:
+            gain: The linear power gains, of shape (slots, users, subchannels).
+
+        Example:
+            >>> import numpy as np
+            >>> from meco_env.extend import Scenario
+            >>> Scenario({"num_users": 3}, "example").may_drop(np.full((5, 3, 1), 1e-6))
+            False
+        """
+        system = self.system
+        limited = system.cloud_cycles or system.cloud_speed or system.max_power
+        few_subchannels = self.multichannel and self.users > self.subchannels
+        return bool(limited or few_subchannels or not gain.all())
+
+    def _check_slot(self, slot: Slot) -> None:
+        """Raise ValueError if the env cannot play a slot that the user gives."""
 
     def require_solvable(self, slot: Slot) -> None:
         """Check that a slot has a feasible allocation in this scenario's system.

@@ -1,28 +1,23 @@
 """The slot stream, which supplies a batch of episodes with feasible slots."""
 
 import copy
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._checks import Advice, Array
+from .._checks import Array
 from .._writable import writable
-from ..model import InfeasibleError
-from ..model.feasibility import forced, obstacle
 from ..model.slot import TASK, TASK_FIELDS, Slots
-from .dropping import drop_tasks
+from .dropping import Dropped, drop_tasks
 from .geometry import Places
 from .rewinding import BlockStart, block_start, state_within_block
 from .scenario import Scenario
 
-# Slots are drawn in blocks, which is faster than one at a time. The next four numbers decide which
-# slots a seed gives, so changing any of them requires new env ids.
+# Slots are drawn in blocks, which is faster than one at a time. The next two numbers decide which
+# slots a seed gives, so changing either of them requires new env ids.
 _BLOCK_VALUES = 10_000  # the most numbers in one episode's block, unless one slot has more
 _BLOCK_SLOTS = 51  # the most slots in a block
-_REDRAW_VALUES = 100_000  # limits the size of one round of redrawing
-_REDRAW_ROUNDS = 400  # the rounds of redrawing before an error is raised
 
 _AHEAD_VALUES = 2000  # the most gains for which `SlotStream.ahead` computes in advance
 
@@ -47,7 +42,9 @@ class _EpisodeSampler:
             for name, table in scenario.replays.items()
         }
         self.channel_state: Any = None
-        self._devices = self._draw_devices() if scenario.fixed_devices else None
+        self._devices = None
+        if scenario.fixed_devices:
+            self._devices = scenario.draw_tasks(self._task_rng, 1)[0]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -80,39 +77,6 @@ class _EpisodeSampler:
             self._replay_rows[name] -= unused
         self._next_rng = rng
 
-    def _draw_devices(self) -> Array:
-        """Draw the episode's devices, until at least 3 trial slots with them are feasible."""
-        scenario, rng = self._scenario, self._task_rng
-        trials = max(3, min(400, _REDRAW_VALUES // scenario.users))
-        for _ in range(5 * _REDRAW_ROUNDS):
-            devices = scenario.draw_tasks(rng, 1)[0]
-            if not scenario.limited:
-                return devices
-            if scenario.solvable(scenario.draw_tasks(rng, trials, devices)).sum() >= 3:
-                return devices
-        raise InfeasibleError("with fixed_devices=True, no devices were found with feasible tasks")
-
-    def _draw_tasks(self, slots: int, gain: Array | None) -> Array:
-        """Draw tasks. If `gain` is given, make sure that no user without a channel must offload.
-
-        Such a user draws a new task, up to 100 times. If it still must offload, it becomes idle.
-        """
-        scenario, rng = self._scenario, self._task_rng
-        tasks = scenario.draw_tasks(rng, slots, self._devices)
-        if gain is None:
-            return tasks
-        no_channel = ~gain.any(axis=2)
-        for _ in range(100):
-            stuck = no_channel & (forced(scenario.limits, tasks) > 0)
-            if not stuck.any():
-                return tasks
-            rows = stuck.any(axis=1)
-            fresh = scenario.draw_tasks(rng, int(rows.sum()), self._devices)
-            tasks[rows] = np.where(stuck[rows], fresh, tasks[rows])
-        stuck = no_channel & (forced(scenario.limits, tasks) > 0)
-        tasks["bits"][stuck] = 0.0
-        return tasks
-
     def block(self, slots: int) -> tuple[Array, Array]:
         """Return the tasks and the gains of the next slots, before any task is dropped."""
         scenario = self._scenario
@@ -121,36 +85,11 @@ class _EpisodeSampler:
             self._next_rng = None
         self._block_start = block_start(self._channel_rng, self.channel_state)
         gain, self.channel_state = scenario.draw_gains(self._channel_rng, slots, self.channel_state)
-        tasks = self._feasible_tasks(gain)
+        tasks = scenario.draw_tasks(self._task_rng, slots, self._devices)
         for name, table in scenario.replays.items():
             tasks[name] = table[(self._replay_rows[name] + np.arange(slots)) % len(table)]
             self._replay_rows[name] += slots
         return tasks, gain
-
-    def _feasible_tasks(self, gain: Array) -> Array:
-        """Draw tasks for these gains. An infeasible slot keeps its gains and draws new tasks."""
-        scenario, slots = self._scenario, len(gain)
-        # Gains of 0 matter here only if the scenario does not drop tasks afterwards.
-        outage = not scenario.drops and not gain.all()
-        if not outage and not scenario.limited:
-            return self._draw_tasks(slots, None)
-
-        tasks = np.empty((slots, scenario.users), TASK)
-        pending = np.arange(slots)  # the slots that have no feasible tasks yet
-        values_per_draw = gain[0].size if outage else scenario.users
-        max_draws = _REDRAW_VALUES // values_per_draw
-        for attempt in range(_REDRAW_ROUNDS):
-            # Each pending slot gets 1, 4, 16, ... candidates, and takes the first feasible one.
-            tries = max(1, min(4**attempt, max_draws // pending.size))
-            gains = gain[pending].repeat(tries, axis=0) if outage else None
-            candidates = self._draw_tasks(pending.size * tries, gains)
-            feasible = scenario.solvable(candidates, gains).reshape(pending.size, tries)
-            tasks[pending] = candidates[feasible.argmax(axis=1) + tries * np.arange(pending.size)]
-            pending = pending[~feasible.any(axis=1)]
-            if pending.size == 0:
-                return tasks
-        reason = obstacle(scenario.limits, tasks[pending[0]], gain[pending[0]])
-        raise InfeasibleError(f"no feasible tasks were found for a slot: in one draw, {reason}")
 
 
 def _as_one_batch(tasks: Array, gain: Array) -> Slots:
@@ -161,7 +100,9 @@ def _as_one_batch(tasks: Array, gain: Array) -> Slots:
 class SlotStream:
     """Supplies the slots of several episodes that run side by side.
 
-    Each call of `next` returns one slot for each episode.
+    Each call of `next` returns one slot for each episode. The tasks do not depend on the
+    limits. Those that do not fit are dropped: they have 0 bits in the slot, and `dropped_tasks`
+    holds them.
 
     Args:
         scenario: The distribution of the slots.
@@ -172,6 +113,8 @@ class SlotStream:
         served: How many times `next` has been called.
         as_drawn: True until the caller replaces a drawn slot with one of its own.
     """
+
+    _dropped_tasks: Dropped | None = None  # of the whole block
 
     def __init__(
         self, scenario: Scenario, rngs: Sequence[np.random.Generator], copies: int = 1
@@ -200,20 +143,51 @@ class SlotStream:
         for index, episode in enumerate(self._episodes):
             episode_tasks, gain[:, index] = episode.block(self._block_slots)
             numbers[:, index] = episode_tasks.view(np.float64)
-        dropped = np.zeros(batch, np.int64)
-        if self._scenario.drops:
-            dropped = drop_tasks(self._scenario, *_as_one_batch(tasks, gain)).reshape(batch)
+        bits = drop_tasks(self._scenario, *_as_one_batch(tasks, gain))
         if self._copies > 1:
             tasks = tasks.repeat(self._copies, axis=1)
             gain = gain.repeat(self._copies, axis=1)
-            dropped = dropped.repeat(self._copies, axis=1)
-        self._tasks, self._gain, self._dropped = tasks, gain, dropped
+            bits = None if bits is None else bits.repeat(self._copies, axis=0)
+        self._set_dropped(tasks, bits)
+        self._tasks, self._gain = tasks, gain
         self._cursor = 0
+
+    def _set_dropped(self, tasks: Array, bits: Array | None) -> None:
+        """Keep the dropped `bits` of a block of `tasks`, with their costs."""
+        if bits is None:
+            self._dropped, self._dropped_tasks = np.zeros(tasks.shape[:2], np.int64), None
+            return
+        bits = bits.reshape(tasks.shape)
+        self._dropped = np.count_nonzero(bits, axis=2).astype(np.int64)
+        self._any_dropped = self._dropped.any(axis=1).tolist()
+        self._dropped_tasks = Dropped.of(tasks, bits)
+
+    def _replace(self, row: int, given: Slots) -> None:
+        """Put the `given` slots into a row of the block, and drop their tasks that do not fit."""
+        self._tasks[row], self._gain[row] = given
+        new = drop_tasks(self._scenario, self._tasks[row], self._gain[row])
+        self._dropped[row] = 0
+        if new is not None or self._dropped_tasks is not None:
+            old = self._dropped_tasks
+            bits = np.zeros(self._tasks.shape) if old is None else old.bits.copy()
+            bits[row] = 0.0 if new is None else new
+            self._set_dropped(self._tasks, bits)
+        self._cache.clear()
+        self.as_drawn = False
 
     @property
     def dropped(self) -> Array:
         """The number of dropped tasks in each of the slots that `next` last returned."""
         return self._dropped[self._cursor - 1]
+
+    @property
+    def dropped_tasks(self) -> Dropped | None:
+        """The dropped tasks of the slots that `next` last returned, or None if there are none."""
+        row = self._cursor - 1
+        if self._dropped_tasks is None or not self._any_dropped[row]:
+            return None
+        bits, user_energy, latency, energy = self._dropped_tasks
+        return Dropped(bits[row], user_energy[row], latency[row], energy[row])
 
     def channel_state(self, index: int, previous: bool = False) -> Any:
         """Return the channel model's state for row `index` of the batch, at the block's end.
@@ -232,10 +206,7 @@ class SlotStream:
         self._cursor += 1
         self.served += 1
         if given is not None:
-            self._tasks[self._cursor - 1], self._gain[self._cursor - 1] = given
-            self.dropped[:] = 0
-            self._cache.clear()
-            self.as_drawn = False
+            self._replace(self._cursor - 1, given)
         return Slots(self._tasks[self._cursor - 1], self._gain[self._cursor - 1])
 
     def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
@@ -275,24 +246,3 @@ class SlotStream:
             results = values.reshape(len(tasks), -1, *values.shape[1:])
             self._cache[function.__name__] = first, results
         return results[self.served - first]
-
-
-def warn_of_drops(scenario: Scenario) -> None:
-    """Warn if more than 10 % of the tasks are dropped in a fixed sample of the scenario."""
-    if not scenario.drops:
-        return
-    episodes = max(1, min(30, 2000 // scenario.users))
-    rng = np.random.default_rng(0)  # each episode takes different seeds from it
-    stream = SlotStream(scenario, [rng] * episodes)
-    dropped, kept = 0, 0
-    for _ in range(30):
-        kept += int(np.count_nonzero(stream.next().tasks["bits"]))
-        dropped += stream.dropped.sum()
-    if dropped > 0.1 * (dropped + kept):
-        warnings.warn(
-            f"about {dropped / (dropped + kept):.0%} of this scenario's tasks cannot be finished, "
-            "and are dropped for every agent alike, so the energies cover only the other tasks; "
-            "use more power, bandwidth or cloud capacity, or fewer or smaller tasks",
-            Advice,
-            stacklevel=2,
-        )

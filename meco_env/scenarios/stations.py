@@ -53,9 +53,13 @@ class StationScenario(Scenario):
         defaults = dict(defaults)
         if options.get("noise_density") is not None:
             del defaults["noise_power"]
-        self.drops = self.limited = False
-        self.feasible_share = 1.0
         super().__init__(with_geometry(defaults | options), name, (USERS, CELLS))
+
+    def may_drop(self, gain: Array) -> bool:
+        return False
+
+    def _check_slot(self, slot: Slot) -> None:
+        self.require_solvable(slot)
 
     def solvable(self, tasks: Array, gain: Array | None = None) -> Array:
         return np.ones(len(tasks), bool)

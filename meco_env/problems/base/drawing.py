@@ -70,7 +70,10 @@ def split(axes: Any, scene: Any, decision: Any, upright: bool = True) -> None:
     bars(axes, 0, sent, BLUE, "offloaded", upright)
     bars(axes, sent, bits, ORANGE, "local", upright)
 
-    largest = bits.max() or 1.0
+    if scene.dropped.any():
+        bars(axes, 0, scene.dropped[order], "grey", "dropped: local, late", upright)
+
+    largest = max(bits.max(), scene.dropped.max()) or 1.0
     size = float(np.clip(240 / len(order), 2.5, 8))
     positions = range(len(order))
     late_marks = np.where(decision.late[order], bits + 0.08 * largest, np.nan)

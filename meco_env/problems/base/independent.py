@@ -13,6 +13,7 @@ from ..._checks import Array, amount, one_of
 from ...model.costs import Costs
 from ...model.slot import Slots
 from ...model.system import Constants
+from ...scenarios.dropping import Dropped
 from ...scenarios.scenario import Scenario
 from ...scenarios.slot_stream import SlotStream
 from .episodes import Info
@@ -48,6 +49,9 @@ class IndependentSlots(StreamedSlots):
     slots. The env's default reward is::
 
         −ln(objective / bound) − penalty · cost of lateness and overload
+
+    `decide` and `bound` get only feasible slots, in which a dropped task has 0 bits. This class
+    adds the local energy and the local time of the dropped tasks to their results.
 
     Args:
         options: the arguments that the env was given. `reward` and `penalty` are read here.
@@ -190,7 +194,9 @@ class IndependentSlots(StreamedSlots):
     def score(self, state: Slots, decision: Any, costs: Costs, stream: SlotStream) -> Played:
         """Compute the reward and the `info` of a decision."""
         bound, attainable = self._references(state, costs.feasible, stream)
-        return self._score(state, decision, costs, bound, attainable, stream.dropped)
+        return self._score(
+            state, decision, costs, bound, attainable, stream.dropped, stream.dropped_tasks
+        )
 
     def score_candidates(self, state: Slots, candidates: Array, stream: SlotStream) -> Played:
         """Decide and score `candidates`, of which equally many follow for each slot in `state`."""
@@ -201,10 +207,10 @@ class IndependentSlots(StreamedSlots):
         decision, costs = self.decide(slots, candidates)
         all_feasible = np.asarray(costs.feasible.reshape(-1, count).all(axis=1))
         bound, attainable = self._references(state, all_feasible, stream)
-        dropped = stream.dropped.repeat(count)
-        return self._score(
-            slots, decision, costs, bound.repeat(count), attainable.repeat(count), dropped
-        )
+        bound, attainable = bound.repeat(count), attainable.repeat(count)
+        dropped_users, dropped = stream.dropped.repeat(count), stream.dropped_tasks
+        dropped = dropped and dropped.repeat(count)
+        return self._score(slots, decision, costs, bound, attainable, dropped_users, dropped)
 
     def _references(self, state: Slots, feasible: Array, stream: SlotStream) -> tuple[Array, Array]:
         """Each slot's bound, and its attainable value if the decision was not `feasible`."""
@@ -226,11 +232,17 @@ class IndependentSlots(StreamedSlots):
         costs: Costs,
         bound: Array,
         attainable: Array,
-        dropped: Array,
+        dropped_users: Array,
+        dropped: Dropped | None,
     ) -> Played:
-        """`score`, given the results of `_references` and the numbers of dropped tasks."""
-        objective = self.objective
-        value = self.objective_value(state, costs)
+        """`score`, given the results of `_references` and the dropped tasks."""
+        objective, drawn = self.objective, state
+        if dropped is not None:
+            costs = dropped.added_to(costs)
+            attainable = self.with_dropped(attainable, state, dropped)
+            bound = self.with_dropped(bound, state, dropped)
+            drawn = state if self._sums_energy else dropped.together_with(state)
+        value = self.objective_value(drawn, costs)
         relative = self.reward != objective.key
         count = len(value)
         reward, cost, ratio = np.empty(count), np.empty(count), np.empty(count)
@@ -246,7 +258,7 @@ class IndependentSlots(StreamedSlots):
             (reward, cost, ratio),
         )
 
-        info = costs_info(costs, cost, dropped)
+        info = costs_info(costs, cost, dropped_users)
         info[objective.key] = value
         info |= self.decision_info(decision)
         if relative:
@@ -258,7 +270,7 @@ class IndependentSlots(StreamedSlots):
                     "more bandwidth, fewer users or smaller tasks",
                     stacklevel=2,
                 )
-        return Played(state, decision, costs, reward, info)
+        return Played(state, decision, costs, reward, info, False, dropped)
 
     def sample_info(self) -> Info:
         """Arrays with the keys, shapes and types of one episode's `info`."""
@@ -273,5 +285,5 @@ class IndependentSlots(StreamedSlots):
         costs = played.costs
         cost_of = np.vectorize(violation, otypes=[float])
         cost = cost_of(costs.late_share) + cost_of(costs.overload)[:, None]
-        loss = self.user_objectives(played.slots, costs) + self.penalty * cost
+        loss = self.user_objectives(played.drawn, costs) + self.penalty * cost
         return -np.minimum(loss, LARGEST_ENERGY)

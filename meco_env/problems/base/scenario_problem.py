@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.slot import check_size
 from ...scenarios.scenario import SCENARIO_OPTIONS, Scenario
-from ...scenarios.slot_stream import SlotStream, warn_of_drops
+from ...scenarios.slot_stream import SlotStream
 from .layout import Layout
 from .observations import scales_of
 from .problem import Problem
@@ -43,10 +43,6 @@ class ScenarioProblem(Problem):
     def stationary(self) -> bool:
         return self.scenario.stationary and not self.length
 
-    @property
-    def feasible_share(self) -> float:
-        return self.scenario.feasible_share
-
     @classmethod
     def standard_options(cls) -> tuple[str, ...]:
         return cls.scenario_options
@@ -60,11 +56,11 @@ class ScenarioProblem(Problem):
             scenario.users, scenario.subchannels if scenario.multichannel else None, num_envs
         )
 
-    def advise(self) -> None:
-        warn_of_drops(self.scenario)
-
     def scenario_key(self) -> Any:
         """The scenario's system and first slots."""
         stream = SlotStream(self.scenario, [np.random.default_rng(0)])
-        slots = [part.tobytes() for _ in range(2) for part in stream.next()]
-        return [repr(self.scenario.system), *slots]
+        arrays: list[Any] = []
+        for _ in range(2):
+            arrays += stream.next()
+            arrays += stream.dropped_tasks or ()
+        return [repr(self.scenario.system), *(array.tobytes() for array in arrays)]

@@ -1,6 +1,6 @@
 """What `render` shows of one slot, as text or as a figure."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +78,7 @@ class Scene:
         objective: The problem's `Objective`.
         slot: The `Slot` to show.
         forced: The forced bits of each user.
+        dropped: The bits of each user's task if it was dropped, and otherwise 0.
         title: The first words of the heading.
         decisions: The agent's decision, if it has acted, and then any that a subclass adds.
         order: The users' indices, in the order in which they are shown.
@@ -94,6 +95,8 @@ class Scene:
         self.objective = problem.objective
         self.slot = unpack(tasks, gain, subchannels=scenario.multichannel)
         self.forced = forced(scenario.limits, tasks[None])[0]
+        self.dropped = np.zeros(scenario.users)
+        self._has_agent = bool(played)
         self.title = "The slot just played" if played else "The slot about to be played"
         self.order = np.arange(scenario.users)
         self.decisions: list[Shown] = []
@@ -102,7 +105,7 @@ class Scene:
             offloaded, resources = self.parts(*(part[index] for part in played.decision))
             late = costs.late_share[index] > 0
             overloaded = bool(costs.overload[index])
-            value = problem.objective_value(slots, costs)[index]
+            value = problem.objective_value(played.drawn, costs)[index]
             self.decisions.append(
                 Shown("agent", offloaded, resources, value, late, overloaded, self.objective)
             )
@@ -123,13 +126,22 @@ class Scene:
             Shown(label, offloaded, resources, value, late, objective=self.objective)
         )
 
+    def add_dropped(self, bits: Array, with_dropped: Callable[[float], float]) -> None:
+        """Show the dropped `bits`, and count them in the solvers' values as in the agent's."""
+        self.dropped = bits
+        for row in range(int(self._has_agent), len(self.decisions)):
+            shown = self.decisions[row]
+            self.decisions[row] = shown._replace(value=with_dropped(shown.value))
+
     def columns(self) -> dict[str, list[str]]:
         """Return the columns of the text table. Each heading maps to one entry per user."""
-        columns = {"task": in_unit(self.slot.bits, "bit"), "forced": in_unit(self.forced, "bit")}
+        bits = self.slot.bits + self.dropped
+        columns = {"task": in_unit(bits, "bit"), "forced": in_unit(self.forced, "bit")}
         for shown in self.decisions:
             columns |= self.decision_columns(shown)
         if self.decisions:
-            columns[""] = ["late" if late else "" for late in self.decisions[0].late]
+            marks = np.where(self.decisions[0].late, "late", "")
+            columns[""] = np.where(self.dropped > 0, "dropped", marks).tolist()
         return columns
 
     def decision_columns(self, shown: Shown) -> dict[str, list[str]]:

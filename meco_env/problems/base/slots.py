@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..._checks import Array
 from ...model.costs import Costs, new_costs
 from ...model.slot import Slots, has_subchannels, pack, unpack
+from ...scenarios.dropping import Dropped
 from ...scenarios.scenario import Scenario
 from ...scenarios.slot_stream import SlotStream
 from .episodes import Episodes, Generators, Info, Step
@@ -21,7 +23,10 @@ from .scene import Scene
 
 
 class Played(NamedTuple):
-    """One slot of each episode, decided and scored. `decision` is the problem's own record."""
+    """One slot of each episode, decided and scored. `decision` is the problem's own record.
+
+    The decision is for the kept tasks, in `slots`. The `costs` include the `dropped` ones too.
+    """
 
     slots: Slots
     decision: Any
@@ -29,6 +34,12 @@ class Played(NamedTuple):
     reward: Array
     info: Info
     terminated: bool = False
+    dropped: Dropped | None = None
+
+    @property
+    def drawn(self) -> Slots:
+        """The slots with all their tasks."""
+        return self.slots if self.dropped is None else self.dropped.together_with(self.slots)
 
 
 def costs_info(costs: Costs, cost: Array, dropped: Array) -> Info:
@@ -100,7 +111,7 @@ class StreamedSlots(ScenarioProblem):
                 f"the slot has bits of shape {slot.bits.shape} and gain of shape {slot.gain.shape}"
                 f"; this env needs {scenario.shape[:1]} and {scenario.shape}"
             )
-        scenario.require_solvable(slot)
+        scenario._check_slot(slot)
         for name in ("bits", "cycles_per_bit"):
             if squeeze(getattr(slot, name).max() / getattr(self.scales, name)) == LIMIT:
                 warnings.warn(
@@ -114,8 +125,8 @@ class StreamedSlots(ScenarioProblem):
         """The objective of a decision. Override this only if it is not a sum over the users.
 
         Args:
-            slots: the slots that were decided.
-            costs: the costs of the decision.
+            slots: the slots that were decided, with their dropped tasks.
+            costs: the costs of the decision, and of those tasks.
 
         Returns:
             A float64 array in the objective's unit, shaped (slots,), with no negative value. The
@@ -145,6 +156,35 @@ class StreamedSlots(ScenarioProblem):
                 "user_objectives(slots, costs)"
             )
         return slots.tasks["weight"] * costs.user_energy
+
+    @cached_property
+    def _sums_users(self) -> bool:
+        """Whether the objective is known to be a sum over the users."""
+        return type(self).objective_value is StreamedSlots.objective_value
+
+    @cached_property
+    def _sums_energy(self) -> bool:
+        return self._sums_users and self.objective is ENERGY
+
+    def with_dropped(self, value: Array, slots: Slots, dropped: Dropped | None) -> Array:
+        """Extend an objective of the kept tasks, or a bound on it, to the dropped tasks.
+
+        Args:
+            value: the value for the kept tasks, shaped (slots,).
+            slots: the slots, in which a dropped task has 0 bits.
+            dropped: the dropped tasks, or None if there are none.
+
+        Returns:
+            The sum of `value` and the objective of the dropped tasks alone. If `objective_value`
+            is overridden, it is the larger of the two. That is exact for a maximum over the users,
+            and a lower bound for every objective that grows with the users' costs.
+        """
+        if dropped is None:
+            return value
+        if self._sums_energy:
+            return value + dropped.energy
+        alone = self.objective_value(*dropped.alone(slots))
+        return value + alone if self._sums_users else np.maximum(value, alone)
 
     def begin(self, slots: Slots) -> Any:
         """The state in which episodes start with these slots."""
@@ -243,10 +283,19 @@ class SlotEpisodes(Episodes):
     def _scene(self, index: int, played: Played | None, of_previous_slot: bool) -> Scene:
         scene = self.problem.scene_class(self.problem, self.state, played, index)
         scene.channel_state = self.stream.channel_state(index, of_previous_slot)
+        slots = played.slots if played else self.state
+        dropped = played.dropped if played else self.stream.dropped_tasks
+        if dropped is not None:
+            scene.add_dropped(
+                dropped.bits[index],
+                lambda value: self.problem.with_dropped(value, slots, dropped)[index],
+            )
         return scene
 
     def draws(self) -> dict[str, Array]:
-        return {"tasks": self.state.tasks, "gain": self.state.gain}
+        dropped = self.stream.dropped_tasks
+        drawn = self.state if dropped is None else dropped.together_with(self.state)
+        return {"tasks": drawn.tasks, "gain": drawn.gain}
 
     def present(self, name: str, index: int | slice) -> Any:
         multichannel = self.problem.scenario.multichannel
@@ -258,7 +307,8 @@ class SlotEpisodes(Episodes):
     def bound(self) -> Array:
         if "lower_bound" in self.played.info:
             return self.played.info["lower_bound"]
-        return self.problem.bound(self.played.slots)  # the env's own reward needed none
+        slots = self.played.slots  # the env's own reward needed no bound
+        return self.problem.with_dropped(self.problem.bound(slots), slots, self.played.dropped)
 
     def own_rewards(self) -> Array:
         return self.problem.own_rewards(self.state, self.played)

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 from ..._checks import Array
 from ...compiling.jit import kernel
 from ...model.slot import Slots
+from ...scenarios.dropping import Dropped
 from .episodes import Generators, Info, Step
 from .scene import Scene
 from .slots import OneSlotEpisodes, Played
@@ -31,6 +32,8 @@ class TurnEpisodes(OneSlotEpisodes):
         decided: the `PartialDecision` of the users before it.
     """
 
+    _dropped: Dropped | None = None  # the dropped tasks of the present slot
+
     def __init__(self, turns: Any, rngs: Generators, copies: int, first: Slots | None) -> None:
         self.turns = turns
         self.users = turns.problem.scenario.users
@@ -39,6 +42,7 @@ class TurnEpisodes(OneSlotEpisodes):
     def begin_slot(self) -> None:
         self.user = 0
         self.decided = self.turns.begin(self.state)
+        self._dropped = self.stream.dropped_tasks
 
     def observe(self) -> Array:
         return self.decided.observation.copy()
@@ -48,16 +52,20 @@ class TurnEpisodes(OneSlotEpisodes):
             return np.ones((len(self.state.gain), self.turns.layout.outputs), bool)
         return self.turns.action_masks(self.state, self.decided, self.user)
 
+    def _objective(self) -> Array:
+        """The objective of the choices so far and of the dropped tasks."""
+        return self.problem.with_dropped(self.decided.objective, self.state, self._dropped)
+
     def step(self, action: Array) -> Step:
         if self.user == self.users:
             raise ResetNeeded("every user has had its turn; call reset() for the next slot")
 
-        decided = self.decided
-        reward = decided.objective.copy()
+        decided, dropped = self.decided, self._dropped
+        reward = self._objective() if dropped else decided.objective.copy()
         self.turns.choose(self.state, decided, self.user, action)
         self.user += 1
         if self.user < self.users:
-            _to_savings(reward, decided.objective)
+            _to_savings(reward, self._objective() if dropped else decided.objective)
             return Step(reward, {})
 
         # After the last user, the whole slot is scored as in the joint env.
@@ -74,7 +82,9 @@ class TurnEpisodes(OneSlotEpisodes):
         played = self.played
         if 0 < self.user < self.users:  # only a picture needs these costs
             decision, costs = self.turns.settle(self.state, self.decided)
-            played = Played(self.state, decision, costs, np.zeros_like(self.decided.objective), {})
+            costs = self._dropped.added_to(costs) if self._dropped else costs
+            reward = np.zeros_like(self.decided.objective)
+            played = Played(self.state, decision, costs, reward, {}, dropped=self._dropped)
         scene = self._scene(index, played, of_previous_slot=False)
         if self.user < self.users:
             scene.title = f"The turn of user {self.user}, with {self.users - self.user} to go"

@@ -135,8 +135,9 @@ class Tdma(IndependentSlots):
         bits = np.where(shares.airtime > 0, shares.bits, 0.0)
         # What the agent's own bits would cost if they had the best airtime.
         retimed = best_airtime(limits, tasks, gain, bits)
+        energy = shared_time_costs(limits, tasks, gain, bits, retimed).energy
         return {
-            "retimed_energy": shared_time_costs(limits, tasks, gain, bits, retimed).energy,
+            "retimed_energy": self.with_dropped(energy, played.slots, played.dropped),
             "priority": priorities(limits, tasks, gain, best.cloud_price)[..., 0],
             "threshold": best.threshold,
             "bits": tasks["bits"],
