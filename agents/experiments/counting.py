@@ -20,7 +20,7 @@ import meco_env
 from meco_env.inner import MARGINAL, Array, Simulator, Step
 
 from ..evaluation.trial import TEST, TRAINING, episode_seeds
-from .curve import Curve
+from .curve import Curve, PeriodSums
 from .suites import TEST_SEED, SuiteTask
 
 _TEST_EPISODES = 200  # more than a task of our suites has
@@ -114,15 +114,17 @@ class _Watcher:
 class _Counter(_Watcher):
     """Watches one env from `make_env`, and adds its steps to the curve."""
 
-    _episodes: object = None  # stands for the present episodes
+    def __init__(self, folder: str) -> None:
+        super().__init__(folder)
+        self._sums = PeriodSums()
 
     def before_reset(self, rngs: Sequence[np.random.Generator]) -> None:
         super().before_reset(rngs)
-        self._episodes = object()
+        self._sums = PeriodSums()
 
     def after_step(self, simulator: Simulator, step: Step, reference: Array | None) -> None:
         if tally := self._tally():
-            tally.curve.add(simulator.problem, step, reference, self._episodes)
+            tally.curve.add(step.reward, self._sums.add(simulator.problem, step, reference))
             tally.decisions += simulator.user_rewards.size or len(step.reward)
             tally.num_envs = max(tally.num_envs, len(step.reward))
             tally.marginal_credit |= simulator.credit == MARGINAL

@@ -1,8 +1,8 @@
 """A learning curve, made from the steps that a learner takes while it trains."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,46 +11,54 @@ from meco_env.inner import Array, Problem, Step
 _POINTS = 50  # in a curve that uses the whole budget
 
 
+class Periods(NamedTuple):
+    """Finished slots, or finished episodes where slots depend on each other. One for each env."""
+
+    ratio: Array
+    feasible: Array
+
+
+class PeriodSums:
+    """Adds up the steps of a batch of episodes, from its reset on, until they have a ratio."""
+
+    def __init__(self) -> None:
+        self._sums: Array | float = 0.0
+
+    def add(self, problem: Problem, step: Step, reference: Array | None) -> Periods | None:
+        """Add a step as a `Watcher` gets it, and give the periods that it finished, if any.
+
+        A part of an episode has no ratio: an agent can look good there by spending what it lacks
+        later.
+        """
+        if reference is None or step.objective is None:
+            return None
+        infeasible = np.full(len(reference), np.logical_not(step.feasible))
+        sums = self._sums + np.array([step.objective, reference, infeasible])
+        if problem.scoring.whole_episodes and not (step.terminated or step.truncated):
+            self._sums = sums
+            return None
+        self._sums = 0.0
+        return Periods(problem.scoring.ratios(problem.objective, sums[0], sums[1]), sums[2] == 0)
+
+
 @dataclass
 class _Window:
-    """Sums over the steps that make one point.
-
-    Attributes:
-        weight, log_ratio: the slots that have a ratio, and the sum of their ratios' logarithms.
-        parts: for each batch of episodes that was played in the window, the sums of its steps,
-            its objectives and its references there, shaped (3, episodes).
-    """
+    """Sums over the steps that make one point, and over the periods that those steps finished."""
 
     steps: int = 0
     reward: float = 0.0
-    weight: float = 0.0
+    periods: int = 0
+    feasible: int = 0
     log_ratio: float = 0.0
-    parts: dict[Any, Array] = field(default_factory=dict)
 
-    def add_ratios(self, ratios: Array, slots: Any = 1.0) -> None:
-        """Add ratios that each cover this many slots."""
-        usable = np.isfinite(ratios) & (ratios > 0)
-        weights = np.broadcast_to(slots, ratios.shape)[usable]
-        self.weight += float(weights.sum())
-        self.log_ratio += float(weights @ np.log(ratios[usable]))
+    def ratio(self) -> float | None:
+        """The geometric mean, if there are periods and all are feasible and have a ratio."""
+        if self.feasible == self.periods > 0 and math.isfinite(self.log_ratio):
+            return _rounded(math.exp(self.log_ratio / self.periods))
+        return None
 
-    def close(self, problem: Problem) -> None:
-        """Turn the `parts` into ratios.
-
-        A whole episode has its own ratio. Parts of episodes are joined into groups of about an
-        episode's length, because the ratio of a few steps says little.
-        """
-        if not self.parts:
-            return
-        sums = np.hstack(list(self.parts.values()))
-        is_whole = sums[0] == problem.length
-        groups = [sums[:, is_whole]]
-        if (rest := sums[:, ~is_whole]).size:
-            count = max(1, int(rest[0].sum() // problem.length))
-            groups += [each.sum(axis=1, keepdims=True) for each in np.array_split(rest, count, 1)]
-        steps, objective, reference = np.hstack(groups)
-        self.add_ratios(problem.objective.ratio(objective, reference), steps)
-        self.parts = {}
+    def feasible_share(self) -> float | None:
+        return _rounded(self.feasible / self.periods) if self.periods else None
 
 
 class Curve:
@@ -64,50 +72,31 @@ class Curve:
         self.steps = 0
         self._window_steps = math.ceil(budget / _POINTS)
         self._windows: dict[int, _Window] = {}
-        self._problem: Any = None
 
-    def add(self, problem: Problem, step: Step, reference: Array | None, episodes: Any) -> None:
-        """Add a step of a batch of episodes.
-
-        Args:
-            problem, step, reference: as a `Watcher` gets them.
-            episodes: any value that tells this batch from all others.
-        """
-        self._problem = problem
+    def add(self, reward: Array, finished: Periods | None) -> None:
+        """Add a step of a batch of episodes: its rewards, and the periods that it finished."""
         index = self.steps // self._window_steps
         window = self._windows.get(index) or self._windows.setdefault(index, _Window())
-        self.steps += len(step.reward)
-        window.steps += len(step.reward)
-        window.reward += float(step.reward.sum())
-        if reference is None or step.objective is None:
-            return
-        if problem.scoring.whole_episodes:
-            sums = np.array([np.ones(len(reference)), step.objective, reference])
-            window.parts[episodes] = window.parts.get(episodes, 0.0) + sums
-        else:
-            window.add_ratios(problem.objective.ratio(step.objective, reference))
+        self.steps += len(reward)
+        window.steps += len(reward)
+        window.reward += float(reward.sum())
+        if finished is not None:
+            window.periods += len(finished.ratio)
+            window.feasible += int(finished.feasible.sum())
+            with np.errstate(divide="ignore", invalid="ignore"):
+                window.log_ratio += float(np.log(finished.ratio).sum())
 
     def points(self) -> dict[str, list[float | None]]:
-        """For each window: the `steps` at its end, the `reward` per step, and the `ratio`.
+        """For each window: the `steps` at its end, the `reward` per step, `ratio` and `feasible`.
 
-        An unfinished episode counts, against the reference in the same steps. If many envs play
-        in turns, a window may finish no slot. It then has the ratio of the slots that it worked
-        on, or None if those were never finished.
+        The last two are of the periods that ended in the window, and are None if none did.
         """
         windows = list(self._windows.values())
-        ratios: list[float | None] = []
-        ratio = None
-        for window in reversed(windows):
-            window.close(self._problem)
-            if window.weight:
-                ratio = _rounded(math.exp(window.log_ratio / window.weight))
-            elif self._problem.scoring.whole_episodes:
-                ratio = None
-            ratios.insert(0, ratio)
         return {
             "steps": np.cumsum([window.steps for window in windows], dtype=int).tolist(),
             "reward": [_rounded(window.reward / window.steps) for window in windows],
-            "ratio": ratios,
+            "ratio": [window.ratio() for window in windows],
+            "feasible": [window.feasible_share() for window in windows],
         }
 
 

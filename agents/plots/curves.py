@@ -11,10 +11,8 @@ from ..paper_figure import column_figure, finish, paper_style
 from .agent_styles import line_styles
 from .bands import BAND_NOTE, plot_band
 from .figures import (
-    crosses_note,
     drawable,
     percent_axis,
-    plot_crosses,
     plot_levels,
     ratio_axis,
     steps_axis,
@@ -31,8 +29,6 @@ def _draw_ratios(axes: Any, tables: list[Any], key: str, references: dict[str, f
     looks = line_styles([_LEARNED, *references])
     lines = [(table.steps, drawable(table[key].where(table.feasible == 1))) for table in tables]
     plot_band(axes, lines, label=_LEARNED, zorder=3, **looks[_LEARNED])
-    for table in tables:
-        plot_crosses(axes, table.steps, table[key], table.feasible, looks[_LEARNED])
     steps_axis(axes, max(table.steps.max() for table in tables))
     plot_levels(axes, references, looks)
 
@@ -57,7 +53,9 @@ def curve_figure(
 
     tables = [pd.DataFrame(curve) for curve in curves]
     feasible = np.concatenate([table.feasible for table in tables])
-    notes = [title, crosses_note(feasible)]
+    notes = [title]
+    if (feasible < 1).any():
+        notes.append("A validation with an infeasible slot has no ratio")
     if len(tables) > 1:
         notes.append(f"{len(tables)} seeds. {BAND_NOTE}")
 

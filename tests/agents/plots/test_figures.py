@@ -51,6 +51,7 @@ def benchmarked():
     )
     runs = runs.assign(score=[np.nan, *np.linspace(0, 1, 7)], status=["failed: no"] + ["ok"] * 7)
     curves = runs.merge(pd.DataFrame({"steps": [2000, 50_000, 100_000]}), how="cross")
+    runs, curves["feasible"] = runs.assign(ratio=2 - runs.score, steps=100_000), 1.0
     return benchmark_figure(runs, curves.assign(ratio=1 + 1e4 / curves.steps + curves.seed), "x")
 
 
