@@ -23,9 +23,9 @@ from meco_agents.files import write_whole
 from .default_learners import dqn, ppo, sac
 
 LEARNERS: dict[str, dict[str, Any]] = {
-    "turns-v1": {"PPO": ppo, "DQN": dqn},
-    "joint-v1": {"PPO": ppo},
-    "continuous-v1": {"PPO": ppo, "SAC": sac},
+    "turns-v2": {"PPO": ppo, "DQN": dqn},
+    "joint-v2": {"PPO": ppo},
+    "continuous-v2": {"PPO": ppo, "SAC": sac},
 }
 SEEDS = 5
 
@@ -58,8 +58,8 @@ def train(key: RunKey, out: Path) -> BenchmarkRun:
 
 
 def shipped_ppo(task: str, out: Path = Path("results/baselines")) -> PPO:
-    """The model of `continuous-v1`'s run with PPO and seed 0. It is trained if it is missing."""
-    key = RunKey("continuous-v1", task, "PPO", 0, SUITES["continuous-v1"].steps, code="shipped")
+    """The model of `continuous-v2`'s run with PPO and seed 0. It is trained if it is missing."""
+    key = RunKey("continuous-v2", task, "PPO", 0, SUITES["continuous-v2"].steps, code="shipped")
     if not key.path(out).exists():
         train(key, out)
     return PPO.load(key.path(out).with_suffix(".zip"), device="cpu")

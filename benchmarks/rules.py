@@ -29,11 +29,11 @@ def each_by_sign_without_bids(observation: np.ndarray) -> np.ndarray:
 
 
 RULES: dict[str, dict[str, Any]] = {
-    "turns-v1": {
+    "turns-v2": {
         **dict.fromkeys(("tdma", "tdma-capped", "tdma-phones"), by_sign),
         "servers": by_forecast,
     },
-    "continuous-v1": {
+    "continuous-v2": {
         "tdma-capped": each_by_sign,
         "ofdma": each_by_sign_without_bids,
         **dict.fromkeys(("buffers", "battery"), "lyapunov"),

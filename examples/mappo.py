@@ -152,5 +152,5 @@ def mappo(make_env: Any, seed: int, steps: int, credit: str = "team") -> Player:
 
 
 if __name__ == "__main__":
-    result = benchmark({"MAPPO": mappo}, "continuous-v1", tasks=["buffers"], steps=10_000, seeds=2)
+    result = benchmark({"MAPPO": mappo}, "continuous-v2", tasks=["buffers"], steps=10_000, seeds=2)
     print(result.table())

@@ -60,9 +60,9 @@ def run_benchmark(
         str,
         Option(
             metavar="NAME",
-            help="turns-v1, continuous-v1, joint-v1, or module:name for your own dict of tasks.",
+            help="turns-v2, continuous-v2, joint-v2, or module:name for your own dict of tasks.",
         ),
-    ] = "turns-v1",
+    ] = "turns-v2",
     seeds: Annotated[int, Option(metavar="N", help="The number of training seeds.")] = 5,
     tasks: Annotated[
         str | None, Option(metavar="A,B", help="Only these tasks. Default: all of the suite's.")

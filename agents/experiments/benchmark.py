@@ -111,7 +111,7 @@ def _announce(keys: list[RunKey], stored: list[BenchmarkRun]) -> None:
 
 def _report(run: BenchmarkRun, done: int, total: int) -> None:
     outcome = run.status
-    if not run.error:
+    if run.ratio is not None:
         outcome = f"ratio {run.ratio:.3f} after {run.seconds:.0f} s, {run.status}"
     key = run.key
     say(f"{done} of {total} runs: {key.learner} on {key.task} with seed {key.seed}: {outcome}")
@@ -148,7 +148,7 @@ def _all_runs(
 
 def benchmark(
     learners: Any,
-    suite: str | Mapping[str, Task] = "turns-v1",
+    suite: str | Mapping[str, Task] = "turns-v2",
     seeds: int | Iterable[int] = 5,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
@@ -169,7 +169,7 @@ def benchmark(
 
     Args:
         learners: a dict from labels to learners, a list of learners, or one learner.
-        suite: "turns-v1", in which a step is one discrete choice. "continuous-v1" or "joint-v1", in
+        suite: "turns-v2", in which a step is one discrete choice. "continuous-v2" or "joint-v2", in
             which a step is a continuous decision for all users. Or a dict with a `Task` for each
             name.
         seeds: how many seeds, counted from 0, or a list of seeds.
@@ -189,10 +189,11 @@ def benchmark(
     Returns:
         A `BenchmarkResult`, with the tables and the figure. A learner that raises, or returns
         something that cannot be played, fails only that run, and the tables show the failure.
+        A run with an infeasible test slot has no ratio and no score.
 
     Raises:
-        ValueError: if the suite is unknown, a task or a number is invalid, `out` cannot be
-            written, or a stored run is damaged. Nothing has been trained then. Also if a worker
+        ValueError: if the suite is unknown or retired, a task or a number is invalid, `out` cannot
+            be written, or a stored run is damaged. Nothing has been trained then. Also if a worker
             cannot get a learner with the values that it has in this process.
         TypeError: if a learner is not a function of three arguments, if `version` is not text, or
             if a task's env does not take one of its options.

@@ -12,8 +12,8 @@ import numpy as np
 from meco_env.inner import checks
 
 from ..evaluation import over_seeds
-from .run_file import BenchmarkRun
-from .suites import OWN, SUITES, Suite
+from .run_file import HOW_TO_SCORE, BenchmarkRun
+from .suites import OWN, Suite, suite_for_scores
 
 _OWN_NOTE = "not a standard suite"
 
@@ -34,10 +34,14 @@ def _joined(*notes: str) -> str:
     return "; ".join(note for note in notes if note)
 
 
-def _failures(runs: list[BenchmarkRun]) -> str:
-    """How many of the runs failed, in words, or "" if none did."""
-    failed = sum(bool(run.error) for run in runs)
-    return f"{failed} of {len(runs)} runs failed" if failed else ""
+def _without_ratio(runs: list[BenchmarkRun]) -> str:
+    """How many of the runs have no ratio and why, in words, or "" if all have one."""
+    reasons = []
+    if failed := sum(bool(run.error) for run in runs):
+        reasons.append(f"{failed} of {len(runs)} runs failed")
+    if infeasible := sum(run.infeasible for run in runs):
+        reasons.append(f"infeasible slots in {infeasible} of {len(runs)} runs: {HOW_TO_SCORE}")
+    return _joined(*reasons)
 
 
 def _warnings(runs: list[BenchmarkRun]) -> str:
@@ -48,7 +52,7 @@ def _warnings(runs: list[BenchmarkRun]) -> str:
 
 def _suite_of(runs: list[BenchmarkRun]) -> Suite:
     if runs[0].key.suite != OWN:
-        return SUITES[runs[0].key.suite]
+        return suite_for_scores(runs[0].key.suite)
     described = {run.key.task: run.own_task for run in runs if run.own_task}
     names = sorted(described, key=lambda name: described[name].position)
     return Suite({name: described[name].for_scores() for name in names})
@@ -71,10 +75,13 @@ class BenchmarkResult:
         runs: a pandas DataFrame with a row for each learner, task and seed. Its columns are
             `learner`, `task`, `seed`, `ratio`, `score`, `steps`, `seconds` (of training), `status`
             and `feasible` (the share of the test slots). `status` is "ok", "failed: " and the
-            error, or the rules that the run broke.
+            error, or the rules that the run broke. A run that failed or has an infeasible test
+            slot has no `ratio` and no `score`.
         curves: a DataFrame with a row for each point of each run's learning curve. Its columns are
-            `learner`, `task`, `seed`, `steps`, `reward` (per step), `ratio` and `score`. They are
-            means over the training episodes since the previous point, exploration included.
+            `learner`, `task`, `seed`, `steps`, `reward` (per step), `ratio`, `score` and
+            `feasible`. The last three are of the training episodes that ended since the previous
+            point, exploration included, or of the slots where those are independent. `ratio` and
+            `score` are NaN if none ended, or if one was infeasible.
 
     Example:
         >>> from meco_agents import benchmark
@@ -116,14 +123,14 @@ class BenchmarkResult:
         Returns:
             A DataFrame indexed by learner, with `iqm` and the ends `iqm_low` and `iqm_high` of its
             95 % bootstrap interval, which resamples the seeds within each task. All three are NaN
-            for a learner with a failed run, and the ends are NaN with one seed. `note` says why.
+            if one of its runs has no ratio, and the ends are NaN with one seed. `note` says why.
         """
         import pandas as pd
 
         rows, notes = [], []
         for label, runs in self._by_learner.items():
             note = _joined(self._note(runs), self._unscored_note())
-            if _failures(runs) or not (scores := self._scores(label)):
+            if _without_ratio(runs) or not (scores := self._scores(label)):
                 rows.append((math.nan,) * 3)
             else:
                 rows.append(over_seeds.interquartile_mean(scores))
@@ -143,8 +150,8 @@ class BenchmarkResult:
 
         Returns:
             A DataFrame with a column for each task, and a row for each learner and reference
-            agent. A value is NaN if a run failed, or if the agent is not one of that task's two
-            references.
+            agent. A value is NaN if a run has no ratio, or if the agent is not one of that task's
+            two references.
         """
         import pandas as pd
 
@@ -179,8 +186,8 @@ class BenchmarkResult:
             as one half. `first` is better if the low end is above 0.5.
 
         Raises:
-            ValueError: if a label is unknown, if a run of either learner failed, or if their
-                tasks differ.
+            ValueError: if a label is unknown, if a run of either learner has no ratio, or if
+                their tasks differ.
 
         Warns:
             UserWarning: if a run broke a rule, or if the learners had different budgets.
@@ -188,8 +195,8 @@ class BenchmarkResult:
         budgets = set()
         for label in (first, second):
             runs = self._by_learner[checks.one_of("learner", label, tuple(self._by_learner))]
-            if failures := _failures(runs):
-                raise ValueError(f"{label!r} cannot be compared: {failures}; see runs.status")
+            if reasons := _without_ratio(runs):
+                raise ValueError(f"{label!r} cannot be compared: {reasons}; see runs.status")
             if broken := _warnings(runs):
                 warnings.warn(f"{label!r} broke the benchmark's rules: {broken}", stacklevel=2)
             budgets.add(runs[0].key.budget)
@@ -199,7 +206,7 @@ class BenchmarkResult:
         return over_seeds.probability_of_improvement(self._ranks(first), self._ranks(second))
 
     def plot(self) -> Any:
-        """Draw each task's learning curves with bands over seeds, and the scores with intervals.
+        """Draw each task's learning curves and test results, and the scores with their intervals.
 
         Returns:
             A Matplotlib figure, as wide as a column of an IEEE paper.
@@ -216,7 +223,11 @@ class BenchmarkResult:
             name: {each.agent: each.ratio for each in task.in_training().anchors}
             for name, task in self._tasks.items()
         }
-        return benchmark_figure(self.runs, self.curves, title, references)
+        in_test = {
+            name: {each.agent: each.ratio for each in task.anchors}
+            for name, task in self._tasks.items()
+        }
+        return benchmark_figure(self.runs, self.curves, title, references, in_test)
 
     def _scores(self, label: str) -> dict[str, Any]:
         """A learner's scores on each task that has a score."""
@@ -250,7 +261,7 @@ class BenchmarkResult:
         return note
 
     def _note(self, runs: list[BenchmarkRun]) -> str:
-        return _joined(_failures(runs), _warnings(runs), self._departures(runs))
+        return _joined(_without_ratio(runs), _warnings(runs), self._departures(runs))
 
     def _run_table(self) -> Any:
         import pandas as pd
@@ -284,10 +295,11 @@ class BenchmarkResult:
                 _, task, _, seed, *_ = run.key
                 in_training = self._tasks[task].in_training()
                 columns = (run.curve.get(name, []) for name in ("steps", "reward", "ratio"))
-                for steps, reward, ratio in zip(*columns, strict=True):
+                shares = run.curve.get("feasible") or [None] * len(run.curve.get("steps", []))
+                for steps, reward, ratio, feasible in zip(*columns, shares, strict=True):
                     ratio = math.nan if ratio is None else ratio
                     score = in_training.score(ratio)
-                    rows.append((label, task, seed, steps, reward, ratio, score))
-        names = ["learner", "task", "seed", "steps", "reward", "ratio", "score"]
+                    rows.append((label, task, seed, steps, reward, ratio, score, feasible))
+        names = ["learner", "task", "seed", "steps", "reward", "ratio", "score", "feasible"]
         table = pd.DataFrame(rows, columns=names)
-        return table.astype(dict.fromkeys(["reward", "ratio", "score"], float))
+        return table.astype(dict.fromkeys(["reward", "ratio", "score", "feasible"], float))

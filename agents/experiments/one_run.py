@@ -125,10 +125,13 @@ def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
     run.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     if not row.notes.get("playable", True):
         raise ValueError(f"{agent!r} is a bound, which no agent can play")
-    ratio = geometric_mean(row.results.ratio, row.results.feasible)
-    if not 0 < ratio < math.inf:
-        raise ValueError(f"the agent's ratio on the test slots is {ratio}, which has no score")
-    run.ratio, run.feasible = ratio, feasible_share(row.results)
+    feasible = feasible_share(row.results)
+    if feasible == 1:
+        ratio = geometric_mean(row.results.ratio, row.results.feasible)
+        if not 0 < ratio < math.inf:
+            raise ValueError(f"the agent's ratio on the test slots is {ratio}, which has no score")
+        run.ratio = ratio
+    run.feasible = feasible
 
 
 def run_once(

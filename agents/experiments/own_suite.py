@@ -15,7 +15,11 @@ from ..evaluation.trial import MAX_SLOTS, Trial
 from ..policies.resolver import agent_names
 from ..policies.wrappers import spaces_of
 from .fingerprint import Survey
+from .run_file import HOW_TO_SCORE
 from .suites import Anchor, Suite, SuiteTask
+
+# Raise this when the envs are corrected, so that runs from before and after never share a score.
+_ENVS_REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -93,11 +97,16 @@ def _ratios(name: str, trial: Trial, agents: list[Any]) -> list[float]:
     """The ratio of each named agent."""
     ratios = []
     for row in play_all(trial, agents):
-        ratios.append(geometric_mean(row.results.ratio, row.results.feasible))
-        if feasible_share(row.results) < 1 or not 0 < ratios[-1] < math.inf:
+        if feasible_share(row.results) < 1:
             raise ValueError(
-                f"{row.label!r} is infeasible or has no ratio in some slots of {name!r}, so it "
-                "cannot set a score; choose another agent"
+                f"{row.label!r} is infeasible in some slots of {name!r}, so it has no ratio and "
+                f"cannot set a score; {HOW_TO_SCORE}, or choose another agent"
+            )
+        ratios.append(geometric_mean(row.results.ratio, row.results.feasible))
+        if not 0 < ratios[-1] < math.inf:
+            raise ValueError(
+                f"{row.label!r} has the ratio {ratios[-1]} in {name!r}, so it cannot set a score; "
+                "choose another agent"
             )
     if not ratios[1] < ratios[0]:
         raise ValueError(
@@ -112,7 +121,8 @@ def _scenario(task: SuiteTask, agents: list[Any]) -> str:
     problem = ENVS[task.env_id].problem
     model = None if is_built_in(problem) else problem.source()
     options = [sorted(each.items()) for each in (task.options, task.test_options)]
-    return Survey([task.env_id, model, options, agents, task.slots]).fingerprint[:12]
+    parts = [_ENVS_REVISION, task.env_id, model, options, agents, task.slots]
+    return Survey(parts).fingerprint[:12]
 
 
 def _checked(name: Any, given: Any) -> SuiteTask:

@@ -17,13 +17,14 @@ from ..files import check_format, write_json
 from .imports import Import
 from .suites import OWN, Anchor, SuiteTask
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 _KIND = "benchmark-run"
 _ALLOWED_EXCESS = 0.05  # libraries round the steps up to whole batches
 # Many envs make large batches. So each env may take this many more steps, up to this share in all.
 _EXCESS_PER_ENV, _LARGEST_EXCESS = 32, 0.1
 _LAST_POINTS = 5  # the end of a curve: a tenth of the budget
 _FAR_WORSE = 1.25  # the least factor between the worst of those points and a test that is marked
+HOW_TO_SCORE = 'to get a score, add constraints="enforce" to the options of the Task'
 
 
 def now() -> str:
@@ -101,7 +102,8 @@ class BenchmarkRun:
     """One learner, trained on one task with one seed, and then tested.
 
     Attributes:
-        ratio, feasible: as in `compare`, on the test slots. They are None if the run failed.
+        ratio, feasible: as in `compare`, on the test slots. They are None if the run failed,
+            and `ratio` is None if any slot was infeasible.
         steps: those taken in the envs from `make_env`.
         num_envs: the most of those envs that took a step together.
         uncounted_steps: those known to have been taken in other envs.
@@ -148,6 +150,11 @@ class BenchmarkRun:
         return math.log(self.ratio) > max(max(logs) + math.log(_FAR_WORSE), scatter)
 
     @property
+    def infeasible(self) -> bool:
+        """Whether the agent broke a constraint in a test slot, so that the run has no ratio."""
+        return self.feasible is not None and self.feasible < 1
+
+    @property
     def warned_of(self) -> list[str]:
         """The ways in which the run broke the benchmark's rules, or is in doubt."""
         warned_of, budget = [], self.key.budget
@@ -160,8 +167,6 @@ class BenchmarkRun:
             warned_of.append("used try_actions")
         if self.marginal_credit:
             warned_of.append("used marginal credit")
-        if self.feasible is not None and self.feasible < 1:
-            warned_of.append("infeasible slots")
         if self._tests_far_worse():
             warned_of.append("test far worse than training")
         return warned_of
@@ -171,6 +176,8 @@ class BenchmarkRun:
         """The error or the warnings, or else "ok"."""
         if self.error:
             return f"failed: {self.error}"
+        if self.infeasible:
+            return ", ".join([*self.warned_of, f"infeasible slots: {HOW_TO_SCORE}"])
         return ", ".join(self.warned_of) or "ok"
 
     def as_json(self) -> dict[str, Any]:
@@ -207,6 +214,10 @@ def _is_ratio(value: Any) -> bool:
     return value is None or (_is_number(value) and value > 0)
 
 
+def _is_share(value: Any) -> bool:
+    return value is None or (_is_number(value) and 0 <= value <= 1)
+
+
 def _is_list(value: Any, is_item: Any) -> bool:
     return isinstance(value, list) and all(map(is_item, value))
 
@@ -214,6 +225,8 @@ def _is_list(value: Any, is_item: Any) -> bool:
 def _is_curve(curve: Any) -> bool:
     # A reward may be infinite or NaN, if the agent's actions were.
     columns = {"steps": _is_count, "reward": lambda x: type(x) in (int, float), "ratio": _is_ratio}
+    if isinstance(curve, dict) and "feasible" in curve:  # formats 1 and 2 lack it
+        columns["feasible"] = _is_share
     return curve == {} or (
         isinstance(curve, dict)
         and all(_is_list(curve.get(name), is_item) for name, is_item in columns.items())
@@ -263,7 +276,7 @@ _POSSIBLE: dict[str, Any] = {
     "budget": lambda value: _is_count(value) and value > 0,
     "version": lambda value: value is None or _is_text(value),
     "ratio": _is_ratio,
-    "feasible": lambda value: value is None or (_is_number(value) and 0 < value <= 1),
+    "feasible": _is_share,
     **dict.fromkeys(("other_processes", "marginal_credit"), lambda value: isinstance(value, bool)),
     "seconds": lambda value: value is None or (_is_number(value) and value >= 0),
     "curve": _is_curve,
@@ -291,9 +304,10 @@ def _fault(content: dict[str, Any]) -> str:
             return f"it has no {name!r}"
         if not is_possible(content[name]):
             return f"its {name!r} cannot be {reprlib.repr(content[name])}"
-    for name in ("ratio", "feasible"):
-        if content[name] is None and not content["error"]:
-            return f"it has neither {name!r} nor an error"
+    if content["feasible"] is None and not content["error"]:
+        return "it has neither 'feasible' nor an error"
+    if content["ratio"] is None and content["feasible"] == 1 and not content["error"]:
+        return "it has neither 'ratio' nor an error"
     if content["suite"] == OWN and not content["own_task"]:
         return "it does not describe its task"
     return ""
@@ -311,7 +325,10 @@ def run_from_json(content: Any, path: Path) -> BenchmarkRun:
     values = {name: content[name] for name in _POSSIBLE if name not in RunKey._fields}
     values["modules"] = [Import(**module) for module in content["modules"]]
     values["own_task"] = content["own_task"] and OwnTask(**content["own_task"])
-    return BenchmarkRun(key, **values)
+    run = BenchmarkRun(key, **values)
+    if run.infeasible:  # formats 1 and 2 hold a ratio that leaves those slots out
+        run.ratio = None
+    return run
 
 
 def read_run(path: Path) -> BenchmarkRun:

@@ -9,9 +9,10 @@ from meco_env.inner import checks
 
 from .benchmark_result import BenchmarkResult
 from .imports import Imports
+from .retired_suites import RETIRED
 from .run_file import BenchmarkRun, RunKey, read_run
 from .shipped import shipped_runs
-from .suites import OWN, SUITES
+from .suites import OWN, SUITES, suite_for_scores
 
 _ANY_TASK: dict[str, Any] = {"task": "", "scenario": "", "seed": 0}
 
@@ -101,7 +102,7 @@ def load_benchmark(
     Args:
         folder: the `out` of `benchmark`.
         suite: the suite to open. It is needed only if the folder has runs of several. Your own
-            tasks are the suite "own".
+            tasks are the suite "own". Runs of a -v1 suite keep that suite's scores.
         baselines: whether to add the shipped results of Stable-Baselines3's untuned learners.
 
     Returns:
@@ -129,7 +130,7 @@ def load_benchmark(
         raise ValueError(f"{out} has runs of {' and '.join(suites)}; choose one with suite=")
     name = suites[0] if suite is None else checks.one_of("suite", suite, suites)
     runs = {path: read_run(path) for path in paths if path.parts[-3] == name}
-    tasks = list(SUITES[name].tasks) if name in SUITES else []
+    tasks = list(suite_for_scores(name).tasks) if name in SUITES or name in RETIRED else []
     if name == OWN:
         tasks = _name_own_tasks(list(runs.values()))
     for path, run in runs.items():

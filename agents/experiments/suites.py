@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from meco_env.inner import checks
 
 from ..evaluation.trial import Trial, make_trial
+from .retired_suites import RETIRED
 
 # The seed of all test slots. It is not the default of `compare`, on whose slots users tune.
 TEST_SEED = 1_000_003
@@ -93,7 +94,7 @@ _TURNS = "MECO-TDMA-Turns-v0"
 _JOINT = {"constraints": "enforce", "airtime": "optimal"}
 
 SUITES = {
-    "turns-v1": Suite(
+    "turns-v2": Suite(
         {
             "tdma": _tdma(_TURNS, {}, 1.27037312134, 1.0000534817),
             "tdma-capped": _tdma(_TURNS, {"cloud_cycles": 8e9}, 1.28599123885, 1.00000000119),
@@ -119,7 +120,7 @@ SUITES = {
             ),
         }
     ),
-    "joint-v1": Suite(
+    "joint-v2": Suite(
         {
             "tdma": _tdma("MECO-TDMA-v0", _JOINT, 1.27037312134, 1.0000000003),
             "tdma-capped": _tdma("MECO-TDMA-Capped-v0", _JOINT, 1.28816078459, 1.00000000119),
@@ -139,7 +140,7 @@ SUITES = {
             ),
         }
     ),
-    "continuous-v1": Suite(
+    "continuous-v2": Suite(
         {
             "tdma-capped": _tdma("MECO-TDMA-Capped-v1", {}, 1.28816078459, 1.00000000126),
             "ofdma": SuiteTask(
@@ -168,5 +169,22 @@ SUITES = {
 
 
 def suite_named(name: str) -> Suite:
-    """The suite with this name. Raises ValueError if there is none."""
+    """The suite with this name, to be run. Raises ValueError if there is none."""
+    if isinstance(name, str) and name in RETIRED:
+        raise ValueError(
+            f"the suite {name!r} cannot be run, because its envs were corrected in meco-env 0.4; "
+            f"run {RETIRED[name].successor!r} instead. load_benchmark opens the stored runs of "
+            f"{name!r}, with their own scores"
+        )
     return SUITES[checks.one_of("suite", name, tuple(SUITES))]
+
+
+def suite_for_scores(name: str) -> Suite:
+    """The suite that scores the runs stored under this name. A retired one cannot be played."""
+    if name not in RETIRED:
+        return SUITES[name]
+    tasks = {}
+    for task, ratios in RETIRED[name].anchors.items():
+        baseline, best = (Anchor(agent, ratio) for agent, ratio in ratios.items())
+        tasks[task] = SuiteTask("", {}, baseline, best)
+    return Suite(tasks, RETIRED[name].steps)

@@ -189,7 +189,7 @@ def learner(make_env, seed, steps):
     return lambda observation: observation[::6]
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
-    benchmark(learner, "joint-v1", 1, tasks="tdma", baselines=False)
+    benchmark(learner, "joint-v2", 1, tasks="tdma", baselines=False)
     compare("MECO-TDMA-v0", ["optimal", lambda observation: observation[::3]], slots=5)
     ours = len([each for each in caught if "out of date" in str(each.message)])
     gym.make("MECO-TDMA-v0")

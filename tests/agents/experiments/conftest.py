@@ -14,9 +14,9 @@ def references_on_four_slots():
 
 @pytest.fixture
 def few_test_slots(monkeypatch):
-    """Shorten the benchmark's tests in this process. Scores stay true only for turns-v1's tdma."""
+    """Shorten the benchmark's tests in this process. Scores stay true only for turns-v2's tdma."""
     for suite in SUITES.values():
         for name, task in suite.tasks.items():
             monkeypatch.setitem(suite.tasks, name, task._replace(slots=4))
-    tasks, (baseline, best) = SUITES["turns-v1"].tasks, references_on_four_slots()
+    tasks, (baseline, best) = SUITES["turns-v2"].tasks, references_on_four_slots()
     monkeypatch.setitem(tasks, "tdma", tasks["tdma"]._replace(baseline=baseline, best=best))

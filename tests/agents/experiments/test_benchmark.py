@@ -59,8 +59,8 @@ def test_workers_give_the_same_results_and_a_crash_loses_only_its_run():
     def crashing(make_env, seed, steps):
         return os._exit(1) if seed == 0 else "optimal"
 
-    here = benchmark({"mine": unseeded_learner()}, "joint-v1", **SMALL)
-    there = benchmark({"mine": unseeded_learner(), "crash": crashing}, "joint-v1", jobs=2, **SMALL)
+    here = benchmark({"mine": unseeded_learner()}, "joint-v2", **SMALL)
+    there = benchmark({"mine": unseeded_learner(), "crash": crashing}, "joint-v2", jobs=2, **SMALL)
     assert here.runs.ratio.nunique() == 2
     assert there.runs.ratio[:2].tolist() == here.runs.ratio.tolist()
     pd.testing.assert_frame_equal(there.curves, here.curves)
@@ -86,13 +86,13 @@ def test_an_interrupted_benchmark_goes_on_and_changed_code_runs_again(tmp_path, 
         assert calls == [0, 1, 1] and runs.score.tolist() == pytest.approx([1, 1])
     runs = benchmark(learner_for("offload_all"), out=tmp_path, **SMALL).runs
     assert runs.score.tolist() == pytest.approx([0, 0], abs=1e-9)
-    assert len(list(tmp_path.glob("turns-v1/a-b-*/*.json"))) == 4
+    assert len(list(tmp_path.glob("turns-v2/a-b-*/*.json"))) == 4
 
 
 def test_a_damaged_or_newer_file_is_named_and_kept(tmp_path, few_test_slots):
     benchmark(returns("optimal"), out=tmp_path, **SMALL)
     path = next(tmp_path.rglob("*.json"))
-    newer = json.dumps(json.loads(path.read_text()) | {"format_version": 3})
+    newer = json.dumps(json.loads(path.read_text()) | {"format_version": 99})
     for content, message in [("{", "damaged.*delete it"), (newer, "upgrade")]:
         path.write_text(content)
         with pytest.raises(ValueError, match=message):
@@ -139,7 +139,10 @@ def test_one_seed_gives_no_interval_and_says_why(few_test_slots):
 @pytest.mark.parametrize(
     "arguments, message",
     [
-        ({"suite": "turns"}, "turns-v1"),
+        ({"suite": "turns"}, "turns-v2"),
+        ({"suite": "turns-v1"}, "run 'turns-v2' instead"),
+        ({"suite": "joint-v1"}, "run 'joint-v2' instead"),
+        ({"suite": "continuous-v1"}, "run 'continuous-v2' instead"),
         ({"tasks": ["tdma", "ofdma"]}, "ofdma"),
         ({"tasks": []}, "empty"),
         ({"seeds": 0}, "seeds"),
@@ -163,11 +166,11 @@ def test_shipped_runs_are_shown_beside_a_learner_of_the_same_name(
     tmp_path, few_test_slots, monkeypatch
 ):
     runs = [
-        BenchmarkRun(RunKey("turns-v1", "tdma", "PPO", seed, 100_000, ""), 1.1, 1.0)
+        BenchmarkRun(RunKey("turns-v2", "tdma", "PPO", seed, 100_000, ""), 1.1, 1.0)
         for seed in range(2)
     ]
     lines = [json.dumps(run.as_json()) for run in runs]
-    (tmp_path / "turns-v1.jsonl").write_text("\n".join(lines))
+    (tmp_path / "turns-v2.jsonl").write_text("\n".join(lines))
     monkeypatch.setattr(shipped, "FOLDER", tmp_path)
     result = benchmark({"PPO": returns("optimal")}, **SMALL | {"baselines": True})
     assert result.table().tdma[["PPO", "PPO (shipped)"]].round(3).tolist() == [1.0, 1.1]

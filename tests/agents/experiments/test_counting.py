@@ -10,7 +10,7 @@ import pytest
 from stable_baselines3 import A2C
 from stable_baselines3.common.env_util import make_vec_env
 
-from meco_agents import benchmark, make_agent, make_sb3_vec_env
+from meco_agents import Task, benchmark, make_agent, make_sb3_vec_env
 from meco_agents.evaluation.trial import TEST, episode_seeds
 from meco_agents.experiments.counting import Tally, counting
 from meco_agents.experiments.curve import Curve
@@ -19,7 +19,7 @@ from meco_agents.experiments.suites import SUITES, TEST_SEED
 pytestmark = pytest.mark.usefixtures("few_test_slots")
 
 
-def run(learner, steps=60, task="tdma", suite="turns-v1"):
+def run(learner, steps=60, task="tdma", suite="turns-v2"):
     return benchmark({"mine": learner}, suite, 1, tasks=task, steps=steps, baselines=False)
 
 
@@ -87,7 +87,7 @@ def test_trying_actions_is_marked():
         env.unwrapped.try_actions([env.action_space.sample()])
         return "offload_all"
 
-    assert run(learner, suite="joint-v1").runs.status.item() == "used try_actions"
+    assert run(learner, suite="joint-v2").runs.status.item() == "used try_actions"
 
 
 def test_the_curve_has_the_ratios_of_the_training_episodes():
@@ -108,7 +108,7 @@ def test_the_curve_has_the_ratios_of_the_training_episodes():
     assert curves.ratio.tolist() == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("suite, task", [("turns-v1", "queues"), ("joint-v1", "deferred")])
+@pytest.mark.parametrize("suite, task", [("turns-v2", "queues"), ("joint-v2", "deferred")])
 def test_where_steps_depend_on_each_other_the_baselines_curve_is_1(suite, task):
     def learner(make_env, seed, steps):
         env = make_env()
@@ -121,7 +121,7 @@ def test_where_steps_depend_on_each_other_the_baselines_curve_is_1(suite, task):
         return agent
 
     ratios = run(learner, 1000, task, suite).curves.ratio.dropna()
-    assert len(ratios) > 10 and ratios.tolist() == pytest.approx([1] * len(ratios), rel=1e-4)
+    assert ratios.tolist() == pytest.approx([1, 1], rel=1e-4)
 
 
 def test_training_does_not_see_the_test_slots_even_with_their_seeds():
@@ -141,30 +141,58 @@ def test_training_does_not_see_the_test_slots_even_with_their_seeds():
     assert len(seen) == 3 and first_bits(gym.make("MECO-TDMA-Turns-v0")) not in seen
 
 
-@pytest.mark.parametrize("num_envs", [1, 8, 256])
-@pytest.mark.parametrize("env_id", ["MECO-Queues-v0", "MECO-Cells-Turns-v0", "MECO-Deferred-v0"])
-def test_a_curve_has_many_points_for_any_number_of_envs(env_id, num_envs):
-    """An episode of 256 envs is longer than the whole budget, or than several windows."""
-    budget = 12_800 if num_envs == 256 else 1600
-    tally, task = Tally(Curve(budget)), SUITES["turns-v1"].tasks["queues"]
-    with counting("task", task._replace(env_id=env_id, options={"num_users": 4}), 0, tally) as make:
-        envs = make(num_envs=num_envs, autoreset_mode="SameStep")
-        envs.reset()
-        for _ in range(budget // num_envs):
-            envs.step(envs.action_space.sample())
-    assert sum(ratio is not None for ratio in tally.curve.points()["ratio"]) >= 45
+@pytest.mark.parametrize("num_envs", [1, 64])
+def test_a_fixed_agent_has_a_flat_curve_for_any_number_of_envs(num_envs):
+    """`greedy` looks good while the battery is still full, and bad later."""
+
+    def learner(make_env, seed, steps):
+        envs = make_env(num_envs=num_envs, autoreset_mode="SameStep")
+        agent, observation = make_agent("greedy", envs), envs.reset()[0]
+        for _ in range(steps // num_envs):
+            observation = envs.step(agent.predict(observation)[0])[0]
+        return "greedy"
+
+    curves = run(learner, 2100 * num_envs, "battery", "continuous-v2").curves
+    expected = SUITES["continuous-v2"].tasks["battery"].baseline.ratio
+    points = curves.dropna(subset="ratio")
+    assert (points.steps / num_envs).tolist() == [1008, 2016]
+    assert points.ratio.tolist() == pytest.approx([expected] * 2, rel=0.25 / math.sqrt(num_envs))
 
 
-def test_an_unfinished_episode_counts_against_the_reference_in_the_same_steps():
-    tally, task = Tally(Curve(50 * 20)), SUITES["turns-v1"].tasks["queues"]
-    with counting("queues", task, 0, tally) as make_env:
+def test_only_a_finished_episode_has_a_ratio():
+    options = {"horizon": 30}
+    tally, task = Tally(Curve(50 * 20)), SUITES["turns-v2"].tasks["queues"]
+    with counting("queues", task._replace(options=options), 0, tally) as make_env:
         env = make_env()
-        env.reset(seed=3)
-        local = [env.step(0)[4]["objective"] for _ in range(40)]
-    env = gym.make("MECO-Queues-v0")
-    agent, observation, greedy = make_agent("greedy", env), env.reset(seed=3)[0], []
-    for _ in range(40):
+        for seed, steps in [(2, 15), (3, 30), (4, 29)]:
+            env.reset(seed=seed)
+            objectives = [env.step(0)[4]["objective"] for _ in range(steps)]
+            if steps == 30:
+                local = sum(objectives)
+    env = gym.make("MECO-Queues-v0", **options)
+    agent, observation, greedy = make_agent("greedy", env), env.reset(seed=3)[0], 0
+    for _ in range(30):
         observation, _, _, _, info = env.step(agent.predict(observation)[0])
-        greedy.append(info["objective"])
-    expected = np.reshape(local, (2, 20)).sum(axis=1) / np.reshape(greedy, (2, 20)).sum(axis=1)
-    assert tally.curve.points()["ratio"] == pytest.approx(expected, rel=1e-5)
+        greedy += info["objective"]
+    expected = [None, None, pytest.approx(local / greedy, rel=1e-5), None]
+    assert tally.curve.points()["ratio"] == expected
+
+
+def test_a_point_with_an_infeasible_slot_has_no_ratio():
+    infos = []
+
+    def learner(make_env, seed, steps):
+        env = make_env()
+        agent, observation = make_agent("optimal", env), env.reset()[0]
+        for step in range(6):
+            ignores_the_cap = np.ones(env.action_space.shape)
+            action = ignores_the_cap if step == 3 else agent.predict(observation)[0]
+            observation, *_, info = env.step(action)
+            infos.append(info)
+        return "optimal"
+
+    suite = {"capped": Task("MECO-TDMA-Capped-v0", slots=4)}
+    curves = run(learner, 50 * 2, "capped", suite).curves
+    assert [info["feasible"] for info in infos] == [True, True, True, False, True, True]
+    assert curves.feasible.tolist() == [1, 0.5, 1]
+    assert curves.ratio.tolist() == pytest.approx([1, math.nan, 1], rel=1e-4, nan_ok=True)

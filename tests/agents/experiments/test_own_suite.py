@@ -49,7 +49,7 @@ def test_it_trains_with_options_and_tests_as_compare_does(tmp_path):
     expected = math.log(ratio["mine"]) / math.log(ratio["random"])
     assert runs.score["shifted / heavy"] == pytest.approx(expected)
     assert math.isnan(runs.score["no score"]) and set(runs.status) == {"ok"}
-    curves = result.curves.set_index("task")
+    curves = result.curves.dropna(subset="ratio").set_index("task")
     assert curves.score["usual"].tolist() == curves.score["shifted / heavy"].tolist()
 
     assert "no score for no score" in result.summary().note["mine"]
@@ -157,6 +157,41 @@ def test_many_envs_may_finish_their_last_update(steps, status, few_test_slots):
             envs.step(np.zeros(256, int))
         return "priced"
 
-    assert SUITES["turns-v1"].steps == 100_000
+    assert SUITES["turns-v2"].steps == 100_000
     result = benchmark(learner, tasks="queues", seeds=1, baselines=False)
-    assert result.runs.status[0] == status and result.curves.ratio.count() >= 20
+    assert result.runs.status[0] == status
+
+
+def ignores_the_cap(make_env, seed, steps):
+    env = make_env()
+    return Player(lambda seen: np.ones(env.action_space.shape), env) if seed else "optimal"
+
+
+@pytest.mark.filterwarnings("ignore:.*feasible")
+@pytest.mark.parametrize("cloud_cycles", [6e9, 1e10])
+def test_a_run_with_an_infeasible_slot_has_no_score_until_it_is_enforced(cloud_cycles, tmp_path):
+    def scored(**options):
+        options |= {"airtime": "optimal", "cloud_cycles": cloud_cycles}
+        task = Task("MECO-TDMA-Capped-v0", options, None, "offload_min", "optimal", slots=20)
+        return run({"a": task}, {"mine": ignores_the_cap}, out=tmp_path / str(len(options)))
+
+    for result in (scored(), load_benchmark(tmp_path / "2")):
+        fine, broken = result.runs.itertuples()
+        assert fine.score == pytest.approx(1) and broken.feasible < 1
+        assert math.isnan(broken.ratio) and math.isnan(broken.score)
+        assert 'constraints="enforce"' in broken.status
+        for table in (result.summary(), result.table()):
+            assert math.isnan(table.iloc[0, 0]) and 'constraints="enforce"' in table.note["mine"]
+        with pytest.raises(ValueError, match="infeasible slots in 1 of 2 runs"):
+            result.probability_of_improvement("mine", "mine")
+    enforced = scored(constraints="enforce").runs
+    assert set(enforced.status) == {"ok"} and enforced.ratio[1] > enforced.ratio[0]
+
+
+def test_the_figure_marks_each_learners_test_result():
+    suite = {"a": Task(BACKLOG, SHORT, {"arrivals": 1.1}, **SCORED)}
+    result = run(suite, {"trained": constant(0.5), "no curve": lambda *_: "random"})
+    (panel,) = [axes for axes in result.plot().axes if axes.get_title() == "a"]
+    marks = [line for line in panel.lines if len(line.get_xdata()) == 1 and line.get_xdata() > 20]
+    drawn = {line.get_label(): line.get_ydata()[0] for line in marks}
+    assert drawn == pytest.approx(result.table().a[["trained", "no curve"]].to_dict())

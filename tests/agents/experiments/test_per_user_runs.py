@@ -17,7 +17,7 @@ def shared(make_env, seed, steps, **options):
 
 
 def runs_of(learners, task="tdma"):
-    return benchmark(learners, "joint-v1", seeds=1, tasks=task, steps=8, baselines=False).runs
+    return benchmark(learners, "joint-v2", seeds=1, tasks=task, steps=8, baselines=False).runs
 
 
 def test_a_slot_is_one_step_and_marginal_credit_is_stated(few_test_slots):

@@ -19,7 +19,6 @@ from meco_agents import Player, benchmark, compare, load_benchmark, sweep
 from meco_agents.experiments import backends
 from meco_agents.experiments.backends import Backend
 from meco_agents.experiments.run_file import BenchmarkRun, RunKey
-from meco_agents.experiments.shipped import shipped_runs
 
 SMALL = {"tasks": ["tdma"], "seeds": 2, "steps": 30, "baselines": False}
 TURNS = "MECO-TDMA-Turns-v0"
@@ -87,8 +86,8 @@ def test_workers_have_the_callers_modules_and_seed_its_generators(write, quick_w
     importlib.import_module("algo").SCALE = 0.5
     importlib.import_module("config").SHIFT = -0.25
     write("algo", algo.replace("THRESHOLD * SCALE", "0.0"))
-    there = benchmark(learner, "joint-v1", jobs=2, **SMALL).runs
-    here = benchmark(learner, "joint-v1", **SMALL).runs
+    there = benchmark(learner, "joint-v2", jobs=2, **SMALL).runs
+    here = benchmark(learner, "joint-v2", **SMALL).runs
     assert there.ratio.tolist() == here.ratio.tolist() and here.ratio.nunique() == 2
 
 
@@ -217,16 +216,6 @@ def test_a_version_decides_alone(tmp_path, few_test_slots):
     assert summary.iqm.round(6).to_dict() == {"mine (version 1)": 1, "mine (version 2)": 0}
 
 
-def test_released_runs_open_without_a_learner():
-    with pytest.raises(ValueError, match="suite="):
-        load_benchmark(RELEASE / "benchmark")
-    for suite in ("turns-v1", "joint-v1"):
-        runs = load_benchmark(RELEASE / "benchmark", suite, baselines=False).runs
-        expected = pd.read_csv(RELEASE / "tables" / f"{suite}-runs.csv")
-        pd.testing.assert_frame_equal(runs, expected)
-        assert {run.status for run in shipped_runs(suite)} == {"ok"}
-
-
 @pytest.mark.parametrize(
     "damage",
     [{"ratio": value} for value in (math.nan, -1, "1.2", None, True)]
@@ -259,7 +248,7 @@ def test_trying_actions_in_the_test_is_marked(few_test_slots):
         action = np.zeros(env.action_space.shape)
         return Player(lambda _: (env.unwrapped.try_actions([action]), action)[1], env)
 
-    assert set(benchmark(learner, "joint-v1", **SMALL).runs.status) == {"used try_actions"}
+    assert set(benchmark(learner, "joint-v2", **SMALL).runs.status) == {"used try_actions"}
 
 
 def test_a_model_that_lost_its_normalisation_is_marked(tmp_path, few_test_slots):

@@ -13,21 +13,21 @@ from meco_agents.experiments.suites import SUITES
 TASKS = [(suite, task) for suite in SUITES for task in SUITES[suite].tasks]
 # The number of test slots, and the ratios of the baseline and of the best reference on them.
 PINNED = {
-    ("turns-v1", "tdma"): (1000, 1.270373, 1.000053),
-    ("turns-v1", "tdma-capped"): (1000, 1.285991, 1.000000),
-    ("turns-v1", "tdma-phones"): (1000, 1.292205, 1.000007),
-    ("turns-v1", "cells"): (1000, 1.107037, 1.007058),
-    ("turns-v1", "servers"): (1000, 1.153547, 1.000000),
-    ("turns-v1", "queues"): (50000, 1.000000, 0.720301),
-    ("joint-v1", "tdma"): (1000, 1.270373, 1.000000),
-    ("joint-v1", "tdma-capped"): (1000, 1.288161, 1.000000),
-    ("joint-v1", "tdma-timed"): (1000, 2.041570, 1.000000),
-    ("joint-v1", "ofdma"): (1000, 1.096250, 1.000545),
-    ("joint-v1", "deferred"): (2040, 1.000000, 0.428439),
-    ("continuous-v1", "tdma-capped"): (1000, 1.288161, 1.000000),
-    ("continuous-v1", "ofdma"): (1000, 1.096250, 1.000545),
-    ("continuous-v1", "buffers"): (20000, 1.305082, 1.000000),
-    ("continuous-v1", "battery"): (100000, 1.938031, 1.000000),
+    ("turns-v2", "tdma"): (1000, 1.270373, 1.000053),
+    ("turns-v2", "tdma-capped"): (1000, 1.285991, 1.000000),
+    ("turns-v2", "tdma-phones"): (1000, 1.292205, 1.000007),
+    ("turns-v2", "cells"): (1000, 1.107037, 1.007058),
+    ("turns-v2", "servers"): (1000, 1.153547, 1.000000),
+    ("turns-v2", "queues"): (50000, 1.000000, 0.720301),
+    ("joint-v2", "tdma"): (1000, 1.270373, 1.000000),
+    ("joint-v2", "tdma-capped"): (1000, 1.288161, 1.000000),
+    ("joint-v2", "tdma-timed"): (1000, 2.041570, 1.000000),
+    ("joint-v2", "ofdma"): (1000, 1.096250, 1.000545),
+    ("joint-v2", "deferred"): (2040, 1.000000, 0.428439),
+    ("continuous-v2", "tdma-capped"): (1000, 1.288161, 1.000000),
+    ("continuous-v2", "ofdma"): (1000, 1.096250, 1.000545),
+    ("continuous-v2", "buffers"): (20000, 1.305082, 1.000000),
+    ("continuous-v2", "battery"): (100000, 1.938031, 1.000000),
 }
 
 
@@ -49,7 +49,7 @@ def test_the_baseline_scores_0_and_the_best_reference_1(suite, name):
 
 def test_compare_plays_the_test_slots_with_the_documented_seed():
     table = compare("MECO-TDMA-Turns-v0", "offload_all", seed=1_000_003)
-    assert table.ratio.item() == pytest.approx(PINNED["turns-v1", "tdma"][1], abs=1e-6)
+    assert table.ratio.item() == pytest.approx(PINNED["turns-v2", "tdma"][1], abs=1e-6)
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -62,7 +62,7 @@ def test_an_agent_with_memory_gets_the_same_test_slots(suite):
 
 @pytest.mark.parametrize(
     "suite, learners",
-    [("turns-v1", ["PPO", "DQN"]), ("joint-v1", ["PPO"]), ("continuous-v1", ["PPO", "SAC"])],
+    [("turns-v2", ["PPO", "DQN"]), ("joint-v2", ["PPO"]), ("continuous-v2", ["PPO", "SAC"])],
 )
 def test_the_shipped_runs_are_complete_and_kept_the_rules(suite, learners):
     runs = shipped_runs(suite)
