@@ -8,7 +8,7 @@ PINS := pyproject.toml constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint docs pytest kernels bench baselines learning classics multi-agent recipe results
-.PHONY: notebooks check-wheel check-install check-lowest test-ray test-libraries
+.PHONY: coverage notebooks check-wheel check-install check-lowest test-ray test-libraries
 
 demo: .venv/train.stamp
 	$(BIN)/python examples/demo.py
@@ -36,6 +36,9 @@ bench: .venv/dev.stamp
 
 baselines: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.baselines
+
+coverage: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.coverage
 
 learning: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.learning

@@ -1,80 +1,147 @@
-"""Measure how often the 95 % intervals over seeds cover the truth, for docs/statistics.md.
+"""Measure how often each 95 % interval covers the truth, for docs/statistics.md.
 
-Run it with `python -m benchmarks.coverage`. The scores are simulated, so the truth is known.
+Run it with `make coverage`. The scores are simulated, so the truth is known. It fails if an
+interval covers less than 93 % of the time with normal scores.
 """
 
-import numpy as np
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
-from meco_agents.evaluation import over_seeds
+import numpy as np
+from scipy.special import ndtr
+
+from meco_agents.evaluation import over_seeds, statistics
 from meco_agents.evaluation.results import Sums
 
-REPETITIONS = 1000
-# Fewer than the package's own number, which would take ten times as long.
-RESAMPLES = 1000
-SEEDS = (3, 5, 10)
-TASK_MEANS = np.linspace(0.3, 0.9, 6)
+LEAST_COVERAGE = 0.93
+# At 95 %, this gives a standard error of 0.34 points, so 93 % is six standard errors away.
+EXPERIMENTS = 4000
+# Fewer than the package's own number, which would take much longer.
+RESAMPLES = 300
+SIZES = (3, 5, 10)
+SIX_TASKS, ONE_TASK = np.linspace(0.3, 0.9, 6), np.array([0.9])
 DEVIATION = 0.1
-# The second learner of the probability of improvement scores this much lower.
-ADVANTAGE = 0.05
-# For each kind of learner, the share of runs that learn nothing, and so score about 0.
-STUCK_SHARES = {"normal": 0.0, "1 run in 5 stuck": 0.2}
-EPISODES = 20
-# For each kind of test, how much an episode moves the logarithm of a ratio: alike for all runs.
-# It moves each run on its own by half as much.
-EPISODE_DEVIATIONS = {"ratio, where seeds vary most": 0.1, "ratio, where episodes vary most": 1.0}
+MANY = 1_000_000  # runs per task, from which a true value is computed without the code under test
+
+Rng = np.random.Generator
 
 
-def draw_scores(rng: np.random.Generator, seeds: int, stuck_share: float) -> np.ndarray:
-    """Return a learner's scores, shaped (tasks, seeds)."""
-    stuck = rng.random((TASK_MEANS.size, seeds)) < stuck_share
-    return rng.normal(np.where(stuck, 0.0, TASK_MEANS[:, None]), DEVIATION)
+class Case(NamedTuple):
+    """A true value, and an experiment that gives its interval from so many seeds or episodes."""
+
+    truth: float
+    experiment: Callable[[Rng, int], tuple[float, ...]]
 
 
-def true_values(rng: np.random.Generator, stuck_share: float) -> dict[str, float]:
-    """Return each statistic on a million runs per task, without the code under test."""
-    first, second = (draw_scores(rng, 1_000_000, stuck_share) for _ in range(2))
-    low, high = np.quantile(first, [0.25, 0.75])
+def draw(rng: Rng, means: np.ndarray, seeds: int, deviation: float, stuck: float) -> np.ndarray:
+    """Scores shaped (tasks, seeds). The share `stuck` of the runs has the mean 0."""
+    is_stuck = rng.random((means.size, seeds)) < stuck
+    return rng.normal(np.where(is_stuck, 0.0, means[:, None]), deviation)
+
+
+def by_task(scores: np.ndarray) -> dict[str, np.ndarray]:
+    return {str(task): runs for task, runs in enumerate(scores)}
+
+
+def interquartile_mean(means: np.ndarray, deviation: float = DEVIATION, stuck: float = 0) -> Case:
+    def experiment(rng: Rng, seeds: int) -> tuple[float, ...]:
+        return over_seeds.interquartile_mean(by_task(draw(rng, means, seeds, deviation, stuck)))[1:]
+
+    scores = draw(np.random.default_rng(1), means, MANY, deviation, stuck)
+    low, high = np.quantile(scores, [0.25, 0.75])
+    return Case(scores[(low < scores) & (scores < high)].mean(), experiment)
+
+
+def improvement(means: np.ndarray, lead: float, other_deviation: float = DEVIATION) -> Case:
+    """The second learner scores lower by `lead`."""
+
+    def experiment(rng: Rng, seeds: int) -> tuple[float, ...]:
+        first = draw(rng, means, seeds, DEVIATION, 0)
+        second = draw(rng, means - lead, seeds, other_deviation, 0)
+        return over_seeds.probability_of_improvement(by_task(first), by_task(second))[1:]
+
+    return Case(ndtr(lead / np.hypot(DEVIATION, other_deviation)), experiment)
+
+
+def ratio_over_seeds(episodes: int, episode_deviation: float, stuck: float = 0) -> Case:
+    """An episode moves the logarithms of all runs alike, and each on its own by half as much."""
+
+    def experiment(rng: Rng, seeds: int) -> tuple[float, ...]:
+        logs = 1 - draw(rng, ONE_TASK, seeds, DEVIATION, stuck).T
+        logs = logs + rng.normal(0, episode_deviation, episodes)
+        logs += rng.normal(0, episode_deviation / 2, logs.shape)
+        return over_seeds.ratio_over_seeds([Sums(run, np.ones(episodes)) for run in logs])[1:]
+
+    return Case(np.exp(1 - (1 - stuck) * ONE_TASK.item()), experiment)
+
+
+def ratio_over_episodes(rng: Rng, episodes: int) -> tuple[float, ...]:
+    """Episodes of 10 slots, which have half of their variance in common."""
+    logs = rng.normal(size=(episodes, 1)) + rng.normal(size=(episodes, 10))
+    return statistics.interval(np.exp(logs), np.ones(logs.shape, bool))
+
+
+def mean_over_episodes(rng: Rng, episodes: int) -> tuple[float, ...]:
+    """Episodes with 10 to 30 tasks, as for a mean latency."""
+    counts = rng.integers(10, 31, episodes)
+    means = rng.normal(5, np.sqrt(1 + 1 / counts))
+    return statistics.interval_of_mean(Sums(counts * means, counts))
+
+
+def normal_cases() -> dict[str, Case]:
+    far_apart = np.array([0, 0.9, 1])
     return {
-        "interquartile mean": first[(low < first) & (first < high)].mean(),
-        "probability of improvement": (first > second - ADVANTAGE).mean(),
-        **dict.fromkeys(EPISODE_DEVIATIONS, np.exp(1 - first[-1].mean())),
+        "interquartile mean | six tasks": interquartile_mean(SIX_TASKS),
+        "interquartile mean | one task": interquartile_mean(ONE_TASK),
+        "interquartile mean | three tasks, far apart": interquartile_mean(far_apart, 0.01),
+        "probability of improvement | six tasks": improvement(SIX_TASKS, 0.05),
+        "probability of improvement | one task": improvement(ONE_TASK, 0.05),
+        "probability of improvement | one task, a large lead": improvement(ONE_TASK, 0.25),
+        "probability of improvement | one task, against a fixed rule": improvement(
+            ONE_TASK, 0.1, 0
+        ),
+        "over seeds | seeds vary most": ratio_over_seeds(20, 0.1),
+        "over seeds | episodes vary most": ratio_over_seeds(20, 1.0),
+        "over seeds | episodes vary most, and there are 3": ratio_over_seeds(3, 1.0),
+        "over episodes | a ratio": Case(1.0, ratio_over_episodes),
+        "over episodes | a mean, with unequal episodes": Case(5.0, mean_over_episodes),
     }
 
 
-def tested(rng: np.random.Generator, log_ratios: np.ndarray, deviation: float) -> tuple:
-    """Return the estimate of `compare` for runs with these true values, on random episodes."""
-    shared = rng.normal(0, deviation, EPISODES)
-    own = rng.normal(0, deviation / 2, (len(log_ratios), EPISODES))
-    runs = [Sums(run, np.ones(EPISODES)) for run in log_ratios[:, None] + shared + own]
-    return over_seeds.ratio_over_seeds(runs)
+def stuck_cases() -> dict[str, Case]:
+    return {
+        "interquartile mean | six tasks, 1 run in 5 stuck": interquartile_mean(
+            SIX_TASKS, stuck=0.2
+        ),
+        "over seeds | 1 run in 5 stuck": ratio_over_seeds(20, 0.1, stuck=0.2),
+    }
 
 
-def estimates(rng: np.random.Generator, seeds: int, stuck_share: float) -> list:
-    """Simulate one experiment, and return its estimates in the order of `true_values`."""
-    first, second = (draw_scores(rng, seeds, stuck_share) for _ in range(2))
-    mine, theirs = dict(enumerate(first)), dict(enumerate(second - ADVANTAGE))
-    return [
-        over_seeds.interquartile_mean(mine),
-        over_seeds.probability_of_improvement(mine, theirs),
-        *(tested(rng, 1 - first[-1], each) for each in EPISODE_DEVIATIONS.values()),
-    ]
+def coverage(case: Case, size: int, experiments: int = EXPERIMENTS) -> float:
+    """The share of the experiments whose interval holds the truth. No interval counts as a miss."""
+    rng = np.random.default_rng(size)
+    low, high = np.transpose([case.experiment(rng, size) for _ in range(experiments)])
+    return float(np.mean((low <= case.truth) & (case.truth <= high)))
+
+
+def print_rows(cases: dict[str, Case]) -> float:
+    """Print a row of a Markdown table for each case, and return the lowest coverage."""
+    lowest = 1.0
+    for name, case in cases.items():
+        shares = [coverage(case, size) for size in SIZES]
+        print(f"| {name} |", " | ".join(f"{100 * each:.1f} %" for each in shares), "|", flush=True)
+        lowest = min(lowest, *shares)
+    return lowest
 
 
 def main() -> None:
-    """Print the coverage as the rows of a Markdown table."""
     over_seeds.RESAMPLES = RESAMPLES
-    rng = np.random.default_rng(0)
-    print("| interval | scores |", " | ".join(f"{seeds} seeds" for seeds in SEEDS), "|")
-    for kind, stuck_share in STUCK_SHARES.items():
-        truth = true_values(rng, stuck_share)
-        covered = {name: dict.fromkeys(SEEDS, 0) for name in truth}
-        for seeds in SEEDS:
-            for _ in range(REPETITIONS):
-                for name, found in zip(truth, estimates(rng, seeds, stuck_share), strict=True):
-                    covered[name][seeds] += found.low <= truth[name] <= found.high
-        for name, counts in covered.items():
-            cells = [f"{100 * count / REPETITIONS:.0f} %" for count in counts.values()]
-            print(f"| {name} | {kind} |", " | ".join(cells), "|", flush=True)
+    print("| interval | case |", " | ".join(map(str, SIZES)), "|")
+    lowest = print_rows(normal_cases())
+    print_rows(stuck_cases())
+    if lowest < LEAST_COVERAGE:
+        sys.exit(f"with normal scores, an interval covers only {100 * lowest:.1f} %")
 
 
 if __name__ == "__main__":

@@ -34,9 +34,9 @@ class Results(NamedTuple):
     A period is what one ratio covers: a slot, or a whole episode where slots depend on each other.
 
     Attributes:
-        objective: its value, in the objective's unit.
+        objective: its value, in the objective's unit. All are NaN if any period is infeasible.
         reference: the value that it is divided by.
-        ratio: their ratio.
+        ratio: their ratio. All are NaN if any period is infeasible.
         feasible: whether the period counts and its constraints were met.
         counted: False after the end of an episode, and after the last slot that was asked for.
         decision_time: the agent's seconds per slot.
@@ -47,6 +47,7 @@ class Results(NamedTuple):
         slot_ids: a checksum of each slot that counts, in the order of play.
         sums: for each of the `means` of a problem's own results, what it is the mean of.
         wrapper_effects: what the agent's wrappers were seen to do.
+        is_reference: whether the agent is the one that ratios are divided by.
     """
 
     objective: Array
@@ -62,6 +63,23 @@ class Results(NamedTuple):
     slot_ids: Array
     sums: dict[str, Sums] = {}
     wrapper_effects: WrapperEffects = WrapperEffects()
+    is_reference: bool = False
+
+    @property
+    def always_feasible(self) -> bool:
+        """Whether the constraints were met in every period."""
+        return bool(self.feasible[self.counted].all())
+
+    def unscored_if_infeasible(self) -> "Results":
+        """These results, without any objective or ratio unless every period was feasible.
+
+        An infeasible slot leaves work undone, and the feasible ones are the easy ones. So neither
+        all slots nor only the feasible ones can be set beside those of another agent.
+        """
+        if self.always_feasible:
+            return self
+        unknown = np.full(self.ratio.shape, np.nan)
+        return self._replace(objective=unknown, ratio=unknown)
 
 
 def _checksums(drawn: Values) -> Array:
@@ -153,7 +171,9 @@ def results_of(batches: list[Values], trial: Trial, schedule: Schedule, seconds:
     return Results(
         objective,
         reference,
-        scoring.ratios(problem.objective, objective, reference),
+        np.where(
+            np.isinf(reference), np.nan, scoring.ratios(problem.objective, objective, reference)
+        ),
         feasible,
         scoring.totals(counted) > 0,
         seconds,
@@ -163,7 +183,7 @@ def results_of(batches: list[Values], trial: Trial, schedule: Schedule, seconds:
         lengths,
         slot_ids,
         sums,
-    )
+    ).unscored_if_infeasible()
 
 
 def mean_violations(results: Results) -> dict[str, float]:

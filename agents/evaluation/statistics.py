@@ -8,51 +8,70 @@ from meco_env.inner import ENERGY, Array, Objective
 
 from .results import Results, Sums
 
+NO_INTERVAL = math.nan, math.nan
 
-def log_sums(values: Array, feasible: Array) -> Sums:
-    """The sums of the logarithms of the feasible slots' values."""
+
+def log_sums(values: Array, counted: Array) -> Sums:
+    """The sums of the logarithms of the values in the slots that were played."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Sums(np.log(np.where(feasible, values, 1.0)).sum(axis=1), feasible.sum(axis=1))
+        return Sums(np.log(np.where(counted, values, 1.0)).sum(axis=1), counted.sum(axis=1))
 
 
-def geometric_mean(values: Array, feasible: Array) -> float:
-    """The geometric mean over the feasible slots, or NaN if there are none."""
-    if np.isposinf(values[feasible]).any():
+def geometric_mean(values: Array, counted: Array) -> float:
+    """The geometric mean over the slots that were played. It is NaN if a value is."""
+    played = values[counted]
+    if played.size == 0 or np.isnan(played).any():
+        return math.nan
+    if np.isposinf(played).any():
         return math.inf
-    totals, counts = log_sums(values, feasible)
-    return math.exp(totals[counts > 0].sum() / counts.sum()) if counts.any() else math.nan
+    totals, counts = log_sums(values, counted)
+    return math.exp(totals.sum() / counts.sum())
+
+
+def ratio_of(results: Results) -> float:
+    """An agent's ratio: the geometric mean over all its slots, or NaN if any was infeasible."""
+    return geometric_mean(results.ratio, results.counted)
+
+
+def t_margin(variance: float, samples: int) -> float:
+    """How far a 95 % interval reaches, for an estimate whose `variance` is from these samples."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, 0.975) * math.sqrt(variance))
+
+
+def ends_around(mean: float, margin: float) -> tuple[float, float]:
+    """The ends of an interval, or NaNs if the margin is only a rounding error.
+
+    Values that are all the same do not show how much the next one may differ.
+    """
+    return (mean - margin, mean + margin) if margin > 1e-12 * abs(mean) else NO_INTERVAL
+
+
+def episode_effects(sums: Sums) -> Array:
+    """How far each episode is from the mean, weighted by its number of values."""
+    mean = sums.totals.sum() / sums.counts.sum()
+    return (sums.totals - mean * sums.counts) / sums.counts.mean()
 
 
 def interval_of_mean(sums: Sums) -> tuple[float, float]:
-    """The 95 % bootstrap interval of a mean, or NaNs if fewer than two episodes have values.
+    """Student's 95 % interval of a mean, or NaNs unless two episodes have different values.
 
-    Whole episodes are resampled, since the slots of one episode may share devices and channels.
+    An episode is one sample, since its slots may share devices and channels.
     """
-    from scipy.stats import bootstrap
-
-    totals, counts = (each[sums.counts > 0] for each in sums)
-    if counts.size < 2 or not np.isfinite(totals).all():
-        return math.nan, math.nan
-    ends = bootstrap(
-        (totals, counts),
-        lambda total, number, axis: total.sum(axis) / number.sum(axis),
-        n_resamples=2000,
-        batch=100,
-        paired=True,
-        method="percentile",
-        rng=np.random.default_rng(0),
-    ).confidence_interval
-    return float(ends.low), float(ends.high)
+    sums = Sums(*(each[sums.counts > 0] for each in sums))
+    episodes = sums.counts.size
+    if episodes < 2 or not np.isfinite(sums.totals).all():
+        return NO_INTERVAL
+    margin = t_margin(episode_effects(sums).var(ddof=1) / episodes, episodes)
+    return ends_around(float(sums.totals.sum() / sums.counts.sum()), margin)
 
 
-def interval(values: Array, feasible: Array) -> tuple[float, float]:
-    """The 95 % bootstrap interval of `geometric_mean`, or NaNs with fewer than two episodes."""
-    sums = log_sums(values, feasible)
-    if np.count_nonzero(sums.counts) > 1 and not np.isfinite(sums.totals).all():
-        mean = geometric_mean(values, feasible)
-        return mean, mean
-    low, high = interval_of_mean(sums)
-    return math.exp(low), math.exp(high)
+@np.errstate(over="ignore")
+def interval(values: Array, counted: Array) -> tuple[float, float]:
+    """`interval_of_mean` for a `geometric_mean`."""
+    low, high = np.exp(interval_of_mean(log_sums(values, counted))).tolist()
+    return low, high
 
 
 def feasible_share(results: Results) -> float:
@@ -62,13 +81,15 @@ def feasible_share(results: Results) -> float:
 
 def summary(results: Results, objective: Objective = ENERGY) -> dict[str, float]:
     """The first columns of an agent's row in `compare`."""
-    low, high = interval(results.ratio, results.feasible)
-    values = results.objective[results.feasible]
+    ratio = ratio_of(results)
+    low, high = interval(results.ratio, results.counted)
+    if results.is_reference and ratio == 1:  # It is 1 in the episodes that were not played, too.
+        low = high = ratio
     return {
-        objective.ratio_key: geometric_mean(results.ratio, results.feasible),
+        objective.ratio_key: ratio,
         "ratio_low": low,
         "ratio_high": high,
         "feasible": feasible_share(results),
-        f"median_{objective.key}": float(np.median(values)) if values.size else math.nan,
+        f"median_{objective.key}": float(np.median(results.objective[results.counted])),
         "decision_time": results.decision_time,
     }

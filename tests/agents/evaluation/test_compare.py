@@ -7,7 +7,7 @@ from meco_agents.evaluation.statistics import interval
 from meco_env import ReplayChannel, Slot, System, solvers
 from tests.draws import draw
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*came without an env", "ignore:.*feasible in")
+pytestmark = pytest.mark.filterwarnings("ignore:.*came without an env")
 TDMA = "MECO-TDMA-v0"
 
 
@@ -51,6 +51,24 @@ def test_intervals_cover_the_truth_when_an_episodes_slots_are_alike():
         low, high = interval(values, np.ones(values.shape, bool))
         covered += low < 1 < high
     assert 88 <= covered <= 99
+
+
+def test_the_interval_over_episodes_is_students():
+    table, slots = (compare(TDMA, "equal", 5, per_slot=each) for each in (False, True))
+    logs = np.log(slots.ratio)
+    margin = 2.776445 * logs.std() / np.sqrt(5)  # t for 4 degrees of freedom
+    expected = np.exp([logs.mean() - margin, logs.mean() + margin])
+    assert table[["ratio_low", "ratio_high"]].iloc[0].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("values", [[[2, 3]], [[1.3], [1.3], [1.3]], [[1], [1]], [[2], [np.inf]]])
+def test_episodes_that_show_no_variation_give_no_interval(values):
+    assert np.isnan(interval(np.array(values), np.ones_like(values, bool))).all()
+
+
+def test_the_reference_has_the_ratio_1_for_certain():
+    row = compare("MECO-Queues-v0", "greedy", 1, env_kwargs={"horizon": 3}).iloc[0]
+    assert row.ratio_low == row.ratio_high == 1
 
 
 def test_all_agents_get_the_same_slots_and_a_new_seed_gives_others():
