@@ -159,6 +159,7 @@ def explain_agent(
         _save_figure(explanation.plot(), plot)
     if as_json:
         shares = {"feasible": explanation.feasible, "agreement": explanation.agreement}
-        print_json(pd.DataFrame([explanation.gap | shares]))
+        note = {"note": explanation.note} if explanation.note else {}
+        print_json(pd.DataFrame([explanation.gap | shares | note]))
     else:
         print(explanation)

@@ -19,9 +19,9 @@ from ..evaluation.mean_columns import mean_columns
 from ..experiments.latex import to_latex
 from ..experiments.table_notes import (
     dropped_notes,
+    no_ratio_notes,
     seed_notes,
     setting_notes,
-    star_notes,
     violation_notes,
     warning_notes,
 )
@@ -122,7 +122,7 @@ def print_comparison(table: Any) -> None:
         rows.append(
             [
                 str(label),
-                ratio_cell(row[objective.ratio_key], row.feasible),
+                style.as_ratio(row[objective.ratio_key]),
                 interval_cell(row),
                 style.as_percent(row.feasible),
                 format_quantity(row[f"median_{objective.key}"], objective.unit),
@@ -132,7 +132,7 @@ def print_comparison(table: Any) -> None:
         )
     title, *remarks = table.attrs["heading"].split(". ")
     flat = table.reset_index()
-    notes = [f"{remark}." for remark in remarks] + star_notes(flat) + setting_notes(flat)
+    notes = [f"{remark}." for remark in remarks] + no_ratio_notes(flat) + setting_notes(flat)
     notes += dropped_notes(flat) + seed_notes(flat) + violation_notes(flat) + warning_notes(flat)
     print_table(title, columns, rows, list(dict.fromkeys(notes)))
 

@@ -142,7 +142,7 @@ class BoundRunner:
             kept=undecided | {problem.scoring.key(problem.objective): results.reference},
             means=dict.fromkeys(results.means, math.nan),
             sums={},
-        )
+        ).unscored_if_infeasible()
 
 
 class NoBound(ValueError):

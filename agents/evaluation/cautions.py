@@ -8,12 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from meco_env.inner import Array, style
+from meco_env.inner import Array
 
 from ..policies.agent import as_keywords
 from .players import Prepared
-from .results import Results, describe_lengths, mean_violations
-from .statistics import feasible_share
+from .results import Results, describe_lengths
 from .trial import Trial
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
@@ -203,9 +202,9 @@ class Cautions:
             values = "energies" if problem.objective.name == "energy" else "values"
             self._about(
                 [label],
-                "some values are too large for a float, so the ratio means nothing",
+                "some values are too large for a float, so there is no finite ratio",
                 f"some {values} of {label!r}, or those that it is compared with, are too large for "
-                "a float, so its ratio means nothing; give the scenario more bandwidth or time, "
+                "a float, so it has no finite ratio; give the scenario more bandwidth or time, "
                 "fewer users or smaller tasks",
             )
         elif beaten := np.count_nonzero(ratios < _LEAST_RATIO * scoring.least_ratio):
@@ -223,29 +222,4 @@ class Cautions:
                 f"{label!r} or its reference has the objective 0 in {extreme:,} of {ratios.size:,} "
                 f"{scoring.period}s, so its ratio is 0 or infinite; compare the mean objectives "
                 "instead, from per_slot=True",
-            )
-
-    def of_infeasible_slots(self, label: str, agent: Prepared, results: Results) -> None:
-        """Warn of slots that a ratio leaves out."""
-        share = feasible_share(results)
-        if share < 1 and not agent.playable:
-            _warn(
-                f"the clairvoyant bound's solver failed on {(~results.feasible).sum()} of "
-                f"{results.feasible.size} episodes; its row covers only the others"
-            )
-        elif share == 0 and not agent.shipped:
-            progress = ""
-            if mean_violations(results):
-                progress = "; mean_late_users and mean_cost show how far it is from being feasible"
-            _warn(
-                f"{label!r} is feasible in none of the slots, so it has no ratio{progress}. "
-                'To get a ratio, train with constraints="enforce"',
-                InfeasibleSlotsWarning,
-            )
-        elif share < 1 and not agent.shipped:
-            _warn(
-                f"{label!r} is feasible in only {style.as_percent(share)} of the slots. Its ratio "
-                "leaves the others out, and so makes it look better than it is; report the column "
-                'feasible with it, or train with constraints="enforce"',
-                InfeasibleSlotsWarning,
             )

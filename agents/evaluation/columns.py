@@ -27,11 +27,11 @@ def _joined(runs: list[Columns], results: list[Results], objective: Objective) -
             joined[name] = "; ".join(dict.fromkeys(values))
         else:
             joined[name] = values[0]
-    ratios = [log_sums(each.ratio, each.feasible) for each in results]
+    ratios = [log_sums(each.ratio, each.counted) for each in results]
     estimate = ratio_over_seeds(ratios)
     joined[objective.ratio_key], joined["ratio_low"], joined["ratio_high"] = estimate
     if (key := objective.key) in joined:
-        estimate = ratio_over_seeds([log_sums(each.objective, each.feasible) for each in results])
+        estimate = ratio_over_seeds([log_sums(each.objective, each.counted) for each in results])
         joined[key], joined[f"{key}_low"], joined[f"{key}_high"] = estimate
     for key in results[0].sums:
         if f"{key}_low" in joined:

@@ -16,7 +16,7 @@ from .statistics import summary
 from .trial import Trial, make_trial
 
 # These come after all other columns, in this order. Only the means of violations follow them.
-_LAST_COLUMNS = ("mean_reward", "trained_on", "seeds", "warning")
+_LAST_COLUMNS = ("mean_reward", "trained_on", "seeds", "note", "warning")
 
 
 def heading(trial: Trial, rows: list[Row]) -> str:
@@ -34,7 +34,8 @@ def heading(trial: Trial, rows: list[Row]) -> str:
     return text
 
 
-def _slot_rows(row: Row, problem: Problem) -> Any:
+def _slot_rows(row: Row, problem: Problem, note: str) -> Any:
+    """A row for each period. `note` is the agent's, if any of its seeds has an infeasible slot."""
     import pandas as pd
 
     results, objective = row.results, problem.objective
@@ -51,6 +52,9 @@ def _slot_rows(row: Row, problem: Problem) -> Any:
     table = pd.DataFrame({name: values[results.counted] for name, values in columns.items()})
     if row.seed is not None:
         table["training_seed"] = row.seed
+    if note:
+        scores = {"objective", objective.key, "ratio", objective.ratio_key} & set(table)
+        table = table.assign(**dict.fromkeys(scores, np.nan), note=note)
     if "warning" in row.notes:
         table["warning"] = row.notes["warning"]
     if problem.scoring.period not in table:  # number the rows, if they are not the episodes
@@ -68,7 +72,7 @@ def _agent_rows(rows: list[Row], problem: Problem) -> Any:
     for name in [*_LAST_COLUMNS, *violation_columns(table)]:
         if name in table:
             table[name] = table.pop(name)
-    return table.fillna({"trained_on": "", "warning": ""})
+    return table.fillna({"trained_on": "", "note": "", "warning": ""})
 
 
 def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
@@ -78,8 +82,9 @@ def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
     rows = play_all(trial, agents)
     table = chosen = _agent_rows(rows, trial.problem)
     if per_slot:
-        chosen = pd.concat([_slot_rows(row, trial.problem) for row in rows], ignore_index=True)
-        chosen = chosen.fillna({"warning": ""})
+        notes = {row.label: row.notes["note"] for row in rows if "note" in row.notes}
+        parts = [_slot_rows(row, trial.problem, notes.get(row.label, "")) for row in rows]
+        chosen = pd.concat(parts, ignore_index=True).fillna({"note": "", "warning": ""})
     lengths = rows[0].results.lengths
     for each in (table, chosen):
         each.attrs["heading"] = heading(trial, rows)
@@ -145,35 +150,38 @@ def compare(
         A pandas DataFrame, indexed by agent. Its `attrs["heading"]` says what the ratio is
         divided by, and how many episodes of what length were played. The main columns are:
 
-        - `ratio`: the objective divided by its reference, as a geometric mean over the feasible
-          slots. The reference is the optimum, a lower bound or a baseline agent. Where the
-          objective is energy, `energy_ratio` is the same. Where it is maximised, the ratio is the
-          reference divided by the objective. So a lower ratio is always better.
-        - `ratio_low`, `ratio_high`: its 95 % bootstrap interval.
-        - `feasible`: the share of slots in which all constraints were met.
-        - `median_energy` [J], or `median_objective`: over the feasible slots.
+        - `ratio`: the objective divided by its reference, as a geometric mean over all slots. The
+          reference is the optimum, a lower bound or a baseline agent. Where the objective is
+          energy, `energy_ratio` is the same. Where it is maximised, the ratio is the reference
+          divided by the objective. So a lower ratio is always better.
+        - `ratio_low`, `ratio_high`: its 95 % interval. They are NaN if there is only one episode,
+          or if all episodes gave the same value.
+        - `feasible`: the share of slots in which all constraints were met. If it is below 1, the
+          agent has no ratio and no objective: they are NaN, also with `per_slot=True`.
+        - `median_energy` [J], or `median_objective`: over all slots.
         - `decision_time` [s]: the agent's time per slot.
         - `dropped`: the share of tasks that were dropped. It is present if any were, and always
           where a step is one arriving task.
         - `mean_latency` [s], `mean_energy` [J]: where a step is one arriving task, the means over
-          the tasks that were not dropped.
+          all tasks. A dropped task counts at its deadline.
         - `mean_KEY`: for each result of a `SlottedProblem`, its mean over the users and slots. The
           name is `mean_KEY_result` if the env has an argument `mean_KEY`.
         - `mean_reward`: the mean per slot of `reward=`, if that is a function.
         - `trained_on`: the arguments in which an agent's own env differs, if any do.
         - `seeds`: the number of an agent's training seeds. Its ratio is the geometric mean over
           them, and its interval covers both the seeds and the episodes.
+        - `note`: for an agent with an infeasible slot, how to get a ratio.
         - `warning`: a few words for each warning about this row, if any row has one.
         - `mean_late_users`, `mean_cost`: the means over all slots of `info["late_users"]` and
-          `info["cost"]`. They are present if an agent of yours is never feasible.
+          `info["cost"]`. They are present if any agent has an infeasible slot.
 
     Raises:
         ValueError: if an agent is unknown, or cannot be played as it was trained.
         TypeError: if an argument is unknown.
 
     Warns:
-        UserWarning: if a row could mislead, for example because the agent was infeasible in some
-            slots, or because its wrappers changed the slots. The message names the fix.
+        UserWarning: if a row could mislead, for example because an agent's wrappers changed the
+            slots. The message names the fix.
 
     Example:
         >>> from meco_agents import compare

@@ -14,7 +14,7 @@ from .compare import refuse_unknown
 from .contestants import labelled
 from .play import play_all
 from .results import Results, describe_lengths
-from .statistics import feasible_share, geometric_mean
+from .statistics import feasible_share, geometric_mean, ratio_of
 from .trial import make_trial
 
 ALIKE = 0.1  # two offloaded shares this close count as the same decision
@@ -46,7 +46,8 @@ class Explanation:
             `threshold` [J/s], and the bits and the airtime [s] of the agent and of the optimum.
             `offload_share` and `optimal_share` are shares of the bits that the user is free to
             keep or to send, and NaN if there are none.
-        feasible: the share of feasible slots. `gap` covers only those.
+        feasible: the share of feasible slots. If it is below 1, both factors of `gap` are NaN.
+        note: if there is no energy ratio for that reason, how to get one.
 
     Example:
         >>> from meco_agents import explain
@@ -59,6 +60,7 @@ class Explanation:
     gap: dict[str, float]
     users: Any
     feasible: float
+    note: str = ""
 
     @property
     def agreement(self) -> float:
@@ -78,7 +80,7 @@ class Explanation:
         return "\n".join(
             [
                 self.heading,
-                ratio if self.feasible else "no slot is feasible, so there is no energy ratio",
+                self.note or ratio,
                 f"{style.as_percent(self.feasible)} of slots are feasible",
                 f"{style.as_percent(self.agreement)} of users are decided as the optimum does",
             ]
@@ -96,11 +98,13 @@ class Explanation:
 
 
 def _gap(results: Results) -> dict[str, float]:
+    total = ratio_of(results)
+    if np.isnan(total):
+        return {"offloading": total, "airtime": total}
     retimed, bound = results.kept["retimed_energy"], results.reference
     with np.errstate(all="ignore"):
         ratios = np.where(retimed == bound, 1.0, retimed / bound)
-    offloading = geometric_mean(ratios, results.feasible)
-    total = geometric_mean(results.ratio, results.feasible)
+    offloading = geometric_mean(ratios, results.counted)
     return {"offloading": offloading, "airtime": total / offloading}
 
 
@@ -166,4 +170,5 @@ def explain(
     (row,) = play_all(trial, {label: found}, lambda slot: trial.problem.explain_step(slot.played))
     results = row.results
     heading = f"{label} on {trial.env_id}, {describe_lengths(results.lengths, trial.problem)}"
-    return Explanation(heading, _gap(results), _users_table(results), feasible_share(results))
+    note = row.notes.get("note", "")
+    return Explanation(heading, _gap(results), _users_table(results), feasible_share(results), note)

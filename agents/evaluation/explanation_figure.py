@@ -58,7 +58,9 @@ def explanation_figure(why: Any) -> Figure:
     """The offloaded shares beside the optimum's step, and the two factors of a gap if any."""
     notes = [why.heading, f"{style.as_percent(why.agreement)} of users decided as the optimum does"]
     if why.feasible < 1:
-        notes.append(f"{style.as_percent(why.feasible)} of slots are feasible")
+        notes.append(
+            f"{style.as_percent(why.feasible)} of slots are feasible, so there is no ratio"
+        )
     if any(1.00005 < factor < 1e100 for factor in why.gap.values()):
         figure = column_figure(2.8)
         shares, gap = figure.subplots(2, height_ratios=[4, 1])
@@ -66,7 +68,7 @@ def explanation_figure(why: Any) -> Figure:
     else:
         figure = column_figure(2.1)
         shares = figure.subplots()
-        if why.feasible:
+        if why.feasible == 1:
             notes.append(f"Energy ratio: {style.as_ratio(math.prod(why.gap.values()))}")
     _draw_shares(shares, why.users)
     return finish(figure, *notes)

@@ -20,7 +20,7 @@ def wording_of(table: Any) -> Wording:
 
 
 def violation_columns(table: Any) -> list[str]:
-    """The columns that a table has because an agent is never feasible, if it has them."""
+    """The columns that a table has because an agent has infeasible slots, if it has them."""
     # One name is not enough, because `mean_cost` may be the mean of an objective or of a result.
     has_all = all(column in table for column in [*VIOLATION_COLUMNS, "feasible"])
     return list(VIOLATION_COLUMNS) if has_all and (table.feasible < 1).any() else []

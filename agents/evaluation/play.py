@@ -105,6 +105,16 @@ def _trained_on(trial: Trial, agent: Prepared, schedule: Schedule) -> str:
     return as_arguments(differences)
 
 
+def _why_no_ratio(agent: Prepared) -> str:
+    """The note for an agent with an infeasible slot, which says how to get a ratio."""
+    if not agent.playable:
+        return "no ratio, because the bound's solver failed in some episodes"
+    fix = "it must meet every limit in every slot"
+    if agent.simulator.action_options.get("constraints") == "penalize":
+        fix = 'train and play it in an env with constraints="enforce"'
+    return f"no ratio, because it has infeasible slots; to score it, {fix}"
+
+
 def _notes(trial: Trial, agent: Prepared, results: Results) -> dict[str, Any]:
     scoring = trial.problem.scoring
     stated = {
@@ -119,6 +129,8 @@ def _notes(trial: Trial, agent: Prepared, results: Results) -> dict[str, Any]:
     notes |= results.means
     if trained_on := _trained_on(trial, agent, results.schedule):
         notes["trained_on"] = trained_on
+    if not results.always_feasible:
+        notes["note"] = _why_no_ratio(agent)
     return notes
 
 
@@ -148,21 +160,20 @@ def play_all(trial: Trial, agents: Any, keep: Keep | None = None) -> list[Row]:
     _check_model(trial, ready, cautions)
     results = _play_each(trial, ready, keep, cautions)
     _check_slots(trial, ready, results, cautions)
-    # A named agent, such as "random", does not learn, so it has no progress to show.
-    some_never_feasible = any(
-        not agent.shipped and not results[label].feasible.any() for label, agent in ready.items()
-    )
+    some_infeasible = not all(each.always_feasible for each in results.values())
     rows = []
     for label, agent in ready.items():
         notes = _notes(trial, agent, results[label])
-        if some_never_feasible:
+        if some_infeasible:
             notes |= mean_violations(results[label])
         if "trained_on" in notes and not trial.names_scenario:
             cautions.of_other_scenario(label, notes["trained_on"])
         cautions.of_wrappers(label, agent, results[label])
         cautions.of_ratios(label, results[label])
-        cautions.of_infeasible_slots(label, agent, results[label])
         if cautions.by_label[label]:
             notes["warning"] = "; ".join(cautions.by_label[label])
-        rows.append(Row(runs[label].label, results[label], notes, runs[label].seed))
+        run = runs[label]
+        is_reference = agent.shipped and run.agent in (trial.problem.scoring.agent, "optimal")
+        played = results[label]._replace(is_reference=is_reference)
+        rows.append(Row(run.label, played, notes, run.seed))
     return rows

@@ -10,7 +10,6 @@ from .mean_columns import interval_ends, mean_columns
 SHARES = {
     "feasible": ("feasible slots", 1.0),
     "dropped": ("dropped tasks", 0.0),
-    "feasible_draws": ("feasible task draws", 1.0),
 }
 
 

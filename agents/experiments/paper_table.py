@@ -105,9 +105,6 @@ def _columns(table: Any, objective: Objective) -> list[Column]:
                 cells = ["–" if low == "–" else f"[{low}, {high}]" for low, high in ends]
                 columns.append(Column("95 % interval", cells))
             continue
-        if name in (objective.ratio_key, objective.key) and "feasible" in table:
-            shares = zip(cells, table.feasible, strict=True)
-            cells = [f"* {cell}" if 0 < share < 1 else cell for cell, share in shares]
         numbers = all(isinstance(value, Real) for value in values.dropna())
         columns.append(Column(header, cells, numbers))
     return columns
@@ -133,7 +130,7 @@ def value_column(table: Any, key: str) -> Column:
 
 
 def sweep_notes(table: Any, values: Column) -> list[str]:
-    """What each agent played, and at which values some task draws were infeasible."""
+    """What each agent played, and what a sweep stored before release 0.4 left out."""
     notes = list(map(capitalised, table_notes.episode_notes(table)))
     for value, row in zip(values.texts, table.to_dict("records"), strict=True):
         share = row.get("feasible_draws", 1)
@@ -173,12 +170,16 @@ def _agents_table(table: Any, objective: Objective, title: str) -> PaperTable:
     """The table of `compare`, or that of a sweep without its own columns."""
     note = wording_of(table).note
     notes = [f"{note}."] if note else []
-    notes += table_notes.star_notes(table) + table_notes.bound_notes(table)
-    notes += table_notes.violation_notes(table)
+    notes += table_notes.bound_notes(table) + table_notes.violation_notes(table)
     notes += table_notes.seed_notes(table) + table_notes.setting_notes(table)
     shown = table.drop(columns=list(_IN_NOTES), errors="ignore")
     if objective.ratio_key != "ratio" and "ratio" in shown:  # They hold the same numbers.
         shown[objective.ratio_key] = shown.pop("ratio")
+    if "feasible" in shown:  # A table that was stored before release 0.4 has numbers there.
+        key = objective.key
+        scores = [objective.ratio_key, "ratio_low", "ratio_high", f"median_{key}"]
+        for name in {*scores, key, f"{key}_low", f"{key}_high"} & set(shown):
+            shown[name] = shown[name].mask(shown.feasible < 1)
     if "feasible" in shown and shown.feasible.min() == 1 and shown.feasible.count() > 0:
         del shown["feasible"]
         if not mean_columns(table):  # A problem with such results has no constraints.
@@ -211,9 +212,10 @@ def paper_table(table: Any) -> PaperTable:
     is_numbered = table.index.name is None and pd.api.types.is_integer_dtype(table.index)
     flat = table.reset_index(drop=is_numbered)
     row_notes = [""] * len(flat)
-    for column in ("note", "warning"):  # of a benchmark, and of a comparison
+    for column in ("note", "warning"):
         if column in flat and len(flat.columns) > 1:
-            row_notes = flat.pop(column).fillna("").map(str).tolist()
+            pairs = zip(row_notes, flat.pop(column).fillna("").map(str), strict=True)
+            row_notes = ["; ".join(filter(None, pair)) for pair in pairs]
     if key := _sweep_key(flat):
         body, remarks = _sweep_table(flat, key), []
     else:
@@ -224,6 +226,6 @@ def paper_table(table: Any) -> PaperTable:
                 remarks.insert(0, "Ratios are geometric means")
         else:
             objective = ENERGY if ENERGY.ratio_key in flat else Objective("", "")
-            body = PaperTable(title, _columns(flat, objective), table_notes.star_notes(flat), [])
+            body = PaperTable(title, _columns(flat, objective), [], [])
     body = with_row_notes(body, row_notes)
     return in_sentences(body._replace(notes=[*remarks, *body.notes]))

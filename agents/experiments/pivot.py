@@ -18,7 +18,7 @@ def _notes(table: Any, key: str, quantity: Quantity) -> list[str]:
     notes += sweep_notes(table, value_column(table, key))
     if "dropped" in table and quantity.column != "dropped" and (most := table.dropped.max()) > 0:
         notes.append(f"Up to {100 * most:.3g} % of an agent's tasks were dropped")
-    notes += table_notes.star_notes(table) + table_notes.bound_notes(table)
+    notes += table_notes.no_ratio_notes(table) + table_notes.bound_notes(table)
     return notes + table_notes.seed_notes(table)
 
 
@@ -32,7 +32,7 @@ def pivot(table: Any, key: str, quantity: Quantity) -> Any:
         ends = [row[end] for end in quantity.ends or ()]
         margin = max((abs(end - row[quantity.column]) for end in ends), default=math.nan)
         if not math.isnan(row[quantity.column]):
-            points[row["agent"], row[key]] = row[quantity.column], margin, row["feasible"]
+            points[row["agent"], row[key]] = row[quantity.column], margin
     headers = value_column(table, key)
     warned = table.dropna(subset="warning").groupby("agent").warning if "warning" in table else ()
     values.attrs["pivot"] = {
@@ -52,12 +52,12 @@ def _cell(value: float, known: Any, factor: float, decimals: int) -> str:
     """A value with its interval. One that was changed after `pivot` has no interval."""
     if math.isnan(value):
         return "–"
-    original, margin, feasible = known or (math.nan, math.nan, 1)
+    original, margin = known or (math.nan, math.nan)
     text = f"{value / factor:.{decimals}f}"
     if value == original and margin > 0:
         rounded_up = math.ceil(min(margin / factor, 1e12) * 10**decimals - 1e-6) / 10**decimals
         text += f"±{rounded_up:.{decimals}f}"
-    return f"* {text}" if 0 < feasible < 1 else text
+    return text
 
 
 def pivot_in_words(values: Any) -> PaperTable:

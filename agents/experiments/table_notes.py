@@ -26,13 +26,18 @@ def star_notes(table: Any) -> list[str]:
 
 
 def violation_notes(table: Any) -> list[str]:
-    """The note for the columns that stand in for the ratio of an agent that is never feasible."""
+    """The note for the columns that stand in for the ratio of an agent with infeasible slots."""
     if not violation_columns(table):
         return []
     return [
-        "An agent that is never feasible has no ratio. Its late users and its cost of violations "
-        "per slot fall to 0 as it becomes feasible."
+        "An agent with an infeasible slot has no ratio. Its late users and its cost of violations "
+        "are means over all slots, and fall to 0 as it becomes feasible."
     ]
+
+
+def no_ratio_notes(table: Any) -> list[str]:
+    """A note for each agent that has no ratio, which says how to get one."""
+    return [f"{label}: {words}." for label, words in _stated(table, "note")]
 
 
 def warning_notes(table: Any) -> list[str]:

@@ -54,7 +54,6 @@ _COLOURS = (
 )
 _SIMILAR = 0.3  # Colours that are nearer than this in RGB are hard to tell apart on a thin line.
 # No squares or diamonds, because PPO and DQN have them and are in almost every benchmark figure.
-# No crosses, because a cross marks an infeasible result.
 _MARKERS = "o^v<>*P"
 _SPARE_MARKERS = "Dph"  # These look like others when they are small.
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (3, 3)))

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from meco_env.inner import style
-
 from ..paper_figure import column_figure, finish, paper_style
 from .agent_styles import line_styles
 from .figures import agent_label, drawable, dropped_shares, percent_axis, ratio_axis, sparse_markers
@@ -15,7 +13,7 @@ from .labels import axis_label, capitalised, dropped_note
 
 @paper_style()
 def distribution_figure(by_slot: Any, table: Any) -> Figure:
-    """Each agent's share of slots up to a ratio. A curve ends at the agent's feasible share.
+    """Each agent's share of slots up to a ratio. An agent with infeasible slots has no curve.
 
     Args:
         by_slot: the table of `compare(..., per_slot=True)`.
@@ -23,19 +21,19 @@ def distribution_figure(by_slot: Any, table: Any) -> Figure:
     """
     figure = column_figure(2.2)
     axes = figure.subplots()
-    ratios = drawable(by_slot.ratio[by_slot.feasible])
+    ratios = drawable(by_slot.ratio)
     low = high = 1.0
     if np.isfinite(ratios).any():
         low, high = np.nanmin(ratios), np.nanmax(ratios)
     dropped = dropped_shares(table)
 
+    unscored = list(table.index[table.feasible < 1])
     looks = line_styles(by_slot.agent)
     for index, (agent, rows) in enumerate(by_slot.groupby("agent", sort=False)):
-        own_ratios = np.sort(rows.ratio[rows.feasible].clip(low, high))
-        feasible = rows.feasible.mean()
+        if agent in unscored:
+            continue
+        own_ratios = np.sort(rows.ratio.clip(low, high))
         name = agent_label(agent, table.loc[agent].get("playable", True))
-        if feasible < 1:
-            name += f", {style.as_percent(feasible)} feasible"
         if dropped[agent] > 0 and dropped.nunique() > 1:
             name += f", {100 * dropped[agent]:.3g} % dropped"
         # Both corners of every stair are points of the line, so that markers can sit on it.
@@ -47,6 +45,7 @@ def distribution_figure(by_slot: Any, table: Any) -> Figure:
     words = f"{capitalised(by_slot.attrs['objective']['name'])} ratio"
     axes.set_xlabel(axis_label(words, "", scale))
     counted = "Slots" if "slot" in by_slot else "Episodes"
-    percent_axis(axes, f"{counted} that are feasible,\nup to that ratio")
+    percent_axis(axes, f"{counted} up to that ratio")
     note = dropped_note(dropped.max()) if dropped.nunique() == 1 else ""
-    return finish(figure, by_slot.attrs["heading"], note)
+    left_out = f"No ratio, because of infeasible slots: {', '.join(map(str, unscored))}"
+    return finish(figure, by_slot.attrs["heading"], note, left_out if unscored else "")

@@ -15,11 +15,9 @@ from ..paper_figure import column_figure, escaped, finish, paper_style
 from .agent_styles import line_styles
 from .figures import (
     agent_label,
-    crosses_note,
     drawable,
     dropped_shares,
     percent_axis,
-    plot_crosses,
     quantity_axis,
     ratio_axis,
     varies,
@@ -43,13 +41,12 @@ def _draw_quantity(axes: Any, lines: list[_Line], quantity: Quantity) -> None:
     # A mean may be 0 or negative.
     shown = drawable if quantity.kind != "amount" else partial(np.asarray, dtype=float)
     for x, rows, look in lines:
-        values, complete = rows[quantity.column], rows.feasible == 1
+        values = rows[quantity.column]
         if values.isna().all() and quantity.kind == "amount":  # A bound has no such results.
             continue
-        axes.plot(x, shown(values.where(complete)), **look)
-        plot_crosses(axes, x, values, rows.feasible, look)
+        axes.plot(x, shown(values), **look)
         if quantity.ends:
-            low, high = (shown(rows[end].where(complete)) for end in quantity.ends)
+            low, high = (shown(rows[end]) for end in quantity.ends)
             below_and_above = [np.zeros_like(low), high - low]
             bars = {"color": look["color"], "elinewidth": 0.7, "capsize": 1.5}
             axes.errorbar(x, low, below_and_above, fmt="none", **bars)
@@ -78,7 +75,7 @@ def _draw_share(axes: Any, lines: list[_Line], column: str) -> None:
 def _mark_infeasible(axes: Any, x: Array) -> None:
     """Say why nothing is drawn at these values of the option."""
     for position in x:
-        label = "almost no feasible task draws"
+        label = "infeasible scenario"
         axes.axvline(position, color="0.8", linewidth=4, zorder=1, label=label)
 
 
@@ -90,14 +87,16 @@ def _default_panels(table: Any, objective: Objective) -> list[Quantity]:
     panels = panels or [each for each in main[:1] if table[each.column].notna().any()]
     panels += [known[column] for column in SHARES if varies(table[column])]
     # If nothing was feasible, one panel shows that.
-    return panels or [known["feasible" if (table.status == "ok").any() else "feasible_draws"]]
+    return panels or [known["feasible"]]
 
 
 def _notes(table: Any, objective: Objective, panels: list[Quantity]) -> list[str]:
     """Return the lines above the panels. A constant gets one of them in place of a panel."""
     drawn, kinds = [each.column for each in panels], {each.kind for each in panels}
     means = "geometric means, " if "amount" not in kinds else ""
-    notes = [f"{table.env.iloc[0]}: {means}95 % intervals", crosses_note(table.feasible)]
+    notes = [f"{table.env.iloc[0]}: {means}95 % intervals"]
+    if (table.feasible < 1).any():
+        notes.append(f"An agent has no {objective.name} or ratio where it has infeasible slots")
     for each in panels:
         if each.kind == "amount" and not each.ends:
             notes.append(f"{capitalised(each.words)} has no interval")
@@ -112,8 +111,6 @@ def _notes(table: Any, objective: Objective, panels: list[Quantity]) -> list[str
             notes.append(f"{capitalised(words)}: {shares.min():.3g} to {shares.max():.3g} %")
         else:
             notes.append(f"{capitalised(words)}: {shares.iloc[0]:.3g} % throughout")
-    if not wording_of(table).note and (table.dropped > 0).any():
-        notes.append(f"The {objective.name} leaves out the dropped tasks")
     return notes
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from meco_agents import compare, explain
+from tests.agents.evaluation.test_infeasible import all_local
 from tests.ids import DEFERRED, TDMA_IDS, TURNS
 
 
@@ -31,8 +32,8 @@ def test_the_optimum_is_a_step_at_its_threshold(env_id):
 
 
 def test_an_agent_that_is_never_feasible_is_said_to_be():
-    why = explain(TDMA_IDS[0], "random", 20)
-    assert "no slot is feasible" in str(why) and np.isnan(why.gap["airtime"])
+    why = explain(TDMA_IDS[0], all_local(), 20)
+    assert "no ratio" in str(why) and np.isnan(why.gap["airtime"])
     assert "0.0 % of slots" in why.plot().get_suptitle()
 
 
@@ -49,7 +50,7 @@ def test_the_command_writes_the_rows_and_the_picture(meco):
 
 
 def test_per_slot_rows_add_up_to_the_table():
-    rows = compare(TDMA_IDS[0], ["equal", "random"], 205, per_slot=True)
+    rows = compare(TDMA_IDS[0], {"equal": "equal", "local": all_local()}, 205, per_slot=True)
     assert rows.groupby("agent").feasible.agg(["size", "sum"]).values.tolist() == [
         [205, 205],
         [205, 0],

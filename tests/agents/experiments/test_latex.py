@@ -46,7 +46,7 @@ def test_warnings_of_a_comparison_are_kept(compared):
         feasible=[0.9999, 1], playable=[True, False], trained_on=["speed=3", ""], seeds=[3, None]
     )
     text = to_latex(table)
-    assert r"99.9\,\%" in text and "{*} 1.000" in text and "covers only" in text
+    assert r"99.9\,\%" in text and "optimal & -- & -- & " in text
     for words in ("bound", "optimal was made for speed=3", "mean of 3 training seeds"):
         assert words in text
 
