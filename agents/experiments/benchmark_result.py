@@ -114,16 +114,15 @@ class BenchmarkResult:
         self.curves = self._curve_table()
 
     def __repr__(self) -> str:
-        with warnings.catch_warnings(action="ignore"):  # the notes say the same
-            return f"{self._suite_name}\n{self.summary().to_string(float_format='%.3f')}"
+        return f"{self._suite_name}\n{self.summary().to_string(float_format='%.3f')}"
 
     def summary(self) -> Any:
         """Each learner's interquartile mean of the scores, over tasks and seeds.
 
         Returns:
             A DataFrame indexed by learner, with `iqm` and the ends `iqm_low` and `iqm_high` of its
-            95 % bootstrap interval, which resamples the seeds within each task. All three are NaN
-            if one of its runs has no ratio, and the ends are NaN with one seed. `note` says why.
+            95 % interval over the seeds. All three are NaN if one of its runs has no ratio. The
+            ends are NaN with fewer than 3 seeds, or if the scores do not vary. `note` says why.
         """
         import pandas as pd
 
@@ -134,8 +133,7 @@ class BenchmarkResult:
                 rows.append((math.nan,) * 3)
             else:
                 rows.append(over_seeds.interquartile_mean(scores))
-                if math.isnan(rows[-1][1]):
-                    note = _joined(note, "one seed gives no interval")
+                note = _joined(note, over_seeds.why_no_interval(scores))
             notes.append(note)
         index = pd.Index(list(self._by_learner), name="learner")
         table = _with_notes(pd.DataFrame(rows, index, ["iqm", "iqm_low", "iqm_high"]), notes)
@@ -182,15 +180,17 @@ class BenchmarkResult:
             first, second: the labels of two learners.
 
         Returns:
-            The estimate, and the low and the high end of its 95 % bootstrap interval. A tie counts
-            as one half. `first` is better if the low end is above 0.5.
+            The estimate, and the low and the high end of its 95 % interval. A tie counts as one
+            half. `first` is better if the low end is above 0.5. The ends are NaN with fewer than 3
+            seeds.
 
         Raises:
             ValueError: if a label is unknown, if a run of either learner has no ratio, or if
                 their tasks differ.
 
         Warns:
-            UserWarning: if a run broke a rule, or if the learners had different budgets.
+            UserWarning: if a run broke a rule, if the learners had different budgets, or if there
+                are too few seeds for an interval.
         """
         budgets = set()
         for label in (first, second):

@@ -19,7 +19,7 @@ import numpy as np
 from ..evaluation.cautions import AssumedEnvWarning, WrongSlotsWarning
 from ..evaluation.play import play_all
 from ..evaluation.players import Player
-from ..evaluation.statistics import feasible_share, geometric_mean
+from ..evaluation.statistics import feasible_share, ratio_of
 from ..policies.reference import references
 from ..policies.saved import Policy
 from ..policies.saved_agent import PolicyAgent
@@ -125,13 +125,12 @@ def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
     run.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     if not row.notes.get("playable", True):
         raise ValueError(f"{agent!r} is a bound, which no agent can play")
-    feasible = feasible_share(row.results)
-    if feasible == 1:
-        ratio = geometric_mean(row.results.ratio, row.results.feasible)
+    if row.results.always_feasible:
+        ratio = ratio_of(row.results)
         if not 0 < ratio < math.inf:
             raise ValueError(f"the agent's ratio on the test slots is {ratio}, which has no score")
         run.ratio = ratio
-    run.feasible = feasible
+    run.feasible = feasible_share(row.results)
 
 
 def run_once(

@@ -10,7 +10,7 @@ from meco_env.inner import ENVS, checks, is_built_in, known_id
 
 from ..evaluation.differences import as_arguments
 from ..evaluation.play import play_all
-from ..evaluation.statistics import feasible_share, geometric_mean
+from ..evaluation.statistics import ratio_of
 from ..evaluation.trial import MAX_SLOTS, Trial
 from ..policies.resolver import agent_names
 from ..policies.wrappers import spaces_of
@@ -97,12 +97,12 @@ def _ratios(name: str, trial: Trial, agents: list[Any]) -> list[float]:
     """The ratio of each named agent."""
     ratios = []
     for row in play_all(trial, agents):
-        if feasible_share(row.results) < 1:
+        if not row.results.always_feasible:
             raise ValueError(
                 f"{row.label!r} is infeasible in some slots of {name!r}, so it has no ratio and "
                 f"cannot set a score; {HOW_TO_SCORE}, or choose another agent"
             )
-        ratios.append(geometric_mean(row.results.ratio, row.results.feasible))
+        ratios.append(ratio_of(row.results))
         if not 0 < ratios[-1] < math.inf:
             raise ValueError(
                 f"{row.label!r} has the ratio {ratios[-1]} in {name!r}, so it cannot set a score; "

@@ -66,6 +66,7 @@ def _score(runs: Any) -> Estimate:
 
 def _draw_scores(axes: Any, runs: Any, looks: dict[Any, Any], labels: dict[Any, str]) -> None:
     """Draw a row for each learner. One with a run that has no score gets words instead."""
+    has_interval = False
     for row, learner in enumerate(labels):
         own = runs[runs.learner == learner]
         if missing := own.score.isna().sum():
@@ -74,6 +75,7 @@ def _draw_scores(axes: Any, runs: Any, looks: dict[Any, Any], labels: dict[Any, 
             colour = looks[learner]["color"]
             axes.plot([score.low, score.high], [row, row], "|-", color=colour, markersize=6)
             axes.plot(score.estimate, row, **looks[learner])
+            has_interval |= math.isfinite(score.low)
             continue
         else:
             words = f"score {score.estimate}"
@@ -85,6 +87,8 @@ def _draw_scores(axes: Any, runs: Any, looks: dict[Any, Any], labels: dict[Any, 
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:g}")
+    interval = "with 95 % interval" if has_interval else "(no interval)"
+    axes.set_xlabel(f"Score (0: baseline, 1: best reference),\ninterquartile mean {interval}")
 
 
 def _labels(runs: Any) -> tuple[dict[Any, str], list[str]]:
@@ -180,7 +184,4 @@ def benchmark_figure(
     if len(scored):
         scores = (figure.add_subfigure(grid[1]) if drawn else figure).subplots()
         _draw_scores(scores, scored, looks, labels)
-        has_interval = runs.seed.nunique() > 1
-        interval = "with 95 % interval" if has_interval else "(one seed: no interval)"
-        scores.set_xlabel(f"Score (0: baseline, 1: best reference),\ninterquartile mean {interval}")
     return finish(figure, title, *notes)

@@ -20,7 +20,6 @@ from .labels import axis_label, format_quantity, scaled_unit
 LOG_SCALE = "log scale"
 _ROUND_RATIOS = (1, 2, 5, 10, 0.5, 20, 100, 1000, 0.2, 0.1, 3, 1.5)  # for ticks, the best first
 _LONGEST_LABEL = 32
-_CROSS = {"markersize": 8, "markeredgewidth": 0.8}
 
 
 def save(figure: Figure, *paths: Path, write: Writer = write_result) -> None:
@@ -84,24 +83,6 @@ def plot_levels(axes: Any, ratios: dict[str, float], looks: dict[Any, Any]) -> N
     for index, (name, ratio) in enumerate(ratios.items()):
         look = looks[name] | sparse_markers(index, len(ratios))
         axes.plot(across, np.full_like(across, ratio), label=agent_label(name), **look)
-
-
-def plot_crosses(axes: Any, x: Any, y: Any, feasible: Any, look: dict[str, Any]) -> None:
-    """Cross out the agent's marker at each point whose `feasible` share is not 1.
-
-    Those points leave out their infeasible slots, so they do not belong on the agent's line.
-    """
-    partial = np.asarray(feasible) != 1
-    points = np.asarray(x)[partial], drawable(y)[partial]
-    axes.plot(*points, **look | {"linestyle": "none", "label": None})
-    axes.plot(*points, "x", color=look["color"], **_CROSS)
-
-
-def crosses_note(feasible: Any) -> str:
-    """Explain the crosses of `plot_crosses`, if these `feasible` shares give any."""
-    if any(0 < share < 1 for share in feasible):
-        return "×: not always feasible, and the infeasible slots are left out"
-    return ""
 
 
 def _set_log_ticks(axis: Any, low: float, high: float) -> None:

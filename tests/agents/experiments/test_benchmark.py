@@ -41,9 +41,9 @@ def unseeded_learner():
 
 def test_the_tables_agree_with_the_runs(few_test_slots):
     def learner(make_env, seed, steps):
-        return ["optimal", "offload_all"][seed]
+        return ["optimal", "offload_all"][seed % 2]
 
-    result = benchmark({"mine": learner, "best": returns("optimal")}, **SMALL)
+    result = benchmark({"mine": learner, "best": returns("optimal")}, **SMALL | {"seeds": 4})
     assert result.summary().iqm.tolist() == pytest.approx([0.5, 1])
     table = result.table()
     assert table.index.tolist() == ["mine", "best", "offload_all", "optimal"]
@@ -130,10 +130,12 @@ def test_a_failure_loses_one_run_and_is_not_averaged_away(fail, message, few_tes
         result.probability_of_improvement("mine", "mine")
 
 
-def test_one_seed_gives_no_interval_and_says_why(few_test_slots):
-    with pytest.warns(UserWarning, match="one seed"):
-        row = benchmark(returns("optimal"), **SMALL | {"seeds": 1}).summary().iloc[0]
-    assert math.isnan(row.iqm_low) and "one seed" in row.note
+@pytest.mark.parametrize("seeds, why", [(1, "3 seeds"), (2, "3 seeds"), (3, "do not vary")])
+def test_a_missing_interval_is_explained(seeds, why, few_test_slots):
+    result = benchmark(returns("optimal"), **SMALL | {"seeds": seeds})
+    row = result.summary().iloc[0]
+    assert math.isnan(row.iqm_low) and why in row.note
+    assert "(no interval)" in result.plot().axes[-1].get_xlabel()
 
 
 @pytest.mark.parametrize(
@@ -167,15 +169,15 @@ def test_shipped_runs_are_shown_beside_a_learner_of_the_same_name(
 ):
     runs = [
         BenchmarkRun(RunKey("turns-v2", "tdma", "PPO", seed, 100_000, ""), 1.1, 1.0)
-        for seed in range(2)
+        for seed in range(3)
     ]
     lines = [json.dumps(run.as_json()) for run in runs]
     (tmp_path / "turns-v2.jsonl").write_text("\n".join(lines))
     monkeypatch.setattr(shipped, "FOLDER", tmp_path)
-    result = benchmark({"PPO": returns("optimal")}, **SMALL | {"baselines": True})
+    result = benchmark({"PPO": returns("optimal")}, **SMALL | {"baselines": True, "seeds": 3})
     assert result.table().tdma[["PPO", "PPO (shipped)"]].round(3).tolist() == [1.0, 1.1]
     with pytest.warns(UserWarning, match="different budgets"):
-        assert result.probability_of_improvement("PPO", "PPO (shipped)") == (1, 1, 1)
+        assert result.probability_of_improvement("PPO", "PPO (shipped)")[0] == 1
 
 
 def test_the_command(tmp_path, few_test_slots, monkeypatch, capsys):

@@ -69,8 +69,7 @@ def test_steps_are_counted_or_the_run_is_marked(way):
     result = run(learner)
     assert (result.runs.steps.item(), result.runs.status.item()) == (steps, status)
     if status != "ok":
-        with pytest.warns(UserWarning, match="one seed"):
-            assert status in result.summary().note["mine"]
+        assert status in result.summary().note["mine"]
         assert status in result.table().note["mine"]
 
 

@@ -64,7 +64,8 @@ def test_it_trains_with_options_and_tests_as_compare_does(tmp_path):
 
 
 def test_without_scores_there_are_ratios_curves_and_a_probability():
-    result = run({"a": Task(BACKLOG, SHORT, slots=20)}, {"on": constant(0.5), "off": constant(-1)})
+    learners = {"on": constant(0.5), "off": constant(-1)}
+    result = run({"a": Task(BACKLOG, SHORT, slots=20)}, learners, seeds=3)
     assert result.summary().iqm.isna().all() and len(result.plot().axes) == 1
     assert result.probability_of_improvement("off", "on")[0] == 1
     assert result.table().a["off"] < result.table().a["on"]
@@ -167,7 +168,6 @@ def ignores_the_cap(make_env, seed, steps):
     return Player(lambda seen: np.ones(env.action_space.shape), env) if seed else "optimal"
 
 
-@pytest.mark.filterwarnings("ignore:.*feasible")
 @pytest.mark.parametrize("cloud_cycles", [6e9, 1e10])
 def test_a_run_with_an_infeasible_slot_has_no_score_until_it_is_enforced(cloud_cycles, tmp_path):
     def scored(**options):
