@@ -102,7 +102,8 @@ def _reading_row(what: str, write: Callable[[Path, int], None], read: Callable[.
 
 def _bound_timer(users: int, subchannels: int, bandwidth: float) -> Timer:
     slots = pack(draw(2, 4, users, subchannels))
-    return timer(lambda: lower_bound(constants(System(bandwidth=bandwidth)), *slots), 4)
+    system = constants(System(bandwidth=bandwidth, noise_power=1e-9))
+    return timer(lambda: lower_bound(system, *slots), 4)
 
 
 def _bound_row(users: int, subchannels: int, *, more_bandwidth: bool) -> Row:

@@ -60,4 +60,4 @@ def sometimes_zero(value, share=0.3):
     return lambda rng, shape: value * rng.exponential(1, shape) * (rng.random(shape) > share)
 
 
-OFDMA = System(bandwidth=1e6)
+OFDMA = System(bandwidth=1e6, noise_power=1e-9)

@@ -11,7 +11,6 @@ import json
 import math
 import sys
 import uuid
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meco_env import InfeasibleError
-from meco_env.inner import ENVS, Objective, is_built_in, simulator_for
+from meco_env.inner import ENVS, Objective, is_built_in
 
 from ..evaluation.columns import columns_by_agent
 from ..evaluation.contestants import contestants_of, resolved
@@ -35,7 +34,6 @@ from ..files import check_format, write_json
 from ..policies.resolver import is_rounded_in_turns
 from ..policies.saved import Policy
 from ..policies.seeds import Seeds
-from ..policies.wrappers import layers_of
 from ..settings import Settings, env_kwargs, overridden, parse_value, split_assignment
 from .backends import Backend, call_on_copy
 from .hidden_options import reads_scenario, warn_if_hidden
@@ -167,26 +165,6 @@ class Sweep:
         """What the env's problem minimises."""
         return ENVS[self.env_id].problem.objective
 
-    def _warn_of_fixed_noise(self) -> None:
-        """Warn if the bandwidth varies while the noise power stays the same."""
-        settings = self.settings
-        if self.env is not None and not isinstance(self.env, str):
-            settings = layers_of(self.env).arguments | settings
-        if self.key != "bandwidth" or settings.get("noise_density") is not None:
-            return
-        if "noise_density" not in ENVS[self.env_id].problem.standard_options():
-            return
-        default = simulator_for(self.env_id, {}).problem.scenario.system
-        stated = settings.get("noise_power")
-        power = float(np.mean(default.noise_power if stated is None else stated))
-        warnings.warn(
-            f"this sweep varies bandwidth while noise_power stays at {power:g} W. A real band "
-            "that is 4 times as wide has 4 times the noise, so the sweep understates the transmit "
-            f"energy of wide bands. Set noise_density={power / default.bandwidth:g} in place of "
-            f"noise_power; it gives the same noise at {default.bandwidth / 1e6:g} MHz",
-            stacklevel=2,
-        )
-
     def points(self, report_trace: Callable[[str], None]) -> list[Point]:
         """Return a point for each value, after checking its options and agents.
 
@@ -212,7 +190,6 @@ class Sweep:
             if not reads_scenario(run.agent):
                 observing[run.label] = prepared
         self._hidden_from[:] = warn_if_hidden(self.key, list(trials), observing)
-        self._warn_of_fixed_noise()
         return points
 
     def table(self, results: list[Rows]) -> Any:

@@ -32,7 +32,10 @@ ARGUMENTS = {
     # The uplink.
     "slot_duration": "T [s], the length of a slot. It is also each task's deadline.",
     "bandwidth": "B [Hz], the bandwidth of the uplink.",
-    "noise_power": "N0 [W], the noise power in the bandwidth B. It does not change with B.",
+    "noise_power": (
+        "N0 [W], the noise power in the bandwidth B. None means that it is proportional to B, and "
+        "at the default B it is 1e-9, or 1.6e-13 in a cell."
+    ),
     "noise_density": (
         "the noise power per hertz [W/Hz]. Give it in place of `noise_power`, and N0 is this "
         "density times B."
@@ -106,12 +109,8 @@ DELAY_ARGUMENTS = STATION_ARGUMENTS | {
     "slot_duration": "the time [s] for which users move between slots. It is not a deadline.",
     "bandwidth": "B [Hz], the bandwidth of a cell. One number, or an array (cells,).",
     "noise_power": (
-        "N0 [W], the noise power in the bandwidth B. It does not change with B. One number, or an "
-        "array (cells,)."
-    ),
-    "noise_density": (
-        ARGUMENTS["noise_density"] + " Use it if the bandwidths differ, so that each cell's noise "
-        "follows its band."
+        "N0 [W], the noise power in the bandwidth B. One number, or an array (cells,). None "
+        "means 1.6e-20 W/Hz times B."
     ),
     "cpu_speed": ARGUMENTS["cpu_speed"] + " It must be positive.",
     "max_power": "p [W], the power with which every user transmits.",

@@ -94,7 +94,7 @@ class OfdmaV1Env(MecoEnv):
         weights: ArrayLike = 1.0,
         slot_duration: float = 0.1,
         bandwidth: float = 1e6,
-        noise_power: float = 1e-9,
+        noise_power: float | None = None,
         noise_density: float | None = None,
         mean_gain: ArrayLike | None = None,
         channel: Channel | None = None,

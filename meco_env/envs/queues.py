@@ -159,7 +159,7 @@ class QueuesEnv(MecoEnv):
         cpu_speed: Any = (1e9, 3e9),
         weights: ArrayLike = 1.0,
         bandwidth: ArrayLike = 1e7,
-        noise_power: ArrayLike = 1.6e-13,
+        noise_power: ArrayLike | None = None,
         noise_density: float | None = None,
         max_power: float = 0.2,
         mean_gain: ArrayLike | None = None,

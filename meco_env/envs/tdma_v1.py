@@ -91,7 +91,7 @@ class TdmaV1Env(MecoEnv):
         weights: ArrayLike = 1.0,
         slot_duration: float = 0.1,
         bandwidth: float = 10e6,
-        noise_power: float = 1e-9,
+        noise_power: float | None = None,
         noise_density: float | None = None,
         max_power: float | None = None,
         mean_gain: ArrayLike | None = None,

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from .._checks import amount
 from .units import naming_unit, warn_of_unit
@@ -11,6 +11,20 @@ from .units import naming_unit, warn_of_unit
 NO_POWER_LIMIT = (
     "it would couple a user's sub-channels, and the solvers and the lower bound do not model that"
 )
+
+
+class Band(NamedTuple):
+    """A bandwidth [Hz] and its noise power [W]. Together they give a noise density."""
+
+    bandwidth: float
+    noise_power: float
+
+    def noise_in(self, bandwidth: Any) -> Any:
+        """Return the noise power [W] at the same density, in one bandwidth or in an array."""
+        return self.noise_power * (bandwidth / self.bandwidth)
+
+
+PAPER_BAND = Band(10e6, 1e-9)
 
 
 @dataclass(frozen=True)
@@ -30,7 +44,8 @@ class System:
         slot_duration: T [s], which is also the deadline of every task. Default: 0.1.
         bandwidth: B [Hz] of the whole channel (TDMA), of one sub-channel (OFDMA) or of one cell.
             Default: 1e7.
-        noise_power: N0 [W], the noise power in that bandwidth. Default: 1e-9.
+        noise_power: N0 [W], the noise power in that bandwidth. Default: None, for 1e-16 W/Hz times
+            the bandwidth, which is 1e-9 W in 10 MHz. The attribute holds the power.
         cloud_cycles: F [cycles per slot], the most work that the cloud accepts. It applies to TDMA
             (problem P1) and OFDMA. Default: None, for no limit.
         cloud_speed: F' [cycles/s]. The cloud's computing time then uses up part of the slot
@@ -51,11 +66,13 @@ class System:
         >>> system = System(bandwidth=5e6, max_power=0.2)
         >>> system.slot_duration, system.max_power, system.cloud_cycles
         (0.1, 0.2, None)
+        >>> system.noise_power
+        5e-10
     """
 
     slot_duration: float = 0.1
-    bandwidth: float = 10e6
-    noise_power: float = 1e-9
+    bandwidth: float = PAPER_BAND.bandwidth
+    noise_power: float = cast(float, None)  # `__post_init__` fills it in
     cloud_cycles: float | None = None
     cloud_speed: float | None = None
     max_power: float | None = None
@@ -67,6 +84,8 @@ class System:
                 with naming_unit(name, value):
                     object.__setattr__(self, name, amount(name, value, positive=True))
                 warn_of_unit(name, getattr(self, name))
+        if self.noise_power is None:
+            object.__setattr__(self, "noise_power", PAPER_BAND.noise_in(self.bandwidth))
         if self.cloud_cycles is not None and self.cloud_speed is not None:
             raise ValueError(
                 f"give one cloud limit, not both: cloud_cycles={self.cloud_cycles:g} and "

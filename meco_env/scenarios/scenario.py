@@ -10,7 +10,7 @@ from ..model import Slot, System
 from ..model.checked import check_batch
 from ..model.feasibility import require_solvable, solvable
 from ..model.slot import TASK
-from ..model.system import constants
+from ..model.system import PAPER_BAND, Band, constants
 from ..model.units import naming_unit, warn_of_unit, warn_unless_sensors
 from .channels import Channel, channel_of
 from .distributions import Choice, Distribution
@@ -74,23 +74,29 @@ def _gain_shape(
     return tuple(shape)
 
 
-def system_of(options: dict[str, Any], system_class: Any = System) -> Any:
-    """Return the options' system. With `noise_density`, its noise follows its bandwidth."""
+def system_of(options: dict[str, Any], system_class: Any = System, band: Band = PAPER_BAND) -> Any:
+    """Return the options' system. Unless `noise_power` is given, it follows the bandwidth.
+
+    `band` gives the default bandwidth, and the default density of the noise.
+    """
     names = [field.name for field in fields(system_class)]
-    arguments = {name: options[name] for name in names if name in options}
+    arguments = band._asdict() | {name: options[name] for name in names if name in options}
     density = options.get("noise_density")
-    if density is None:
+    if options.get("noise_power") is not None:
+        if density is not None:
+            raise ValueError(
+                "give noise_power [W] or noise_density [W/Hz], not both, because noise_power is "
+                "noise_density times bandwidth; set the other one to None"
+            )
         return system_class(**arguments)
-    if arguments.pop("noise_power", None) is not None:
-        raise ValueError(
-            "give noise_power [W] or noise_density [W/Hz], not both, because noise_power is "
-            "noise_density times bandwidth; set the other one to None"
-        )
-    with naming_unit("noise_density", density):
-        density = amount("noise_density", density, positive=True)
-    warn_of_unit("noise_density", density)
-    system = system_class(**arguments, noise_power=System.noise_power)  # replaced below
-    power = np.multiply(density, system.bandwidth)
+
+    system = system_class(**arguments | {"noise_power": band.noise_power})  # checks the bandwidth
+    if density is not None:
+        with naming_unit("noise_density", density):
+            density = amount("noise_density", density, positive=True)
+        warn_of_unit("noise_density", density)
+        band = Band(bandwidth=1.0, noise_power=density)
+    power = band.noise_in(np.asarray(system.bandwidth))
     power = amounts("noise_density times bandwidth", power, positive=True)
     with without_advice():  # every value that the user gave has been judged already
         return replace(system, noise_power=power)
@@ -107,7 +113,7 @@ class Scenario:
 
     - The arguments of `System`, with the same defaults.
     - `noise_density` [W/Hz]: In place of `noise_power`, which is then `noise_density` times
-      `bandwidth`. Default: None.
+      `bandwidth`. Default: None. If neither is given, the density is that of `band`.
     - `num_users`: Default: 30, unless a trace, a `PerUser` or a `Replay` sets it.
     - `bits` [bit], `cycles_per_bit`, `energy_per_cycle` [J] and `cpu_speed` [cycles/s]: Each is a
       number, `(low, high)` for a uniform distribution, a `Choice`, a `PerUser` or a `Replay`. The
@@ -123,6 +129,7 @@ class Scenario:
         name: The name of the problem, for error messages.
         axes: The axes of one slot's gains. The default is one axis, for the users. OFDMA adds an
             axis for its sub-channels.
+        band: The default bandwidth [Hz], and the noise power [W] in it. Default: (1e7, 1e-9).
 
     Attributes:
         system: The `System`.
@@ -161,9 +168,13 @@ class Scenario:
     _system_class: type = System
 
     def __init__(
-        self, options: dict[str, Any], name: str, axes: tuple[Axis, ...] = (USERS,)
+        self,
+        options: dict[str, Any],
+        name: str,
+        axes: tuple[Axis, ...] = (USERS,),
+        band: tuple[float, float] = PAPER_BAND,
     ) -> None:
-        self.system = system_of(options, self._system_class)
+        self.system = system_of(options, self._system_class, Band(*band))
         self.channel = channel_of(options.get("channel"))
 
         self.fields: dict[str, Distribution] = {}

@@ -51,9 +51,8 @@ class StationScenario(Scenario):
 
     def __init__(self, options: dict[str, Any], name: str, defaults: dict[str, Any]) -> None:
         defaults = dict(defaults)
-        if options.get("noise_density") is not None:
-            del defaults["noise_power"]
-        super().__init__(with_geometry(defaults | options), name, (USERS, CELLS))
+        band = defaults.pop("bandwidth"), defaults.pop("noise_power")
+        super().__init__(with_geometry(defaults | options), name, (USERS, CELLS), band)
 
     def may_drop(self, gain: Array) -> bool:
         return False

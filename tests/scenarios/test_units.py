@@ -25,6 +25,17 @@ def test_the_noise_follows_the_bandwidth(env_id):
     assert_allclose([same.noise_power, wide.noise_power / 4], default.noise_power, rtol=1e-12)
     with pytest.raises(ValueError, match="not both"):
         gym.make(env_id, noise_density=density, noise_power=default.noise_power)
+    for given, noise in ({}, 10 * default.noise_power), ({"noise_power": 1e-11}, 1e-11):
+        env = gym.make(env_id, bandwidth=10 * default.bandwidth, **given)
+        assert_allclose(env.unwrapped.system.noise_power, noise, rtol=1e-12)
+
+
+def test_the_noise_of_a_system_and_of_each_cell_follows_its_bandwidth():
+    assert System().noise_power == 1e-9
+    assert_allclose(System(bandwidth=1e8).noise_power, 1e-8)
+    assert System(bandwidth=1e8, noise_power=1e-9).noise_power == 1e-9
+    cells = gym.make("MECO-Servers-v0", num_cells=2, bandwidth=[1e7, 3e7]).unwrapped.system
+    assert_allclose(cells.noise_power, [1.6e-13, 4.8e-13])
 
 
 @pytest.mark.parametrize("density", [0, -1, np.nan, np.inf, "1e-16", [1e-16, 1e-16], True])

@@ -86,7 +86,7 @@ class Ofdma(IndependentSlots):
         self.controls = Controls(
             **{name: options[name] for name in _ACTION_OPTIONS if name in options}
         )
-        scenario = Scenario({"bandwidth": 1e6} | options, self.name, _AXES)
+        scenario = Scenario(options, self.name, _AXES, band=(1e6, 1e-9))
         super().__init__(options, scenario, self.controls.actions(scenario.subchannels))
         self.action_options = asdict(self.controls)
 

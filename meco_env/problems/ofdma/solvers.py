@@ -124,7 +124,8 @@ def ofdma_suboptimal(system: System, slot: Slot) -> Solution:
         >>> gain = [[4e-6, 3e-6, 2e-6, 1e-6], [1e-6, 2e-6, 1e-6, 3e-6]]
         >>> slot = Slot(bits=[2e5, 4e5], cycles_per_bit=1000, energy_per_cycle=1e-10,
         ...             cpu_speed=1e9, gain=gain)
-        >>> solution = solvers.ofdma_suboptimal(System(bandwidth=1e6), slot)
+        >>> system = System(bandwidth=1e6, noise_power=1e-9)
+        >>> solution = solvers.ofdma_suboptimal(system, slot)
         >>> solution.allocation.owner.tolist()
         [0, 1, 0, 1]
         >>> round(solution.energy * 1000, 3)  # in mJ
@@ -177,7 +178,8 @@ def ofdma_relax_round(system: System, slot: Slot) -> Solution:
         >>> gain = [[4e-6, 3e-6, 2e-6, 1e-6], [1e-6, 2e-6, 1e-6, 3e-6]]
         >>> slot = Slot(bits=[2e5, 4e5], cycles_per_bit=1000, energy_per_cycle=1e-10,
         ...             cpu_speed=1e9, gain=gain)
-        >>> solution = solvers.ofdma_relax_round(System(bandwidth=1e6), slot)
+        >>> system = System(bandwidth=1e6, noise_power=1e-9)
+        >>> solution = solvers.ofdma_relax_round(system, slot)
         >>> solution.allocation.owner.tolist()
         [0, 1, 1, 1]
         >>> round(solution.energy * 1000, 3)  # in mJ
@@ -233,7 +235,8 @@ def ofdma_greedy(system: System, slot: Slot) -> Solution:
         >>> gain = [[4e-6, 3e-6, 2e-6, 1e-6], [1e-6, 2e-6, 1e-6, 3e-6]]
         >>> slot = Slot(bits=[2e5, 4e5], cycles_per_bit=1000, energy_per_cycle=1e-10,
         ...             cpu_speed=1e9, gain=gain)
-        >>> solution = solvers.ofdma_greedy(System(bandwidth=1e6), slot)
+        >>> system = System(bandwidth=1e6, noise_power=1e-9)
+        >>> solution = solvers.ofdma_greedy(system, slot)
         >>> solution.allocation.owner.tolist()
         [0, 0, 0, 1]
         >>> round(solution.energy * 1000, 3)  # in mJ
@@ -285,7 +288,8 @@ def ofdma_best_channel(system: System, slot: Slot) -> Solution:
         >>> gain = [[4e-6, 3e-6, 2e-6, 1e-6], [1e-6, 2e-6, 1e-6, 3e-6]]
         >>> slot = Slot(bits=[2e5, 4e5], cycles_per_bit=1000, energy_per_cycle=1e-10,
         ...             cpu_speed=1e9, gain=gain)
-        >>> solution = solvers.ofdma_best_channel(System(bandwidth=1e6), slot)
+        >>> system = System(bandwidth=1e6, noise_power=1e-9)
+        >>> solution = solvers.ofdma_best_channel(system, slot)
         >>> solution.allocation.owner.tolist()
         [0, 0, 0, 1]
         >>> round(solution.energy * 1000, 3)  # in mJ
@@ -339,7 +343,8 @@ def ofdma_refined(system: System, slot: Slot) -> Solution:
         >>> gain = [[4e-6, 3e-6, 2e-6, 1e-6], [1e-6, 2e-6, 1e-6, 3e-6]]
         >>> slot = Slot(bits=[2e5, 4e5], cycles_per_bit=1000, energy_per_cycle=1e-10,
         ...             cpu_speed=1e9, gain=gain)
-        >>> solution = solvers.ofdma_refined(System(bandwidth=1e6), slot)
+        >>> system = System(bandwidth=1e6, noise_power=1e-9)
+        >>> solution = solvers.ofdma_refined(system, slot)
         >>> solution.allocation.owner.tolist()
         [0, 1, 1, 1]
         >>> round(solution.energy * 1000, 2), round(solution.lower_bound * 1000, 2)  # in mJ
