@@ -8,8 +8,6 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Context, Option
 
-from meco_env.inner import ENVS
-
 from ..settings import (
     Settings,
     input_files,
@@ -21,7 +19,7 @@ from ..settings import (
     with_paths_from,
 )
 
-DEFAULT_ENV = next(iter(ENVS))
+DEFAULT_ENV = "MECO-TDMA-v1"
 
 Env = Annotated[str, Option("--env", metavar="ID", help="The env's id. 'meco list' shows all.")]
 Set = Annotated[
