@@ -29,3 +29,9 @@ def meco(capsys, tmp_path, monkeypatch):
         return code, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def no_drawing(monkeypatch):
+    """Figures are built but saved as empty files. Drawing them takes most of a test's time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)

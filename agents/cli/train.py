@@ -22,6 +22,7 @@ from ..policies.ranges import Ranges, read_ranges
 from ..policies.reference import playable, shipped_ranges
 from ..settings import env_kwargs, parse_value, split_assignment
 from ..training import run_folder
+from ..training.recordings import PARTS, recordings
 from ..training.run_folder import RunSettings
 from . import options as flags
 from .agents import agents_of
@@ -207,7 +208,7 @@ def _check_before_training(
     backend: Backend,
 ) -> None:
     """Raise every error that can be foreseen, before any file is written or removed."""
-    trial = make_trial(run.env, options, slots, _TEST_SEED)
+    trial = make_trial(run.env, run.options_for("test", options), slots, _TEST_SEED)
     for other in contestants_of(other_agents, run.env).values():
         prepare_agent(other.agent, trial)
     _import_trainer().validation_trials(run, options)
@@ -227,6 +228,12 @@ def _say_if_too_short(run: RunSettings) -> None:
             f"--steps {run.steps} is too few to learn much: on this env, PPO updates once per "
             f"{steps_per_update:,} steps, and the default is {recipe.steps:,} steps"
         )
+
+
+def _say_how_recordings_are_split(options: dict[str, Any]) -> None:
+    if names := list(recordings(options)):
+        parts = [f"{start} to {stop} % for {part}" for part, (start, stop) in PARTS.items()]
+        say(f"the recorded slots of {' and '.join(names)} are split by time: {', '.join(parts)}")
 
 
 def _learned_agents(folders: list[Path]) -> dict[str, Any]:
@@ -307,13 +314,21 @@ def train_agent(
             run_folder.write_run(folder, run)
         say(f"training {first.algo} with the {first.policy} policy on {first.env}, into {out}")
         _say_if_too_short(first)
+        if first.split_by_time:
+            _say_how_recordings_are_split(options)
         _train(runs, options, workers, out)
         if len(runs) > 1:
             _import_trainer().draw_seeds(out, runs, options)
             say(f"the learning curve of all seeds is {out / run_folder.CURVE_PICTURE}")
 
+    if recordings(options) and not first.split_by_time:
+        say(
+            "this run has trained on all recorded slots, so none is left for a test; test it on "
+            f"another recording with meco compare --env {first.env} --agents {out}"
+        )
+        return
     compared = _learned_agents(list(runs)) | other_agents
-    table = compare(first.env, compared, slots, _TEST_SEED, options)
+    table = compare(first.env, compared, slots, _TEST_SEED, first.options_for("test", options))
     if as_json:
         print_json(table.reset_index())
     else:

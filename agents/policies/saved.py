@@ -11,10 +11,11 @@ import numpy as np
 from meco_env.inner import ENVS, Array
 
 from ..files import read_archive, write_archive
+from .old_settings import upgraded
 from .ranges import Ranges
 
 POLICY_FILE = "policy.npz"
-POLICY_FORMAT = 2
+POLICY_FORMAT = 3
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 
 _NETWORKS = ("set", "mlp-tanh", "mlp-relu")
@@ -109,6 +110,8 @@ def load_policy(path: Path) -> Policy:
     invalid = list(_invalid_parts(about, fields, weights))
     if invalid:
         raise ValueError(f"{path} is damaged: {invalid[0]!r} is missing or not valid")
+    if about["format_version"] < 3:
+        about["training"] = upgraded(about["training"])
     return Policy(**{name: about[name] for name in fields}, weights=weights)
 
 

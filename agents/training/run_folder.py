@@ -25,14 +25,16 @@ from ..files import (
 )
 from ..in_use import when_free
 from ..policies.encoders import encoder_of, has_encoder
+from ..policies.old_settings import upgraded
 from ..policies.problems import FIRST_VERSION, defaults_of, has_recipe, latest_tuning_version
 from ..policies.ranges import Ranges
 from ..policies.saved import POLICY_FILE
 from ..policies.seeds import CURVE_TABLE
 from ..settings import Settings
 from .hyperparameters import ALGORITHMS, checked_hyperparameters
+from .recordings import part_of
 
-RUN_FORMAT = 4
+RUN_FORMAT = 5
 CHECKPOINT_FORMAT = 1
 SETTINGS_FILE = "settings.json"
 CHECKPOINT_FILE = "checkpoint.npz"
@@ -78,6 +80,8 @@ class RunSettings:
         randomize: the ranges to draw training scenarios from.
         tuning_version: the version of the hyperparameters. The default is the latest.
         hyperparameters: those that differ from the tuned ones.
+        split_by_time: whether a trace or another recording is split into rows for training,
+            validation and test. It is False for a run that was started in an earlier format.
     """
 
     env: str
@@ -91,6 +95,7 @@ class RunSettings:
     randomize: Ranges | None = None
     tuning_version: int | None = None
     hyperparameters: dict[str, Any] | None = None
+    split_by_time: bool = True
 
     def __post_init__(self) -> None:
         # The class is frozen, so defaults must be filled in through `object.__setattr__`.
@@ -126,6 +131,10 @@ class RunSettings:
         # If a step shows one user, even an mlp works with any number of users.
         if self.sizes and self.policy != "set" and layout.users > 1:
             raise ValueError("--sizes needs --policy set; an mlp has one size")
+
+    def options_for(self, part: str, options: dict[str, Any]) -> dict[str, Any]:
+        """The env's arguments for "training", "validation" or "test"."""
+        return part_of(options, part) if self.split_by_time else options
 
     def _default_algo(self) -> str:
         if self.randomize:
@@ -163,6 +172,8 @@ def read_run(folder: Path) -> RunSettings:
             settings = settings | {"env": f"{about['module']}:{settings['env']}"}
         if about["format_version"] < 3:
             settings = settings | {"tuning_version": FIRST_VERSION}
+        if about["format_version"] < 5:
+            settings = upgraded(settings)
         return RunSettings(**settings)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None

@@ -78,10 +78,10 @@ class _Trainer(BaseCallback):
         logger = configure(str(self._folder / LOGS), ["tensorboard"])
         self.model.set_logger(logger)
         try:
+            self._references = reference_ratios(self._trials[0])
             if (self._folder / CHECKPOINT_FILE).exists():
                 self._resume()
             else:
-                self._references = reference_ratios(self._trials[0])
                 self._validate()
             self._draw()
             self._started = time.monotonic() - self._curve[-1]["seconds"]
@@ -119,12 +119,13 @@ class _Trainer(BaseCallback):
         try:
             best_weights = {name: arrays.pop(f"best/{name}") for name in self._best.weights}
             restore_state(self.model, arrays)
-            self._curve, self._references = about["curve"], about["references"]
+            self._curve = about["curve"]
             self._best = replace(self._best, weights=best_weights)
-            self._best_loss = about["best_loss"]
             self.model.num_timesteps = int(self._curve[-1]["steps"])
         except (KeyError, IndexError, ValueError, RuntimeError) as error:
             raise ValueError(f"{path} does not fit this run's settings: {error}") from None
+        # The stored loss may come from a release that scored these slots differently.
+        self._best_loss = sum(score(self._best, trial).loss for trial in self._trials)
         if hasattr(self.model, "learning_starts"):  # its replay buffer must fill again first
             self.model.learning_starts += self.model.num_timesteps
 

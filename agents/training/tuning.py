@@ -103,6 +103,7 @@ def build_model(run: RunSettings, options: dict[str, Any], share_done: Callable[
         options: the env's arguments.
         share_done: gives the share of the run that is done. The learning rate follows it.
     """
+    options = run.options_for("training", options)
     tuning, given = tuning_for(run), dict(run.hyperparameters or {})
     highest_rate = given.pop("learning_rate", tuning.learning_rate)
 

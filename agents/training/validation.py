@@ -59,6 +59,7 @@ def validation_trials(run: RunSettings, options: dict[str, Any]) -> list[Trial]:
     Raises:
         ValueError: if the run's algorithm does not fit the env.
     """
+    options = run.options_for("validation", options)
     slots = tuning_for(run).validation_slots
     given = make_trial(*training_scenario(run, options), slots, 0, VALIDATION)
     check_algo(run, given.simulator)

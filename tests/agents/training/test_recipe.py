@@ -73,7 +73,7 @@ def test_a_released_run_keeps_its_hyperparameters(tmp_path):
     released = {"n_envs": 128, "n_steps": 8, "batch_size": 256, "n_epochs": 2, "gamma": 0.97}
     released |= {"gae_lambda": 0.8, "ent_coef": 0.003, "layers": [64, 64], "halfway_rate": 1e-3}
     write_run(tmp_path, resumed(RELEASED_RUN, {"steps": 3000}))  # as --resume does
-    assert json.loads((tmp_path / "settings.json").read_text())["format_version"] == 4
+    assert json.loads((tmp_path / "settings.json").read_text())["format_version"] == 5
     for folder in (RELEASED_RUN, tmp_path):
         assert hyperparameters(built(read_run(folder))) == released
 
