@@ -73,7 +73,8 @@ def test_the_vec_env_gives_what_one_parallel_env_for_each_seed_gives(env_id, mon
         returns += own
         assert dones.tolist() == [not singles[0].agents] * 6
         for row, info in enumerate(infos):
-            assert all(info[k] == v for k, v in own_infos[row].items() if k != "action_mask")
+            for key in own_infos[row].keys() - {"action_mask"}:
+                np.testing.assert_equal(info[key], own_infos[row][key])
             if dones[row]:
                 assert info["terminal_observation"].tolist() == seen[row].tolist()
                 assert info["episode"]["r"] == pytest.approx(returns[row], abs=1e-6)

@@ -79,7 +79,7 @@ def test_every_corner_of_the_action_box_gives_a_finite_reward(env_id, options):
                 assert reward <= 0.1 and np.isfinite(list(info.values())).all()
                 continue
             if env_id in MODEL_IDS:
-                assert all(np.isfinite(value).all() for value in info.values())
+                assert not any(np.isinf(value).any() for value in info.values())
                 if terminated or truncated:
                     env.reset()
                 continue

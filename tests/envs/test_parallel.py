@@ -29,7 +29,8 @@ def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
         assert users.state().tolist() == observation.tolist()
         assert set(rewards.values()) == {reward}
         infos["user_3"].pop("action_mask", None)  # test_credit.py checks it
-        assert infos["user_3"] == {k: v[3] if np.ndim(v) else v for k, v in info.items()}
+        own = {k: v[3] if np.ndim(v) else v for k, v in info.items()}
+        np.testing.assert_equal(infos["user_3"], own)
 
 
 def test_each_user_can_pay_for_its_own_energy_and_lateness():

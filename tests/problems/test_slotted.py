@@ -72,6 +72,7 @@ def test_compare_equals_a_hand_written_loop(env_id):
     assert table.attrs["heading"].endswith(f"divided by {name}'s, 20 episodes of 70 slots")
     if env_id == "Tokens-v0":  # NaN is left out, and an argument is named mean_size
         assert_allclose(table.mean_wait["mine"], mine["wait"][mine["size"] > 0].mean())
+        assert np.array_equal(np.isnan(mine["wait"]), mine["size"] == 0)
         assert_allclose(table.mean_size_result["mine"], mine["size"].mean())
     else:
         assert_allclose(table.mean_backlog, [mine["backlog"].mean(), reference["backlog"].mean()])

@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from ...._checks import Array
 from ..episodes import Episodes, Generators, Info, Step
 from ..rewards import LARGEST_ENERGY, LARGEST_RATIO, custom_rewards
+from .missing import for_info
 from .model import Arrays
 from .picture import ResultsScene
 
@@ -22,13 +23,6 @@ def _rows(arrays: Arrays, index: Any) -> dict[str, Array]:
 
 def _repeated(arrays: Arrays, times: int, axis: int) -> dict[str, Array]:
     return {key: values.repeat(times, axis) for key, values in arrays.items()}
-
-
-def _with_zero_for_nan(values: Array) -> Array:
-    """A copy of `values`, so that nobody can change the state through `info`."""
-    shown = values.copy()
-    shown[values != values] = 0
-    return shown
 
 
 class ModelEpisodes(Episodes):
@@ -129,7 +123,7 @@ class ModelEpisodes(Episodes):
             info[objective.ratio_key] = objective.ratio(total, optimum)
         for key, values in results.items():
             if key != "objective":
-                info[key] = _with_zero_for_nan(values)
+                info[key] = for_info(values)
         return info
 
     def _scored(self, results: Arrays, optimum: Array | None) -> Step:

@@ -183,7 +183,7 @@ class SlottedProblem(ABC):
             The next state, with the keys and shapes of `state`, and the results. Each result is
             shaped (episodes, users). "objective" is required, and is not negative. A result named
             "reward" replaces the default reward with its sum over the users. In the others, NaN
-            means "does not apply": `compare` leaves it out of its mean, and `info` shows 0.
+            means "does not apply": the mean in `compare` omits it, and `info` keeps the NaN.
         """
 
     def masks(self, state: Arrays, drawn: Arrays) -> Array | None:
