@@ -17,20 +17,23 @@ from meco_env.problems.battery.optimal import optimal
 Array = NDArray[Any]
 Arrays = Mapping[str, Array]
 
-LOWEST_GAIN = -12.0  # what a user observes if the gain is 0
+LOWEST_GAIN, HIGHEST_GAIN = -12.0, 26.0  # of the observation, which is the lowest at a gain of 0
 ROUNDING = 1e-6  # more than float32 can change an observation or an action
+TOLERANCE = 1e-4  # A budget may exceed the battery by this share, because actions are rounded.
 
 
 def greedy(model: Any, seen: Array) -> Array:
-    """Spend all that makes the task faster."""
-    return np.ones((*seen.shape[:2], 1))
+    """Spend all that makes the task faster, as far as the battery holds it."""
+    battery, _, _, _ = model.read(seen)
+    return model.action_for(battery)
 
 
 def lyapunov(model: Any, seen: Array) -> Array:
     """LODCO: choose the energy with the least V · cost + (capacity − battery) · energy."""
     capacity, drop_cost = model.arguments["battery_capacity"], model.arguments["drop_cost"]
-    most = min(2e-3, 2 / 3 * capacity)  # a small battery lowers this limit, to keep V above 0
-    least = min(2e-5, most)
+    low, high = model.budget_range
+    most = min(high, 2 / 3 * capacity)  # a small battery lowers this limit, to keep V above 0
+    least = min(max(model.harvest_per_task / 2, low), most)
     v = (capacity - most) * least / drop_cost
     budgets = np.append(0.0, least * (most / least) ** np.linspace(0, 1, 128))
 
@@ -57,25 +60,28 @@ class Battery(extend.SlottedProblem):
 
     Description:
         In each slot of `MECO-Battery-v0`, a task arrives with `task_probability`. The agent gives
-        it an energy budget, which is cut to what the battery holds. The env then computes the task
-        locally or offloads it, whichever is faster within the budget. If neither way ends within
-        the slot, the task is dropped and uses no energy. Then the slot's harvest arrives, and the
-        battery is cut to `battery_capacity`.
+        it an energy budget. The env then computes the task locally or offloads it, whichever is
+        faster within the budget. The task is dropped, and uses no energy, if neither way ends
+        within the slot, or if the budget is more than 0.01 % above what the battery holds. Then the
+        slot's harvest arrives, and the battery is cut to `battery_capacity`.
 
         The objective is the task's delay, or `drop_cost` if it is dropped. The power gain is
         exponential (Rayleigh fading) with the mean `mean_gain`. `harvest` is the range (low, high)
         of a uniform distribution, or one number. All draws are independent, and so are the users.
 
+        With `drop_cost=None`, a dropped task costs its deadline, which is `slot_duration`. With
+        `noise_power=None`, the noise is 1e-19 W/Hz times `bandwidth`.
+
     Actions:
         One value from −1 to 1 for each user. −1 is a budget of 0. Above −1 the scale is
         logarithmic, from 2.2e-7 J to 2e-3 J by default. These limits follow the arguments, so that
-        +1 always pays for the fastest way. Without a task, the action has no effect.
+        +1 is enough for the fastest way. Without a task, the action has no effect.
 
     Observations:
         Four values for each user:
 
         - `battery`: from −1 if it is empty to 1 if it is full.
-        - `gain`: log₁₀(gain / `noise_power`) − 2, and at least −12. So 0 is an SNR of 20 dB at 1 W.
+        - `gain`: log₁₀(the SNR at `max_power`) − 2, and at least −12. So 0 is an SNR of 20 dB.
         - `task`: 1 if there is a task, and otherwise 0.
         - `time_left`: the share of the episode that is left, with this slot.
 
@@ -84,21 +90,19 @@ class Battery(extend.SlottedProblem):
         reward is the mean over the users. The typical cost is that of a task which has the mean
         gain, and spends the mean harvest per task. It is 0.198 ms by default.
 
-        If a task's budget is above the battery, its user also loses log₁₀(budget / battery). Here
-        the battery counts as at least the lower limit of the action's scale. This penalty is not
-        in the objective. It leaves the best policy as it is, because such a budget gains nothing.
-
     Info:
         `objective` [s] is the sum of the users' costs. The others have a value for each user:
 
         - `energy` [J]: what the task used. It may be less than the budget.
-        - `latency` [s]: the task's delay. It is 0 if no task was served, and `compare` leaves such
-          slots out of its mean.
-        - `dropped`: 1 if a task was dropped, and otherwise 0.
+        - `latency` [s]: the task's delay, or `slot_duration` if it was dropped.
+        - `dropped`: 1 if the task was dropped, and 0 if it was served.
         - `battery` [J]: what the battery holds after the harvest.
         - `harvested` [J]: the slot's harvest, with any part that did not fit into the battery.
         - `gain`: the slot's power gain.
         - `reward`: the user's part of the default reward.
+
+        `latency` and `dropped` are NaN for a user without a task. So `np.nanmean` gives their means
+        over the tasks, as `compare` does.
 
     Episode End:
         The battery starts full. The episode is terminated after `horizon` slots, and energy that
@@ -128,18 +132,18 @@ class Battery(extend.SlottedProblem):
         "kappa": 1e-28,
         "cpu_speed": 1.5e9,
         "bandwidth": 1e6,
-        "noise_power": 1e-13,
+        "noise_power": None,
         "mean_gain": 1.6e-11,
         "max_power": 1,
         "harvest": (0, 48e-6),
         "battery_capacity": 3e-3,
-        "drop_cost": 2e-3,
+        "drop_cost": None,
         "horizon": 1000,
     }
     objective = extend.Objective("cost", "s")
     observations = (
         extend.Feature("battery", -1, 1),
-        extend.Feature("gain", LOWEST_GAIN, 26),
+        extend.Feature("gain", LOWEST_GAIN, HIGHEST_GAIN),
         extend.Feature("task", 0, 1),
         extend.Feature("time_left", 0, 1),
     )
@@ -173,7 +177,7 @@ class Battery(extend.SlottedProblem):
     }
 
     def check(self) -> None:
-        """Refuse an argument that is out of range."""
+        """Refuse an argument that is out of range, and fill in those that are None."""
         ranges = {
             "slot_duration": (1e-6, 1e3),
             "task_probability": (0, 1),
@@ -182,16 +186,21 @@ class Battery(extend.SlottedProblem):
             "kappa": (1e-35, 1e-18),
             "cpu_speed": (1, 1e12),
             "bandwidth": (1, 1e11),
-            "noise_power": (1e-25, 1),
             "mean_gain": (0, 1),
             "max_power": (0, 1e3),
             "battery_capacity": (1e-12, 1e6),
-            "drop_cost": (1e-9, 1e6),
         }
+        a = self.arguments
         for name, (low, high) in ranges.items():
-            self.arguments[name] = self.number(name, low, high)
+            a[name] = self.number(name, low, high)
+        if a["noise_power"] is None:
+            a["noise_power"] = 1e-13 * (a["bandwidth"] / 1e6)
+        if a["drop_cost"] is None:
+            a["drop_cost"] = a["slot_duration"]
+        a["noise_power"] = self.number("noise_power", 1e-25, 1)
+        a["drop_cost"] = self.number("drop_cost", 1e-9, 1e6)
 
-        harvest = self.arguments["harvest"]
+        harvest = a["harvest"]
         try:
             low, high = np.broadcast_to(harvest, 2).astype(float, casting="same_kind").tolist()
         except (TypeError, ValueError):
@@ -201,7 +210,7 @@ class Battery(extend.SlottedProblem):
                 "harvest must be one number or (low, high), with 0 ≤ low ≤ high ≤ 1e6 J, "
                 f"got {harvest!r}"
             )
-        self.arguments["harvest"] = (low, high)
+        a["harvest"] = (low, high)
 
     # The two ways to serve a task.
 
@@ -261,7 +270,8 @@ class Battery(extend.SlottedProblem):
         a = self.arguments
         seen = np.empty((*drawn["gain"].shape, 4))
         seen[..., 0] = 2 * state["battery"] / a["battery_capacity"] - 1
-        seen[..., 1] = np.log10(np.maximum(drawn["gain"] / a["noise_power"] / 100, 10**LOWEST_GAIN))
+        snr = a["max_power"] * drawn["gain"] / a["noise_power"]
+        seen[..., 1] = np.log10(np.clip(snr / 100, 10**LOWEST_GAIN, 10**HIGHEST_GAIN))
         seen[..., 2] = drawn["task"]
         seen[..., 3] = state["slots_left"] / a["horizon"]
         return seen
@@ -270,37 +280,42 @@ class Battery(extend.SlottedProblem):
         """Serve the task, and then harvest."""
         a, task = self.arguments, drawn["task"]
         asked = self.budget_of(action) * task
-        budget = np.minimum(asked, state["battery"])
+        affordable = asked <= state["battery"] * (1 + TOLERANCE)
+        budget = np.minimum(asked, state["battery"]) * affordable  # 0 drops the task
         cost, energy, served = self.serve(budget, drawn["gain"])
         left = np.maximum(state["battery"] - energy, 0)  # rounding must not make it negative
         battery = np.minimum(left + drawn["harvested"], a["battery_capacity"])
-        # Without this penalty, all budgets above the battery look alike, and PPO learns `greedy`.
-        excess = np.log10(np.maximum(asked / np.maximum(budget, self.budget_range[0]), 1))
+        latency = np.where(served, cost, a["slot_duration"])
         results = {
             "objective": cost * task,
             "energy": energy,
-            "latency": np.where(served, cost, np.nan),
-            "dropped": (task & ~served).astype(float),
+            "latency": np.where(task, latency, np.nan),
+            "dropped": np.where(task, ~served, np.nan),
             "battery": battery,
             "harvested": drawn["harvested"],
             "gain": drawn["gain"],
-            "reward": (0.3 * (1 - cost / self.typical_cost) - excess) * task / a["num_users"],
+            "reward": 0.3 * (1 - cost / self.typical_cost) * task / a["num_users"],
         }
         return {"battery": battery, "slots_left": state["slots_left"] - 1}, results
 
     # The scales of the reward and the action.
 
     @functools.cached_property
-    def typical_cost(self) -> float:
-        """The cost of a task that has the mean gain, and spends the mean harvest per task."""
+    def harvest_per_task(self) -> float:
+        """The mean harvest [J] between two tasks, or the capacity if that is less."""
         a = self.arguments
         per_task = np.mean(a["harvest"]) / max(a["task_probability"], 1e-9)
-        cost, _, _ = self.serve(min(per_task, a["battery_capacity"]), a["mean_gain"])
+        return min(float(per_task), a["battery_capacity"])
+
+    @functools.cached_property
+    def typical_cost(self) -> float:
+        """The cost of a task that has the mean gain, and spends the mean harvest per task."""
+        cost, _, _ = self.serve(self.harvest_per_task, self.arguments["mean_gain"])
         return float(cost)
 
     @property
     def typical_objective(self) -> float:
-        """The objective per slot at which the mean reward is 0, without the penalty."""
+        """The objective per slot at which the mean reward is 0."""
         return self.arguments["num_users"] * self.arguments["task_probability"] * self.typical_cost
 
     @functools.cached_property
@@ -338,5 +353,6 @@ class Battery(extend.SlottedProblem):
         a = self.arguments
         charge, level, task, time_left = np.moveaxis(seen.astype(float), -1, 0)
         battery = np.maximum(charge + 1 - ROUNDING, 0) / 2 * a["battery_capacity"]
-        gain = 100 * a["noise_power"] * 10 ** (level - ROUNDING) * (level > LOWEST_GAIN)
+        snr = 100 * 10 ** (level - ROUNDING) * (level > LOWEST_GAIN)
+        gain = snr * a["noise_power"] / max(a["max_power"], 1e-100)
         return battery, gain, task > 0.5, np.rint(time_left * a["horizon"]).astype(int)

@@ -23,7 +23,7 @@ def test_the_value_is_that_of_the_best_of_all_policies():
         levels, np.array(gains), np.array(weights), harvests, [0.8, 0.2], levels, np.empty((2, 0))
     )
     ways = [[by_hand(units * unit, gain) for units in range(3)] for gain in gains]
-    cost = np.array([[delay or 2e-3 for delay, _, _ in row] for row in ways])
+    cost = np.array([[delay for delay, _, _ in row] for row in ways])
     used = np.array([[round(energy / unit) for _, energy, _ in row] for row in ways])
 
     # A rule gives the units to spend at each level and gain, and a policy has one for each slot.
@@ -62,8 +62,7 @@ def test_the_value_is_the_mean_cost_of_the_agent(arguments):
         tasks = observation[:, 2]
         observation, reward, _, _, info = envs.step(agent.predict(observation)[0])
         costs = costs + info["objective"]
-        unpenalized = 0.3 * (tasks - info["objective"] / model.typical_cost)
-        assert np.allclose(reward, unpenalized, rtol=0, atol=1e-5)
+        assert np.allclose(reward, 0.3 * (tasks - info["objective"] / model.typical_cost))
     assert abs(costs.mean() - value) < 3 * costs.std() / np.sqrt(1000) < 0.03 * value
 
 
@@ -78,10 +77,10 @@ def test_no_agent_is_better(capacity):
 def test_float32_drops_no_task_that_was_meant_to_be_served(agent):
     """Energy is scarce and a drop is costly, so many tasks end just in time."""
     model = model_with(horizon=50, harvest=(0, 1e-5), drop_cost=1.0, bits=3000)
-    rng, shape = np.random.default_rng(0), (4000, 1)
+    rng, shape = np.random.default_rng(0), (8000, 1)
     battery = 10 ** rng.uniform(-6, np.log10(3e-3), shape)
     gain = 10 ** rng.uniform(-13, -10, shape)
-    # A quarter of the batteries are within rounding of the least energy that can be enough.
+    # An eighth of the batteries are within rounding of the least energy that can be enough.
     least = np.minimum((2**1.5 - 1) * 2e-16 / gain, model.slowest_local_energy)
     battery[:1000] = least[:1000] * (1 + rng.uniform(-1e-5, 1e-5, (1000, 1)))
     state = {"battery": battery, "slots_left": rng.integers(1, 51, shape)}
@@ -90,7 +89,7 @@ def test_float32_drops_no_task_that_was_meant_to_be_served(agent):
     action = model.policies[agent](model, model.observe(state, drawn).astype(np.float32))
     _, results = model.step(state, drawn, action.astype(np.float32).astype(float))
     assert np.array_equal(results["dropped"], action[..., 0] == -1)
-    assert np.count_nonzero(results["latency"] > 1.95e-3) > 10
+    assert np.count_nonzero(results["latency"][results["dropped"] == 0] > 1.95e-3) > 10
 
 
 def test_a_batch_gives_each_observation_its_own_action():
