@@ -37,7 +37,8 @@ class Buffers(extend.SlottedProblem):
         A channel has Rayleigh fading, with `correlation` from one slot to the next. Its mean power
         gain per antenna is 1e-3 · distance⁻³. A Poisson number of packets of 1,000 bits arrives in
         each slot. `distance` and `arrival_rate` are one number, or one for each user. With
-        `arrival_rate=None`, the users have 1e6, 2e6, 3e6, 1e6, … bit/s.
+        `arrival_rate=None`, the users have 1e6, 2e6, 3e6, 1e6, … bit/s. With `noise_power=None`,
+        the noise N0 is 1e-15 W/Hz times `bandwidth`.
 
     Actions:
         Two values for each user, one user after the other: p, then f. Each is linear from 0 at −1
@@ -47,13 +48,13 @@ class Buffers(extend.SlottedProblem):
     Observations:
         Four values for each user, one user after the other. Each is ln(1 + x) − 1, where x is:
 
-        - backlog: the bits that wait, divided by 1,000.
-        - last_gain: g of the **last** slot [1/W]. In the first slot, it is the present g without
-          any interference.
-        - channel_gain: the present ‖h‖² / N0 [1/W].
-        - arrival_rate: the user's mean rate [Mbit/s].
+        - backlog: the packets that wait.
+        - last_gain: the SINR of the **last** slot at half of `max_power`. In the first slot, it is
+          the present one without any interference.
+        - channel_gain: the present ‖h‖² / N0, times half of `max_power`.
+        - arrival_rate: the user's mean number of packets per slot.
 
-        The scales are the same for all users and arguments, so the users can share one policy.
+        These have no units. The scales are the same for all users, so they can share one policy.
 
     Rewards:
         0.3 · (1 − objective / typical objective). The typical objective is about that of
@@ -91,7 +92,7 @@ class Buffers(extend.SlottedProblem):
         "arrival_rate": None,
         "slot_duration": 1e-3,
         "bandwidth": 1e6,
-        "noise_power": 1e-9,
+        "noise_power": None,
         "cycles_per_bit": 500.0,
         "kappa": 1e-27,
         "max_power": 2.0,
@@ -153,6 +154,8 @@ class Buffers(extend.SlottedProblem):
             self.arrival_rate = self.number("arrival_rate", 0, 1e11, per_user=True)
         self.slot_duration = self.number("slot_duration", 1e-6, 10)
         self.bandwidth = self.number("bandwidth", 1e3, 1e11)
+        if self.arguments["noise_power"] is None:
+            self.arguments["noise_power"] = 1e-9 * (self.bandwidth / 1e6)
         self.noise_power = self.number("noise_power", 1e-20, 1)
         self.cycles_per_bit = self.number("cycles_per_bit", 0.1, 1e6)
         self.kappa = self.number("kappa", 1e-33, 1e-20)
@@ -213,9 +216,9 @@ class Buffers(extend.SlottedProblem):
     def observe(self, state: Arrays, drawn: Arrays) -> Array:
         seen = np.empty((*state["backlog"].shape, 4))
         seen[..., 0] = state["backlog"] / self.packet_bits
-        seen[..., 1] = state["last_gain"]
-        seen[..., 2] = drawn["channel_gain"]
-        seen[..., 3] = self.arrival_rate / 1e6
+        seen[..., 1] = state["last_gain"] * self.max_power / 2
+        seen[..., 2] = drawn["channel_gain"] * self.max_power / 2
+        seen[..., 3] = self.mean_arrivals / self.packet_bits
         return np.log1p(seen) - 1
 
     def step(self, state: Arrays, drawn: Arrays, action: Array) -> tuple[Arrays, Arrays]:
@@ -261,7 +264,8 @@ class Buffers(extend.SlottedProblem):
     def read(self, seen: Array) -> tuple[Array, Array]:
         """The backlog [bit] and the last gain [1/W] in observations."""
         values = np.expm1(seen.astype(np.float64) + 1)
-        return values[..., 0] * self.packet_bits, np.maximum(values[..., 1], TINY)
+        gain = values[..., 1] / max(self.max_power / 2, TINY)
+        return values[..., 0] * self.packet_bits, np.maximum(gain, TINY)
 
     def frequency_for(self, bits: Array) -> Array:
         """The frequency that computes these bits, or else its limit."""

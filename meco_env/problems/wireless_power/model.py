@@ -1,6 +1,7 @@
 """The wireless-power model of Huang, Bi and Zhang (2020). You can copy this file and change it."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from meco_env.problems.wireless_power import exact, shares
 Array = NDArray[Any]
 Arrays = Mapping[str, Array]
 
-GAIN_SCALE = 3e-6  # a typical gain, which sets the scale of the observation
+TYPICAL_SNR = 0.189  # It sets the scale of the observation. By default, a gain of 3e-6 gives it.
 MOST_USERS = 100  # The search for the optimum becomes slow with more.
 
 
@@ -49,7 +50,8 @@ class WirelessPower(extend.SlottedProblem):
         P is `source_power`, μ is `efficiency`, κ is `kappa`, C is `cycles_per_bit`, B is
         `bandwidth` and N0 is `noise_power`. `weights` and `distance` are one number, or one for
         each user. By default there are 10 users, with the weights 1, 1.5, 1, 1.5, …, at distances
-        that are evenly spaced from 2.5 to 5.2 m. The gains have Rayleigh fading.
+        that are evenly spaced from 2.5 to 5.2 m. The gains have Rayleigh fading. With
+        `noise_power=None`, the noise is 5e-17 W/Hz times `bandwidth`.
 
         `gains` takes the place of that fading and of `distance`. It is an array of linear power
         gains, shaped (slots, users), and it sets `num_users`. An episode starts at a random row,
@@ -59,7 +61,8 @@ class WirelessPower(extend.SlottedProblem):
         One choice for each user: 0 computes locally, and 1 offloads.
 
     Observations:
-        Two values for each user: ln(1 + h / 3e-6), and its weight divided by the largest weight.
+        Two values for each user: ln(1 + h / h₀), and its weight divided by the largest weight. The
+        gain h₀ is that with the SNR μ P h₀² / N0 = 0.189, within 1e-8 to 1. It is 3e-6 by default.
 
     Rewards:
         −ln(`ratio`), which is 0 for the best choice. `reward="objective"` gives the objective.
@@ -97,7 +100,7 @@ class WirelessPower(extend.SlottedProblem):
         "cycles_per_bit": 100.0,
         "bandwidth": 2e6,
         "overhead": 1.1,
-        "noise_power": 1e-10,
+        "noise_power": None,
         "weights": None,
         "distance": None,
         "gains": None,
@@ -150,6 +153,8 @@ class WirelessPower(extend.SlottedProblem):
         self.cycles_per_bit = self.number("cycles_per_bit", 1e-2, 1e7)
         self.bandwidth = self.number("bandwidth", 1, 1e12)
         self.overhead = self.number("overhead", 1, 1e3)
+        if arguments["noise_power"] is None:
+            arguments["noise_power"] = 1e-10 * (self.bandwidth / 2e6)
         self.noise_power = self.number("noise_power", 1e-25, 1)
         self.weights = self.number("weights", 0, 1e6, per_user=True)
         if not self.weights.any():
@@ -185,15 +190,21 @@ class WirelessPower(extend.SlottedProblem):
         rows = (first + np.arange(slots)) % len(self.gains)
         return {"gain": self.gains[rows], "row": rows}
 
+    @cached_property
+    def gain_scale(self) -> float:
+        """The gain with `TYPICAL_SNR`. Its limits keep the observation within its range."""
+        power = max(self.efficiency * self.source_power, 1e-100)
+        return float(np.clip(np.sqrt(TYPICAL_SNR * self.noise_power / power), 1e-8, 1))
+
     def observe(self, state: Arrays, drawn: Arrays) -> Array:
         """Each user's gain and weight."""
-        gain = np.log1p(drawn["gain"] / GAIN_SCALE)
+        gain = np.log1p(drawn["gain"] / self.gain_scale)
         weight = np.full(gain.shape, self.weights / self.weights.max())
         return np.stack([gain, weight], axis=-1)
 
     def gain_in(self, seen: Array) -> Array:
         """The gains that the observations show. The agents use this inverse of `observe`."""
-        return GAIN_SCALE * np.expm1(seen[..., 0].astype(float))
+        return self.gain_scale * np.expm1(seen[..., 0].astype(float))
 
     def terms(self, gain: Array) -> shares.Terms:
         """The parts of the weighted rates that do not depend on the shares of the slot."""
