@@ -22,8 +22,9 @@ _ARGUMENTS = DELAY_ARGUMENTS | {
     ),
     "deadline": "the longest delay [s] of a task that is not dropped. `math.inf` means no limit.",
     "drop_cost": (
-        "the cost of a dropped task, at least 0. It is multiplied by the user's weight. If it is "
-        "below a task's other costs, dropping that task pays."
+        "the cost of a dropped task, at least 0. It is multiplied by the user's weight. None "
+        "gives 2 · `deadline` · `delay_weight`, or the highest cost that a served task can have if "
+        "that is more."
     ),
     "horizon": "the number of tasks in an episode.",
     "positions": "the users' first places [m], shaped (users, 2). None draws them per episode.",
@@ -64,9 +65,9 @@ class QueuesEnv(MecoEnv):
 
     Actions:
         `Discrete(num_cells + 1)`. The action is 0 to compute locally, or m to send the task to cell
-        m. A task that is sent to a cell in which its gain is 0 is dropped, even with
-        `deadline=math.inf`. `action_masks()` is True for the choices that meet the deadline, and
-        for all choices if none does.
+        m. A task that is sent to a cell in which its gain is 0 is dropped. With `deadline=math.inf`
+        no task is dropped, so that task is computed locally. `action_masks()` is True for the
+        choices that have a gain and meet the deadline, and for all choices if none does.
 
     Observations:
         A float32 Box shaped (8 + 10 · cells,), for any number of users. No value comes from a
@@ -103,8 +104,8 @@ class QueuesEnv(MecoEnv):
 
     Info:
         - `objective`: the task's cost.
-        - `energy`, `latency`: its E [J] and done − t [s], without its weight. Both are 0 if it is
-          dropped, so leave dropped tasks out of a mean latency, and report their share beside it.
+        - `energy`, `latency`: its E [J] and done − t [s], without its weight. A dropped task uses
+          no energy, and its latency is `deadline`.
         - `dropped`: whether it was dropped.
 
     Episode End:
@@ -144,7 +145,7 @@ class QueuesEnv(MecoEnv):
         num_cells: int | None = None,
         arrival_rate: ArrayLike | PerUser = 3.0,
         deadline: float = 1.0,
-        drop_cost: float = 2.0,
+        drop_cost: float | None = None,
         horizon: int = 500,
         energy_weight: float = 1.0,
         delay_weight: float = 1.0,

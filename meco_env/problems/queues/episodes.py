@@ -9,7 +9,7 @@ from ..._checks import Array
 from ..base.episodes import Episodes, Info, Step
 from ..base.layout import Layout, by_name
 from .picture import QueuesScene, history_length
-from .requirements import attributes_of, requirements_of
+from .requirements import TIME, attributes_of, requirements_of
 from .scenario import QueueScenario
 from .step import DONE, LATENCY, OBJECTIVE, REWARD, SPENT_ENERGY, settings_of, step
 from .tasks import Task, TaskSampler
@@ -108,7 +108,7 @@ class QueueEpisodes(Episodes):
     def averaged(self, step: Step) -> dict[str, Array]:
         dropped = step.info["dropped"]
         return {
-            "mean_latency": np.where(dropped, np.nan, step.info["latency"]),
+            "mean_latency": step.info["latency"],
             "mean_energy": np.where(dropped, np.nan, step.info["energy"]),
             "dropped": dropped,
         }
@@ -127,6 +127,7 @@ class QueueEpisodes(Episodes):
     def masks(self) -> Array:
         """Return the choices that meet the deadline, or all where none does."""
         in_time = by_name(self._features, self.observation)["dropped"] == 0
+        in_time &= self._needs[self._row, :, TIME] < np.inf  # no gain, and no deadline
         return in_time | ~in_time.any(axis=1, keepdims=True)
 
     def redraw(self, rngs: Sequence[np.random.Generator]) -> None:

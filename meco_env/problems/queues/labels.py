@@ -4,9 +4,6 @@ from ..base.wording import Wording
 
 WORDING = Wording(
     step="task",
-    note=(
-        "Mean latency and mean energy leave out the dropped tasks, but the ratio includes their "
-        "cost"
-    ),
+    note="A dropped task counts at its deadline in the latency. Mean energy is per served task",
     labels={"latency": ("Latency", "s"), "energy": ("Energy", "J")},
 )

@@ -45,6 +45,8 @@ def _cost_of_a_second(scenario: QueueScenario, seen: Seen) -> Array:
 
     Waiting also raises the risk of a drop, but only if even the quickest choice nears the deadline.
     """
+    if scenario.deadline == math.inf:
+        return np.full(seen.weight.shape, scenario.system.delay_weight)
     delays = seen.wait + seen.time + seen.server_wait + seen.server_time
     deadline_share = np.minimum(delays.min(axis=-1, keepdims=True) / scenario.deadline, 1.0)
     risk = _DROP_RISK * deadline_share**4 / scenario.deadline
@@ -62,9 +64,7 @@ def _savings(scenario: QueueScenario, second: Array, service_time: Array) -> Arr
     seconds = local_time(task)
     phone_load = seconds * np.average(scenario.arrival_rates, weights=scenario.arrival_rates)
     energy_cost = weighted_cost(scenario.constants, task, local_energy(task, task["bits"]), 0.0)
-    fallback = energy_cost + second * seconds * (1.0 + phone_load)
-    if scenario.deadline < math.inf:
-        fallback = np.minimum(fallback, scenario.drop_cost)
+    fallback = np.minimum(energy_cost + second * seconds * (1.0 + phone_load), scenario.drop_cost)
 
     # A cell that is too slow for the mean task still helps those whose phones are busy.
     least = _LEAST_SAVING * min(phone_load, 1.0) ** 2 * fallback
@@ -111,4 +111,7 @@ def prices(scenario: QueueScenario, seen: Seen) -> Array:
 
 def priced(scenario: QueueScenario, seen: Seen) -> Array:
     """Return the choices with the least sum of own cost and price."""
-    return (seen.cost + prices(scenario, seen)).argmin(axis=-1)
+    total = seen.cost + prices(scenario, seen)
+    refused = (seen.gain == 0) & ~seen.dropped  # such a cell only leads back to the phone
+    total[..., 1:][refused[..., 1:]] = math.inf
+    return total.argmin(axis=-1)

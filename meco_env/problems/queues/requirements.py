@@ -59,7 +59,7 @@ def _fill_requirements(
 def requirements_of(scenario: QueueScenario, tasks: Task) -> Array:
     """Return the requirements of a batch of tasks, shaped (*batch, 4, cells + 1).
 
-    At a gain of 0, `TIME` is infinite and the energy is 0, because the task is always dropped.
+    At a gain of 0, `TIME` is infinite and the energy is 0, because nothing is sent.
     """
     records = as_records(tasks).ravel()
     requirements = np.empty((len(records), 4, scenario.num_cells + 1))

@@ -56,7 +56,8 @@ class QueueScenario(DelayScenario):
     Attributes:
         arrival_rates: Each user's tasks per second, shape (users,).
         deadline: The longest delay [s] of a task that is not dropped. It may be infinite.
-        drop_cost: The cost of a dropped task, before its weight.
+        drop_cost: The cost of a dropped task, before its weight. It is infinite if there is no
+            deadline, because no task can be dropped then.
         horizon: The number of tasks in an episode.
         num_cells: The number of cells.
         typical_time: The time [s] that the mean task takes on the mean phone, or the deadline if
@@ -90,7 +91,7 @@ class QueueScenario(DelayScenario):
         self.episodic = True
         self.arrival_rates = _arrival_rates(rate, self.users)
         self.deadline = _deadline(options.get("deadline", 1.0))
-        self.drop_cost = amount("drop_cost", options.get("drop_cost", 2.0))
+        self.drop_cost = self._drop_cost(options.get("drop_cost"))
         self.horizon = count("horizon", options.get("horizon", 500), _MAX_HORIZON)
 
         self.typical_weight = float(np.exp(np.log(self.weights).mean()))
@@ -100,6 +101,20 @@ class QueueScenario(DelayScenario):
         energy = local_energy(task, task["bits"])
         cost = weighted_cost(self.constants, task, energy, self.typical_time)
         self.typical_cost = cost or self.typical_weight
+
+    def _drop_cost(self, given: Any) -> float:
+        """Check the `drop_cost` argument. Its default is never below the cost of a served task."""
+        if given is not None:
+            given = amount("drop_cost", given)
+        if self.deadline == math.inf:
+            return math.inf
+        if given is not None:
+            return given
+        phone_power = self.fields["energy_per_cycle"].high * self.fields["cpu_speed"].high
+        most_energy = max(phone_power, self.constants.max_power) * self.deadline
+        task = {"weight": 1.0}
+        dearest_served = weighted_cost(self.constants, task, most_energy, self.deadline)
+        return max(weighted_cost(self.constants, task, 0.0, 2 * self.deadline), dearest_served)
 
     def mean_cycles(self) -> Array:
         """Return the mean of R C for each user's tasks, shape (users,)."""

@@ -61,6 +61,14 @@ def _first_queue(attributes: Array, cells: int, choice: int) -> int:
 
 
 @formula
+def _accepted(settings: Array, requirements: Array, choice: int) -> int:
+    """Return the choice that is played. With no deadline, a cell without gain refuses the task."""
+    if settings[_DEADLINE] == math.inf and requirements[TIME, choice] == math.inf:
+        return 0
+    return choice
+
+
+@formula
 def _waits(attributes: Array, requirements: Array, free: Array, choice: int) -> tuple[float, float]:
     """Return how long [s] a task would wait for its first queue, and then for the server."""
     cells = requirements.shape[1] - 1
@@ -75,10 +83,13 @@ def _waits(attributes: Array, requirements: Array, free: Array, choice: int) -> 
 def _outcome(
     settings: Array, attributes: Array, requirements: Array, choice: int, waiting: float
 ) -> tuple[float, float, bool]:
-    """Return the cost, the delay and whether it is dropped, for a task that waits that long."""
+    """Return the cost, the delay and whether it is dropped, for a task that waits that long.
+
+    The delay of a dropped task is the deadline.
+    """
     delay = waiting + requirements[TIME, choice] + requirements[SERVER_TIME, choice]
     if delay > settings[_DEADLINE] or delay == math.inf:
-        return attributes[WEIGHT] * settings[_DROP_COST], 0.0, True
+        return attributes[WEIGHT] * settings[_DROP_COST], settings[_DEADLINE], True
     return requirements[ENERGY_COST, choice] + attributes[DELAY_COST] * delay, delay, False
 
 
@@ -156,7 +167,10 @@ def _observe(
 
     for choice in range(choices):
         wait, server_wait = _waits(attributes, requirements, free, choice)
-        cost, _, dropped = _outcome(settings, attributes, requirements, choice, wait + server_wait)
+        played, waiting = _accepted(settings, requirements, choice), wait + server_wait
+        if played != choice:
+            waiting = _waits(attributes, requirements, free, played)[0]
+        cost, _, dropped = _outcome(settings, attributes, requirements, played, waiting)
         rate, load = attributes[USER_RATE], attributes[USER_LOAD]
         if choice > 0:
             rate = settings[_TOTAL_RATE] * offered[_SHARE, choice - 1]
@@ -213,7 +227,8 @@ def step(
     """
     for e in range(len(free)):
         if number > 0:
-            choice, entry = int(choices[e]), history[e, (number - 1) % history.shape[1]]
+            choice = _accepted(settings, requirements[row - 1, e], int(choices[e]))
+            entry = history[e, (number - 1) % history.shape[1]]
             cost, delay, dropped[e] = _decide(
                 settings, attributes[row - 1, e], requirements[row - 1, e], choice, free[e], entry
             )

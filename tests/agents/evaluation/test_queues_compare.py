@@ -46,11 +46,11 @@ def test_the_table_is_that_of_an_ordinary_loop():
     assert 0.05 < done.mean() < 0.95
     table = compare(env, {"named": "strongest", "own": Player(strongest, env)}, slots=1)
     np.testing.assert_allclose(table.ratio, np.exp(np.log(ratios(played)).mean()))
-    np.testing.assert_allclose(table.mean_latency, played["latency"][done].mean())
+    np.testing.assert_allclose(table.mean_latency, np.where(done, played["latency"], 0.4).mean())
     np.testing.assert_allclose(table.mean_energy, played["energy"][done].mean())
     np.testing.assert_allclose(table.dropped, 1 - done.mean())
     assert "20 episodes of 25 tasks" in table.attrs["heading"]
-    assert "leave out the dropped tasks" in table.attrs["heading"]
+    assert "counts at its deadline" in table.attrs["heading"]
 
     episodes = compare(env, "strongest", slots=501, per_slot=True)
     assert len(episodes) == 21
@@ -58,9 +58,9 @@ def test_the_table_is_that_of_an_ordinary_loop():
     np.testing.assert_allclose(episodes.dropped[:20], 1 - done.mean(axis=1))
 
 
-def test_if_all_tasks_are_dropped_there_is_no_mean():
+def test_if_all_tasks_are_dropped_they_count_at_the_deadline():
     row = compare(QUEUES, "local", 1, env_kwargs={"horizon": 3, "deadline": 1e-6}).iloc[0]
-    assert row.dropped == 1 and row.ratio == 1 and np.isnan(row.mean_latency)
+    assert row.dropped == 1 and row.ratio == 1 and row.mean_latency == pytest.approx(1e-6)
 
 
 def test_an_env_that_reseeds_is_named_and_divided_by_greedy_on_its_own_tasks():

@@ -68,7 +68,7 @@ def test_the_offered_load_is_that_of_the_cheapest_cell_and_of_the_own_phone():
 
 
 def test_observations_and_rewards_do_not_depend_on_the_units():
-    faster = {"bits": (8e4, 4e5), "arrival_rate": 30, "deadline": 0.1, "drop_cost": 0.2}
+    faster = {"bits": (8e4, 4e5), "arrival_rate": 30, "deadline": 0.1}
     (env, _), (scaled, _) = started(), started(**faster)
     for action in actions(env, 100):
         ours, theirs = env.step(action), scaled.step(action)
@@ -100,13 +100,52 @@ def test_extreme_scenarios_are_ordinary(options):
     assert "30 of 500" in env.render()
 
 
-@pytest.mark.parametrize("deadline", [1.0, math.inf])
-def test_a_task_sent_at_zero_gain_is_dropped_and_blocks_nothing(deadline):
-    env, _ = started(channel=ReplayChannel(np.tile([0, 1e-10], (1, 3, 1))), deadline=deadline)
+NO_GAIN_IN_CELL_1 = ReplayChannel(np.tile([0, 1e-10], (1, 3, 1)))
+
+
+def test_a_task_sent_at_zero_gain_is_dropped_and_blocks_nothing():
+    env, _ = started(channel=NO_GAIN_IN_CELL_1)
     assert env.action_masks().tolist() == [True, False, True]
     observation, *_, info = env.step(1)
-    assert info == {"objective": 2.0, "energy": 0.0, "latency": 0.0, "dropped": True}
+    assert info == {"objective": 2.0, "energy": 0.0, "latency": 1.0, "dropped": True}
     assert not env.simulator.problem.seen(observation).wait.any()
+
+
+def test_without_a_deadline_a_task_sent_at_zero_gain_is_computed_locally():
+    options = {"channel": NO_GAIN_IN_CELL_1, "deadline": math.inf, "arrival_rate": 30}
+    (env, observation), (twin, _) = started(**options), started(**options)
+    for _ in range(20):
+        assert env.action_masks().tolist() == [True, False, True]
+        assert 1 not in (act(env, "priced", observation), act(env, "greedy", observation))
+        cost = env.simulator.problem.seen(observation).cost[1]
+        observation, *rest = env.step(1)
+        assert_equal((observation, *rest), twin.step(0))
+        assert rest[-1]["objective"] == pytest.approx(cost, rel=1e-5) and not rest[-1]["dropped"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cost"),
+    [
+        ({"deadline": 10}, 20),
+        ({"deadline": 10, "drop_cost": 2}, 2),
+        ({"deadline": 0.5, "delay_weight": 5}, 5),
+        ({"delay_weight": 0}, 2e-10 * 3e9),
+        ({"energy_weight": 10, "max_power": 3}, 31),
+    ],
+    ids=str,
+)
+def test_the_cost_of_a_drop_follows_the_deadline_and_the_weights(options, cost):
+    env, _ = started(channel=NO_GAIN_IN_CELL_1, **options)
+    assert env.step(1)[4]["objective"] == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_by_default_no_served_task_costs_more_than_a_dropped_one(seed):
+    names = ("deadline", "delay_weight", "energy_weight", "max_power")
+    options = dict(zip(names, 10 ** np.random.default_rng(seed).uniform(-1, 1, 4), strict=True))
+    env, _ = started(channel=NO_GAIN_IN_CELL_1, arrival_rate=30, **options)
+    dropping = env.step(1)[4]["objective"]
+    assert max(env.step(action)[4]["objective"] for action in actions(env, 300)) == dropping
 
 
 def test_an_episode_is_truncated_at_the_horizon_and_a_further_step_is_refused():

@@ -76,7 +76,7 @@ def test_an_event_simulation_gives_the_same_cost_for_every_task(deadline, speed)
         else:
             energy = 0.2 * upload_seconds(env.system, task, choice - 1)
         if delay > deadline:
-            expected = {"objective": 7 * weights[task.user], "energy": 0, "latency": 0}
+            expected = {"objective": 7 * weights[task.user], "energy": 0, "latency": deadline}
         else:
             cost = weights[task.user] * (3 * energy + 0.5 * delay)
             expected = {"objective": cost, "energy": energy, "latency": delay}
