@@ -10,7 +10,6 @@ import typer
 
 from meco_env import __version__
 
-from ..evaluation.cautions import InfeasibleSlotsWarning
 from . import benchmark, compare, compile, experiments, inspect, solve, train
 from .options import with_scenario
 from .output import say
@@ -93,7 +92,6 @@ def run(arguments: Sequence[str]) -> int:
     words = _fill_optional_values(arguments) or ["--help"]
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
-        warnings.simplefilter("ignore", InfeasibleSlotsWarning)  # The tables mark such a ratio.
         try:
             return app(words, prog_name="meco", standalone_mode=False) or 0
         except Exception as error:

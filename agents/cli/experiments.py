@@ -16,8 +16,8 @@ from ..experiments.table_notes import (
     bound_notes,
     dropped_notes,
     episode_notes,
+    no_ratio_notes,
     seed_notes,
-    star_notes,
     violation_notes,
     warning_notes,
 )
@@ -35,7 +35,6 @@ from .output import (
     print_json,
     print_table,
     progress_bar,
-    ratio_cell,
     say,
 )
 
@@ -45,26 +44,25 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
     rows = []
     for row in table.to_dict("records"):
         value = f"{row[key]:g}" if isinstance(row[key], float) else str(row[key])
-        draws = style.as_percent(row["feasible_draws"])
         if row["status"] == "ok":
             mean = format_quantity(row[objective.key], objective.unit)
-            ratio = ratio_cell(row[objective.ratio_key], row["feasible"])
+            ratio = style.as_ratio(row[objective.ratio_key])
             feasible = style.as_percent(row["feasible"])
             cells = [mean, ratio, feasible, *mean_cells(table, row)]
             if "seeds" in table:
                 cells.append(interval_cell(row))
-            rows.append([value, draws, row["agent"], *cells])
+            rows.append([value, row["agent"], *cells])
         elif row["agent"] == table.agent.iloc[0]:  # An infeasible point gets only one row.
-            rows.append([value, draws, "(infeasible)", "-", "-", "-"])
+            rows.append([value, "(infeasible)", "-", "-", "-"])
 
     agent = ENVS[plan.env_id].problem.scoring.agent
     ratio_title = f"ratio to {agent}" if agent else f"{objective.name} ratio"
-    columns = [key, "feasible draws", "<agent", objective.name, ratio_title, "feasible"]
+    columns = [key, "<agent", objective.name, ratio_title, "feasible"]
     columns += mean_titles(table)
     if "seeds" in table:
         columns.append("95 % interval of the ratio")
     notes = [*episode_notes(table), *dropped_notes(table, key), *bound_notes(table)]
-    notes += [*seed_notes(table), *star_notes(table), *violation_notes(table)]
+    notes += [*seed_notes(table), *no_ratio_notes(table), *violation_notes(table)]
     notes += [*warning_notes(table), ""]
     print_table(f"{plan.env_id}: geometric means for each value of {key}", columns, rows, notes)
 

@@ -78,12 +78,6 @@ def print_json(table: Any) -> None:
     print(json.dumps(records, indent=2))
 
 
-def ratio_cell(ratio: float, feasible: float) -> str:
-    """Format a ratio, with a star in front if only a part of the slots were feasible."""
-    text = style.as_ratio(ratio)
-    return f"* {text}" if 0 < feasible < 1 else text
-
-
 def interval_cell(row: Any) -> str:
     """Format the interval of a row's ratio."""
     if math.isnan(row["ratio_low"]):

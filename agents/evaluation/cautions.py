@@ -20,10 +20,6 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _LEAST_RATIO = 1 - 1e-4
 
 
-class InfeasibleSlotsWarning(UserWarning):
-    """A ratio leaves infeasible slots out. The command line says so in its tables instead."""
-
-
 class AssumedEnvWarning(UserWarning):
     """An agent came without an env. In a benchmark that is usual, since the task has only one."""
 

@@ -31,7 +31,6 @@ from ..evaluation.results import Results, describe_lengths
 from ..evaluation.statistics import geometric_mean, interval, interval_of_mean, summary
 from ..evaluation.trial import id_of, make_trial
 from ..files import check_format, write_json
-from ..policies.resolver import is_rounded_in_turns
 from ..policies.saved import Policy
 from ..policies.seeds import Seeds
 from ..settings import Settings, env_kwargs, overridden, parse_value, split_assignment
@@ -39,11 +38,8 @@ from .backends import Backend, call_on_copy
 from .hidden_options import reads_scenario, warn_if_hidden
 
 POINT_FORMAT = 1
-# The first release put its version into the hash that names a point's file. This is a constant
-# and not the current version, because a new value would make every stored point run again.
-_HASH_PREFIX = "0.1.0"
-# An agent whose results change gets a new number here, so that its stored points are run again.
-_REVISIONS = {"pretrained": 2, "lookahead": 2, "clairvoyant": 2}
+# It is part of the hash that names a point's file. A release that corrects results changes it.
+_HASH_PREFIX = "0.4"
 
 Rows = list[dict[str, Any]]
 
@@ -96,10 +92,10 @@ def _statistic_columns(objective: Objective) -> list[str]:
 def _statistics(results: Results, objective: Objective) -> dict[str, float]:
     """Return one agent's statistics: those of `compare`, and more about the objective itself."""
     key = objective.key
-    values = results.objective[results.feasible]
+    values = results.objective[results.counted]
     row = summary(results, objective)
-    row[key] = geometric_mean(results.objective, results.feasible)
-    row[f"{key}_low"], row[f"{key}_high"] = interval(results.objective, results.feasible)
+    row[key] = geometric_mean(results.objective, results.counted)
+    row[f"{key}_low"], row[f"{key}_high"] = interval(results.objective, results.counted)
     row[f"mean_{key}"] = float(values.mean()) if values.size else math.nan
     row = {column: row[column] for column in _statistic_columns(objective)}
     for column, sums in results.sums.items():
@@ -121,13 +117,11 @@ def measure(env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed:
         played = play_all(trial, agents)
         lengths = {row.label: row.results.lengths for row in played}
         for label, columns in columns_by_agent(played, _statistics, objective).items():
-            feasible_draws = trial.problem.feasible_share
-            row = {"agent": label, "status": "ok", "feasible_draws": feasible_draws}
+            row = {"agent": label, "status": "ok"}
             episodes = describe_lengths(lengths[label], trial.problem)
             rows.append(row | columns | {"episodes": episodes})
     except InfeasibleError as error:
-        row = {"status": "infeasible", "feasible_draws": getattr(error, "share", math.nan)}
-        row |= dict.fromkeys(_statistic_columns(objective), math.nan)
+        row = {"status": "infeasible"} | dict.fromkeys(_statistic_columns(objective), math.nan)
         return [{"agent": label, **row, "reason": str(error)} for label in agents]
     return rows
 
@@ -205,9 +199,11 @@ class Sweep:
             for label, rows in zip(labels, results, strict=True)
             for row in rows
         )
-        if "episodes" in table:  # Points of earlier releases alone give the table that they gave.
+        if "episodes" in table:
             table["ratio"] = table[self.objective.ratio_key]
             table["episodes"] = table.pop("episodes")
+        if "note" in table:
+            table["note"] = table["note"].fillna("")
         if self._hidden_from or "warning" in table:
             earlier = table.pop("warning").fillna("") if "warning" in table else [""] * len(table)
             hidden = f"its observation does not show {self.key}"
@@ -245,16 +241,8 @@ def _content_to_hash(value: Any) -> Any:
 def _point_file(folder: Path, point: Point) -> Path:
     """Return the point's file, which is named by a hash of all that decides its results."""
     identity: list[Any] = [_HASH_PREFIX, *point]
-    names = [agent for agent in point.agents.values() if isinstance(agent, str)]
-    revisions = {name: _REVISIONS[name] for name in names if name in _REVISIONS}
-    entry = ENVS[id_of(point.env_id)]
-    if entry.turns:  # Solvers were once rounded there, under a limit too.
-        problem = entry.problem
-        revisions |= {n: 2 for n in names if is_rounded_in_turns(n, problem, point.options)}
-    if not is_built_in(entry.problem):  # A user's model may have changed since.
+    if not is_built_in(ENVS[id_of(point.env_id)].problem):  # A user's model may have changed since.
         identity.append(uuid.uuid4().hex)
-    if revisions:
-        identity.append(revisions)
     text = json.dumps(identity, default=_content_to_hash, sort_keys=True)
     digest = hashlib.sha256(text.encode()).hexdigest()
     return folder / "points" / f"{digest[:20]}.json"
@@ -262,17 +250,17 @@ def _point_file(folder: Path, point: Point) -> Path:
 
 def _is_possible(row: dict[str, Any], objective: Objective) -> bool:
     """Whether `measure` can have given this row."""
-    columns = [*_statistic_columns(objective), "feasible_draws"]
+    columns = _statistic_columns(objective)
     if any(type(row.get(name)) not in (int, float) or row[name] < 0 for name in columns):
         return False
     if not all(isinstance(value, str | int | float) for value in row.values()):
         return False
     if row.get("status") == "infeasible":
         return "reason" in row and math.isnan(row[objective.ratio_key])
-    if row.get("status") != "ok" or not row["feasible"] <= 1 or row["feasible_draws"] > 1:
+    if row.get("status") != "ok" or not row["feasible"] <= 1:
         return False
     key, ratio = objective.key, row[objective.ratio_key]
-    if row["feasible"] == 0:
+    if row["feasible"] < 1:
         return math.isnan(ratio)
     # With one episode there is no interval, and then both of its ends are NaN.
     ends = [(row[f"{name}_low"], row[f"{name}_high"]) for name in ("ratio", key)]

@@ -18,13 +18,6 @@ def _stated(table: Any, column: str) -> list[tuple[Any, Any]]:
     return [(label, value) for label, value in pairs if value != ""]
 
 
-def star_notes(table: Any) -> list[str]:
-    """The note for the star that marks a ratio over only a part of the slots."""
-    if "feasible" in table and table.feasible.between(0, 1, inclusive="neither").any():
-        return ["* covers only this agent's feasible slots, so it is not comparable with others."]
-    return []
-
-
 def violation_notes(table: Any) -> list[str]:
     """The note for the columns that stand in for the ratio of an agent with infeasible slots."""
     if not violation_columns(table):

@@ -144,7 +144,8 @@ def _reference_agent(name: str, simulators: Callable[[], list[Simulator]]) -> Ag
             f"{name!r} cannot be expressed with {as_keywords(options)}; make the env {as_joint}"
             f"with {as_keywords(reference.required_options)}"
         )
-    if simulator.form.kind != JOINT and name != "random":
+    any_action_fits = name == "random" and options.get("constraints") != "penalize"
+    if simulator.form.kind != JOINT and not any_action_fits:
         adapter = JointInTurns if simulator.in_turns else JointInOrder
         return adapter(ReferenceAgent(Simulator(problem), name), simulators)
     return ReferenceAgent(simulator, name)

@@ -8,7 +8,7 @@ import numpy as np
 from meco_env.inner import checks, simulator_for
 
 from ..evaluation.players import prepare_agent
-from ..evaluation.statistics import feasible_share, geometric_mean
+from ..evaluation.statistics import feasible_share, ratio_of
 from ..evaluation.trial import VALIDATION, Trial, make_trial
 from ..policies.problems import defaults_of
 from ..policies.ranges import draw_scenario
@@ -16,28 +16,28 @@ from ..policies.reference import playable
 from .run_folder import RunSettings
 from .tuning import check_algo, training_scenario, tuning_for
 
-_INFEASIBLE_LOSS = 5.0  # 1 % of infeasible slots counts as much as a 5 % larger objective
+_LARGEST_LOG_RATIO = 1e3
 _NOT_IN_CURVES = ("random", "offload_min")  # these would stretch the axis of a learning curve
 
 
 class Score(NamedTuple):
-    """How an agent did: its objective divided by the reference, and its share of feasible slots."""
+    """How an agent did: its ratio, and its share of feasible slots. Below 1, the ratio is NaN."""
 
     ratio: float
     feasible: float
 
     @property
     def loss(self) -> float:
-        """One number that ranks policies. Lower is better."""
-        # The ratio is NaN if no slot is feasible.
-        log_ratio = min(math.log(self.ratio), 1e3) if self.ratio > 0 else 0.0
-        return log_ratio * self.feasible + _INFEASIBLE_LOSS * (1 - self.feasible)
+        """One number that ranks policies. Lower is better, and any feasible policy comes first."""
+        if self.feasible < 1:
+            return _LARGEST_LOG_RATIO * (2 - self.feasible)
+        return min(math.log(self.ratio), _LARGEST_LOG_RATIO) if self.ratio > 0 else 0.0
 
 
 def score(agent: Any, trial: Trial) -> Score:
     """Play an agent, which may be a name or a Policy, on the trial's slots."""
     results = prepare_agent(agent, trial).play()
-    return Score(geometric_mean(results.ratio, results.feasible), feasible_share(results))
+    return Score(ratio_of(results), feasible_share(results))
 
 
 def reference_ratios(trial: Trial) -> dict[str, float]:
@@ -47,7 +47,7 @@ def reference_ratios(trial: Trial) -> dict[str, float]:
         if name in _NOT_IN_CURVES:
             continue
         ratio, feasible = score(name, trial)
-        if feasible >= 0.99:
+        if feasible == 1:
             ratios[name] = ratio
     return ratios
 

@@ -108,7 +108,6 @@ class Problem(Form):
         horizon: how many of those steps bring new work.
         terminates: whether nothing counts after them, so that an episode may not be cut short.
         stationary: whether a slot's place in its episode makes no difference.
-        feasible_share: the share of the drawn slots that can be finished. Only those are played.
         given: the arguments that the problem was made with, without any defaults.
     """
 
@@ -132,7 +131,6 @@ class Problem(Form):
     horizon: Any = None
     terminates = False
     stationary: Any = False
-    feasible_share: Any = 1.0
     given: dict[str, Any]
 
     @property

@@ -12,7 +12,6 @@ import psutil
 import pytest
 
 from meco_agents.training import run_folder
-from meco_env.inner import ENERGY
 
 MECO = [sys.executable, "-m", "meco_agents"]
 TRAIN = "train --set num_users=2 --slots 5 --agents random --steps 10"
@@ -105,22 +104,3 @@ m.compare("MECO-TDMA-v0", {"slow": m.Player(slow, gym.make("MECO-TDMA-v0"))}, 70
 def test_version_and_short_help(meco):
     assert meco("--version")[:2] == (0, "meco-env 0.3.0\n")
     assert "--trace-layout" in meco("compare -h")[1] and "inspect" in meco("-h")[1]
-
-
-def test_a_ratio_that_leaves_slots_out_is_marked(meco, no_drawing):
-    import pandas as pd
-
-    from meco_agents.plots.sweeps import sweep_figure
-
-    flags = "--agents optimal,offload_all --slots 100"
-    for line in (
-        "compare --set cloud_cycles=8.5e9",
-        "sweep --vary cloud_cycles=8.5e9,2e10 --out .",
-    ):
-        rows = meco(f"{line} {flags}")[1].splitlines()
-        assert [" * " in row for row in rows if "%" in row][1:3] in ([False, True], [True, False])
-        assert any(row.startswith("* covers only this agent") for row in rows)
-    figure = sweep_figure(pd.read_csv("sweep.csv"), "cloud_cycles", ENERGY)
-    assert [
-        line.get_xdata().tolist() for line in figure.axes[1].lines if line.get_marker() == "x"
-    ] == [[], [8.5e9]]

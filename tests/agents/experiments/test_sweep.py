@@ -25,12 +25,11 @@ def measured(monkeypatch):
     return calls
 
 
-def test_points_are_comparisons_and_an_infeasible_one_is_marked(meco, no_drawing):
+def test_points_are_comparisons(meco, no_drawing):
     assert meco(LINE)[0] == 0
     table = pd.read_csv("results/sweep/sweep.csv").set_index(["cloud_cycles", "agent"])
-    assert table.status.tolist() == ["infeasible"] * 2 + ["ok"] * 4
-    assert table.feasible_draws.tolist()[::2] == pytest.approx([0, 0.33, 0.975], abs=0.02)
-    direct = compare("MECO-TDMA-v0", ["suboptimal", "equal"], 30, 0, {"cloud_cycles": 7e9})
+    assert table.status.tolist() == ["ok"] * 6
+    direct = compare("MECO-TDMA-v1", ["suboptimal", "equal"], 30, 0, {"cloud_cycles": 7e9})
     np.testing.assert_allclose(table.loc[7e9].ratio_high, direct.ratio_high)
 
 
