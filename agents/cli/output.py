@@ -85,15 +85,23 @@ def interval_cell(row: Any) -> str:
     return f"{style.as_ratio(row['ratio_low'])} to {style.as_ratio(row['ratio_high'])}"
 
 
+def _shown_means(table: Any) -> dict[str, tuple[str, str]]:
+    """The `mean_columns`, without the one that `dropped` repeats."""
+    means = mean_columns(table)
+    if "dropped" in table:
+        means.pop("mean_dropped", None)
+    return means
+
+
 def mean_titles(table: Any) -> list[str]:
     """Return the titles of the columns with the means of a problem's own results."""
-    titles = [words for words, _ in mean_columns(table).values()]
+    titles = [words for words, _ in _shown_means(table).values()]
     return [*titles, "dropped"] if titles and "dropped" in table else titles
 
 
 def mean_cells(table: Any, row: Any) -> list[str]:
     """Return a row's cells in the columns of `mean_titles`."""
-    cells = [format_quantity(row[name], unit) for name, (_, unit) in mean_columns(table).items()]
+    cells = [format_quantity(row[name], unit) for name, (_, unit) in _shown_means(table).items()]
     if cells and "dropped" in table:
         cells.append("-" if math.isnan(row["dropped"]) else f"{100 * row['dropped']:.2f} %")
     return cells

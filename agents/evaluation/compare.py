@@ -160,10 +160,10 @@ def compare(
           agent has no ratio and no objective: they are NaN, also with `per_slot=True`.
         - `median_energy` [J], or `median_objective`: over all slots.
         - `decision_time` [s]: the agent's time per slot.
-        - `dropped`: the share of tasks that were dropped. It is present if any were, and always
-          where a step is one arriving task.
-        - `mean_latency` [s], `mean_energy` [J]: where a step is one arriving task, the means over
-          all tasks. A dropped task counts at its deadline.
+        - `dropped`: the share of the tasks that were dropped. It is present if any were, and
+          always where the agent's decisions can drop them.
+        - `mean_latency` [s]: where tasks arrive, the mean over all of them. A dropped task counts
+          at its deadline.
         - `mean_KEY`: for each result of a `SlottedProblem`, its mean over the users and slots. The
           name is `mean_KEY_result` if the env has an argument `mean_KEY`.
         - `mean_reward`: the mean per slot of `reward=`, if that is a function.

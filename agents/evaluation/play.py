@@ -3,8 +3,6 @@
 import contextlib
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from meco_env.inner import JOINT, is_built_in, watching_stale_reads, why_not_repeatable
 
 from ..policies.agent import as_keywords
@@ -123,9 +121,6 @@ def _notes(trial: Trial, agent: Prepared, results: Results) -> dict[str, Any]:
         "playable": agent.playable,
     }
     notes: dict[str, Any] = {column: stated[column] for column in scoring.columns}
-    dropped = results.kept.get("dropped_users", np.zeros(0))
-    if dropped.any():
-        notes["dropped"] = dropped[results.counted].mean() / trial.problem.layout.users
     notes |= results.means
     if trained_on := _trained_on(trial, agent, results.schedule):
         notes["trained_on"] = trained_on

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_env.inner import Array, Problem, Record, custom_rewards
+from meco_env.inner import Array, Problem, Record, custom_rewards, is_built_in
 
 from .trial import Schedule, Trial
 from .wrapper_effects import WrapperEffects
@@ -17,6 +17,7 @@ Keep = Callable[[Record], Values]
 # The keys of the values that every problem has. No key of an `info` starts with "_".
 _SLOT_ID, _OBJECTIVE, _REFERENCE, _FEASIBLE = "_slot_id", "_objective", "_reference", "_feasible"
 _SUM, _COUNT = "_sum of ", "_count of "
+_DROPPED, _TASKS = "_dropped", "_tasks"
 # The columns that show how far an agent is from being feasible, and their keys in `info`.
 VIOLATION_COLUMNS = {"mean_late_users": "late_users", "mean_cost": "cost"}
 
@@ -98,7 +99,14 @@ def values_of(record: Record, trial: Trial, keep: Keep | None) -> Values:
     values[_SLOT_ID] = _checksums(record.drawn)
     values[_OBJECTIVE], values[_REFERENCE] = step.objective, record.reference
     values[_FEASIBLE] = np.full(len(step.reward), step.feasible)
-    for column, averaged in record.averaged.items():
+    tasks = record.drawn.get("tasks")
+    if tasks is not None and tasks.dtype.names:  # the slots of a `Scenario`
+        values[_DROPPED] = step.info["dropped_users"]
+        values[_TASKS] = np.count_nonzero(tasks["bits"], axis=1)  # An idle user has no task.
+    columns = dict(record.averaged)
+    if "mean_dropped" in columns and is_built_in(type(trial.problem)):
+        columns["dropped"] = columns["mean_dropped"]  # In a user's model, that may be no share.
+    for column, averaged in columns.items():
         rows = averaged.reshape(len(averaged), -1)
         values[_SUM + column] = np.nansum(rows, axis=1, dtype=float)
         values[_COUNT + column] = (rows == rows).sum(axis=1)
@@ -134,6 +142,10 @@ def _take_means(
         by_episode[column] = Sums(
             sums.sum(axis=1, where=counted), counts.sum(axis=1, where=counted)
         )
+    if _DROPPED in values:
+        dropped, tasks = (values.pop(key)[counted].sum() for key in (_DROPPED, _TASKS))
+        if dropped:
+            over_all["dropped"] = float(dropped / tasks)
     if "reward" in values:
         rewards = values.pop("reward")
         by_period["reward"], over_all["mean_reward"] = totals(rewards), rewards[counted].mean()

@@ -173,6 +173,8 @@ def _agents_table(table: Any, objective: Objective, title: str) -> PaperTable:
     notes += table_notes.bound_notes(table) + table_notes.violation_notes(table)
     notes += table_notes.seed_notes(table) + table_notes.setting_notes(table)
     shown = table.drop(columns=list(_IN_NOTES), errors="ignore")
+    if "dropped" in shown:  # It holds the same numbers.
+        shown = shown.drop(columns="mean_dropped", errors="ignore")
     if objective.ratio_key != "ratio" and "ratio" in shown:  # They hold the same numbers.
         shown[objective.ratio_key] = shown.pop("ratio")
     if "feasible" in shown:  # A table that was stored before release 0.4 has numbers there.

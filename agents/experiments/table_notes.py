@@ -5,7 +5,7 @@ Each function takes a table in which "agent" is a column. A column that is absen
 
 from typing import Any
 
-from ..evaluation.mean_columns import violation_columns, wording_of
+from ..evaluation.mean_columns import mean_columns, violation_columns, wording_of
 from ..evaluation.over_seeds import ONE_SEED
 from ..policies.reference import HINDSIGHT
 
@@ -71,10 +71,10 @@ def dropped_notes(table: Any, key: str | None = None) -> list[str]:
     """Notes on dropped tasks. In a sweep over `key`, there is one for each value that has any."""
     if note := wording_of(table).note:
         return [f"{note}."]
-    if "dropped" not in table:
+    if "dropped" not in table or mean_columns(table):  # Then each row shows its own share.
         return []
     if key is None:
-        percent = 100 * table.dropped.iloc[0]
+        percent = 100 * table.dropped.max()
         return [f"{percent:.3g} % of tasks were dropped, the same for every agent."]
     points = table[table.dropped > 0].drop_duplicates(key)
     return [

@@ -24,9 +24,9 @@ def test_a_means_interval_is_over_the_episodes():
     options = {"horizon": 5, "arrivals": 1.0}
     row = sweep(BACKLOG, "full", {"arrivals": [1.0]}, env_kwargs=options).table.iloc[0]
     episodes = compare(BACKLOG, "full", env_kwargs=options, per_slot=True).mean_backlog
-    margin = 1.96 * stats.sem(episodes)
+    margin = stats.t.ppf(0.975, len(episodes) - 1) * stats.sem(episodes)
     ends = [row.mean_backlog - row.mean_backlog_low, row.mean_backlog_high - row.mean_backlog]
-    assert ends == pytest.approx([margin, margin], rel=0.15)
+    assert ends == pytest.approx([margin, margin], rel=1e-6)
 
 
 def test_each_column_gets_a_panel_with_its_intervals(swept):
