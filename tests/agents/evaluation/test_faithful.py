@@ -14,6 +14,7 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO
 
 from meco_agents import Player, compare, explain, make_agent
+from meco_agents.evaluation.trial import TEST, episode_seeds
 from meco_env import RayleighChannel, evaluate, solvers
 from tests.ids import DEFERRED, TURNS
 from tests.loops import acting, geometric_mean, hand_loop
@@ -192,17 +193,13 @@ def test_optimal_is_the_optimum_on_the_turns_id_under_a_limit(limit):
     with warnings.catch_warnings(action="ignore"):  # of dropped tasks
         env = gym.make(TURNS, **limit)
         table = compare(TURNS, "optimal", 30, 0, limit, per_slot=True)
-    least = []
-
-    def solve_and_stay_local(observation):
-        if observation[7] == 1:  # the first user's turn
-            system, slot = env.unwrapped.system, env.unwrapped.slot
-            least.append(
-                evaluate(system, slot, solvers.tdma_optimal(system, slot).allocation).energy
-            )
-        return 0
-
-    hand_loop(solve_and_stay_local, env, 30, 1)
+    unlimited, least = gym.make(TURNS), []
+    for seed in episode_seeds(0, TEST, 30):
+        env.reset(seed=seed), unlimited.reset(seed=seed)
+        system, kept, drawn = env.unwrapped.system, env.unwrapped.slot, unlimited.unwrapped.slot
+        late = (drawn.bits - kept.bits) * drawn.cycles_per_bit * drawn.energy_per_cycle
+        best = solvers.tdma_optimal(system, kept).allocation
+        least.append(evaluate(system, kept, best).energy + late.sum())
     np.testing.assert_allclose(table.energy, least, rtol=1e-4)
 
 
@@ -261,7 +258,7 @@ def test_an_env_gives_the_table_of_its_id_and_arguments():
     options = {"num_users": 5, "channel": RayleighChannel(0.9), "cloud_speed": 5e11}
     tables = compare(gym.make(TDMA, **options), None, 20), compare(TDMA, None, 20, 0, options)
     np.testing.assert_array_equal(tables[0].ratio, tables[1].energy_ratio)
-    assert list(tables[0])[-2:] == ["options", "ratio"] and played(tables[0]) == (20, 1)
+    assert list(tables[0]) == list(tables[1]) and played(tables[0]) == (20, 1)
 
 
 def test_a_reward_function_gets_a_column_and_a_caution():
@@ -287,11 +284,6 @@ def test_trained_on_names_the_arguments_that_really_differ():
     assert len(caught) == 1 and table.trained_on.tolist() == ["", "bandwidth=2e+07, num_users=10"]
     table = compare(TURNS, agents, 2, 0, {"num_users": 10})
     assert table.trained_on.tolist() == ["num_users=30", "bandwidth=2e+07"]
-
-
-def test_an_infeasible_agent_of_the_users_is_warned_about():
-    with pytest.warns(UserWarning, match="feasible in only .* look better than it is"):
-        compare(make(constraints="penalize"), [lambda _: np.full(4, 0.5), "random"], 50)
 
 
 def test_explain_follows_the_same_rules():

@@ -20,7 +20,10 @@ from meco_agents import Player, compare, make_agent, make_sb3_vec_env
 from tests.ids import DEFERRED, TURNS
 from tests.loops import acting, hand_loop, vec_loop
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* is feasible in")
+pytestmark = [
+    pytest.mark.filterwarnings("error::UserWarning"),
+    pytest.mark.usefixtures("energies_of_infeasible_agents"),
+]
 TDMA, FEW = "MECO-TDMA-v0", {"num_users": 4}
 SLOTS, SHORT, WHOLE = 200, (100, 2), (2, 100)  # episodes, and the slots of each
 
@@ -174,7 +177,7 @@ def test_one_warning_says_what_is_assumed_and_other_spaces_are_refused(tmp_path)
     trained(make()).save(tmp_path / "a"), trained(ENVS["rescaled"]()).save(tmp_path / "b")
     with pytest.warns(UserWarning, match="'PPO', 'PPO \\(2\\)' came without") as caught:
         compare(TDMA, [PPO.load(tmp_path / "a")] * 2, 5, env_kwargs=FEW)
-    (assumed,) = (str(each.message) for each in caught if "is feasible in" not in str(each.message))
+    (assumed,) = (str(each.message) for each in caught)
     assert 'constraints="penalize"' in assumed
     with pytest.raises(ValueError, match=r"action_space of Box\(0 to 1.*Player\(agent, env\)"):
         compare(TDMA, PPO.load(tmp_path / "b"), env_kwargs=FEW)
