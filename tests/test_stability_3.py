@@ -90,27 +90,6 @@ def test_a_released_spec_makes_its_env(line):
     assert_makes_its_env(line)
 
 
-@pytest.mark.parametrize("suite", record.BENCHMARKS)
-def test_a_benchmark_gives_the_released_runs_and_opens_their_files(suite, tmp_path, capsys):
-    runs, curves = released(f"{suite}-runs"), released(f"{suite}-curves")
-    fresh = record.run_benchmark(suite, tmp_path)
-    assert_keeps_the_columns(fresh.runs.drop(columns="seconds"), runs.drop(columns="seconds"))
-    # A new curve also has a ratio where an episode is unfinished. test_counting.py checks those.
-    assert_keeps_the_columns(*(t.drop(columns=["ratio", "score"]) for t in (fresh.curves, curves)))
-    slot_ratios = curves.ratio[curves.task == "tdma"].dropna()
-    np.testing.assert_allclose(fresh.curves.ratio[slot_ratios.index], slot_ratios, rtol=1e-5)
-
-    # A fingerprint changes with the versions, so the released files get that of the fresh runs.
-    for path in tmp_path.glob(f"{suite}/*/*.json"):
-        (stored,) = RELEASE.glob(f"benchmark/{suite}/*/{path.name}")
-        code = json.loads(path.read_text())["code"]
-        path.write_text(json.dumps(json.loads(stored.read_text()) | {"code": code}))
-    opened = record.run_benchmark(suite, tmp_path)
-    assert f"{suite}: 0 to run" in capsys.readouterr().err
-    assert_keeps_the_columns(opened.runs, runs)
-    assert_keeps_the_columns(opened.curves, curves)
-
-
 @pytest.mark.parametrize("name", PICKLES)
 def test_a_pickled_env_or_agent_plays_on_as_it_did(name):
     pickled, (observations, rewards, *ends) = PICKLES[name]

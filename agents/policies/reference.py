@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meco_env.inner import ENVS, Array, Problem, Simulator
+from meco_env.inner import ENVS, JOINT, Array, Problem, Simulator
 
 from .agent import Agent
 from .problems import defaults_of
@@ -35,7 +35,11 @@ def shipped_ranges(env_id: str) -> Path:
 
 
 class ReferenceAgent(Agent):
-    """Plays one of the problem's policies. "random" draws uniform actions from a fixed seed."""
+    """Plays one of the problem's policies.
+
+    "random" draws uniform actions from a fixed seed. They mean what they mean with
+    `constraints="enforce"`, so that it keeps to the limits.
+    """
 
     def __init__(self, simulator: Simulator, name: str) -> None:
         super().__init__(simulator)
@@ -49,7 +53,8 @@ class ReferenceAgent(Agent):
         shape = (*observations.shape[:2], self._layout.action_size)
         if action.whole:
             return self._rng.integers(int(action.high) + 1, size=shape)
-        return self._rng.uniform(-1.0, 1.0, shape)
+        drawn = self._rng.uniform(-1.0, 1.0, shape)
+        return self.problem.as_enforced(observations, drawn) if self.kind == JOINT else drawn
 
     def for_env(self, simulator: Simulator) -> Agent:
         return ReferenceAgent(simulator, self.name)

@@ -206,7 +206,9 @@ PASSAGES = {
         - `late_users`: the number of users who miss the deadline.
         - `cloud_overload`: the relative excess over the cloud's limit or over the slot's duration.
         - `cost`: the cost of these violations.
-        - `dropped_users`: the number of tasks that were dropped as impossible to finish.
+        - `dropped_users`: the number of tasks that were dropped so that the rest fit. Such a task
+          runs on its own phone, late. Its local energy counts in `energy`, `user_energy` and the
+          bound, and its `latency` is its local time. It does not count in `late_users` or `cost`.
         """,
     "bound_info": """
         - `lower_bound`, `energy_ratio`: the bound [J], and the energy divided by it. Both are
@@ -236,7 +238,7 @@ PASSAGES = {
         """,
     "errors": """
         TypeError: if an argument is unknown, or belongs to another environment.
-        ValueError: if a value is invalid. An `InfeasibleError` if the tasks cannot be finished.
+        ValueError: if a value is invalid.
         """,
 }
 

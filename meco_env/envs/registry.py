@@ -232,7 +232,6 @@ def build(registration: Registration, options: dict[str, Any]) -> Simulator:
     problem_class: Any = registration.problem  # a subclass's constructor takes only the options
     form_class: Any = registration.form
     problem = problem_class(form_class.default_options | options)
-    problem.advise()
     return Simulator(problem if form_class is problem_class else form_class(problem, options))
 
 

@@ -118,7 +118,8 @@ class MecoEnv(gym.Env[Array, Array]):
 
         Raises:
             ValueError: if an option is unknown, or the slot has the wrong shape.
-            InfeasibleError: if the slot has no feasible allocation.
+            InfeasibleError: in the cells envs, if a task cannot finish locally. The other envs
+                drop tasks of the slot until the rest fit.
         """
         check_wrappers(self)
         first = self.simulator.problem.first_slot(options or {})

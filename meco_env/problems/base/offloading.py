@@ -125,10 +125,3 @@ def offload_values(system: Constants, tasks: Array, bits: Array, enforce: bool) 
     least = forced(system, tasks) if enforce else 0.0
     span = tasks["bits"] - least
     return np.clip(2.0 * (bits - least) / np.where(span > 0, span, 1.0) - 1.0, -1.0, 1.0)
-
-
-def fixed_offload(system: Constants, tasks: Array, everything: bool, enforce: bool) -> Array:
-    """Return offload values that ask for whole tasks if `everything`, or else the forced bits."""
-    if everything:
-        return np.ones(tasks.shape)
-    return offload_values(system, tasks, forced(system, tasks), enforce)

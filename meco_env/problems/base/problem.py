@@ -175,9 +175,12 @@ class Problem(Form):
     def scenario_key(self) -> Any:
         """A value that is equal for two problems if their arguments mean the same scenario."""
 
-    def advise(self) -> None:
-        """Warn of a scenario that is valid, but is probably not what the user meant."""
-        return None
+    def as_enforced(self, seen: Array, action: Array) -> Array:
+        """An action that keeps to the limits, as `action` would with `constraints="enforce"`.
+
+        `seen` holds the observations. Both arrays are shaped (episodes, users, values).
+        """
+        return action
 
     def first_slot(self, options: dict[str, Any]) -> Any:
         """Check the `options` of a reset, and return what they give as `first` for `start`."""

@@ -6,7 +6,7 @@ then spreads each user's bits over the sub-channels that it won, by water-fillin
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from ..base.offloading import CONSTRAINTS, OFFLOAD, offload_values, offloaded_bi
 from ..numerics.waterfill import water_fill
 
 BID_RANGE = 2.0  # A bid of 1 adds this much to the logarithm of the user's gains.
+_BIDDING_ROUNDS = 200
+_OUTBID = 0.002  # the margin by which a raised bid wins
 
 
 @kernel
@@ -44,6 +46,26 @@ def _winners(gain: Array, action: Array, sends: Array, bids: bool) -> Array:
                 ):
                     owner[s, n], best[n] = k, score
     return owner
+
+
+def _covering_bids(gain: Array, sends: Array, must: Array) -> Array:
+    """Return bids (slots, users) with which each user who `must` offload wins a sub-channel.
+
+    All bids start at 0. In each round, a user without a sub-channel raises its bid until it wins
+    the nearest one. If the users' gains differ too much, no bids from -1 to 1 can serve them all.
+    """
+    bids = np.zeros(sends.shape)
+    with np.errstate(divide="ignore"):
+        level = np.log(gain * sends[..., None]) / BID_RANGE
+    for _ in range(_BIDDING_ROUNDS):
+        scores = level + bids[..., None]
+        best = np.nan_to_num(scores.max(axis=1, keepdims=True))
+        behind = (best - scores).min(axis=2)
+        unserved = must & (behind > 0)
+        if not unserved.any():
+            break
+        bids[unserved] += behind[unserved] + _OUTBID
+    return np.clip(bids - bids.max(axis=1, keepdims=True) / 2, -1.0, 1.0)
 
 
 class Assignment(NamedTuple):
@@ -78,6 +100,13 @@ class Controls:
 
     def decide(self, system: Constants, tasks: Array, gain: Array, action: Array) -> Assignment:
         """Return the decision for `action`, which is shaped (slots, users, values per user)."""
+        owner, bits = self._owners_and_bits(system, tasks, gain, action)
+        return Assignment(water_fill(system, tasks, gain, owner, bits), owner)
+
+    def _owners_and_bits(
+        self, system: Constants, tasks: Array, gain: Array, action: Array
+    ) -> tuple[Array, Array]:
+        """Return each sub-channel's owner, and each user's offloaded bits."""
         enforce, bids = self.constraints == "enforce", self.assignment == "bids"
         sends = (tasks["bits"] > 0) & (action[..., 0] > -1.0)
         if enforce:
@@ -87,8 +116,23 @@ class Controls:
         else:
             owner = _winners(gain, action, sends, bids)
         held = ownership(owner, gain.shape[1]).sum(axis=2, dtype=np.float64)
-        bits = offloaded_bits(system, tasks, gain, action, held, enforce)
-        return Assignment(water_fill(system, tasks, gain, owner, bits), owner)
+        return owner, offloaded_bits(system, tasks, gain, action, held, enforce)
+
+    def as_enforced(self, system: Constants, tasks: Array, gain: Array, action: Array) -> Array:
+        """Return the action that does under "penalize" what `action` does under "enforce".
+
+        Bids cannot hand a certain sub-channel to a user, so they are replaced by `_covering_bids`.
+        """
+        if self.assignment == "bids":
+            must = forced(system, tasks) > 0
+            sends = must | (tasks["bits"] > 0) & (action[..., 0] > -1.0)
+            action = np.stack([action[..., 0], _covering_bids(gain, sends, must)], axis=2)
+        enforcing = replace(self, constraints="enforce")
+        owner, bits = enforcing._owners_and_bits(system, tasks, gain, action)
+        expressed = self.express(system, tasks, gain, owner, bits)
+        if self.assignment == "bids":
+            return np.stack([expressed[..., 0], action[..., 1]], axis=2)
+        return expressed
 
     def express(
         self, system: Constants, tasks: Array, gain: Array, owner: Array, bits: Array

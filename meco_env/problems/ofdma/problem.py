@@ -16,7 +16,6 @@ from ...model.slot import Slots
 from ...model.system import NO_POWER_LIMIT
 from ...scenarios.scenario import SCENARIO_OPTIONS, Axis, Scenario
 from ..base.independent import REWARD_OPTIONS, IndependentSlots, solving
-from ..base.offloading import fixed_offload
 from ..base.ordered import Ordered
 from ..base.problem import Entry
 from ..numerics.waterfill import water_fill
@@ -32,15 +31,13 @@ _AXES = Axis("num_users", 8, MAX_USERS), Axis("num_subchannels", 64, MAX_SUBCHAN
 
 
 def _fixed_policy(problem: "Ofdma", observations: Array, everything: bool) -> Array:
-    """Return the action that offloads all bits, or only the forced ones.
+    """Return the action that offloads all bits that fit, or only the forced ones.
 
     All scores or bids are equal, so the highest gain wins each sub-channel.
     """
-    tasks = problem.read(observations).tasks
-    enforce = problem.controls.constraints == "enforce"
-    action = np.zeros((*tasks.shape, problem.layout.action_size))
-    action[..., 0] = fixed_offload(problem.scenario.limits, tasks, everything, enforce)
-    return action
+    action = np.zeros((*observations.shape[:2], problem.layout.action_size))
+    action[..., 0] = 1.0 if everything else -1.0
+    return problem.as_enforced(observations, action)
 
 
 class OfdmaV1(Ordered):
@@ -94,6 +91,11 @@ class Ofdma(IndependentSlots):
         """Return the assignment that `action` stands for, and its costs."""
         assignment = self.controls.decide(self.scenario.limits, *slots, action)
         return assignment, subchannel_costs(self.scenario.limits, *slots, *assignment)
+
+    def as_enforced(self, seen: Array, action: Array) -> Array:
+        if self.controls.constraints == "enforce":
+            return action
+        return self.controls.as_enforced(self.scenario.limits, *self.read(seen), action)
 
     def bound(self, slots: Slots) -> Array:
         """Return the relaxation's lower bound on the weighted energy [J] of each slot."""

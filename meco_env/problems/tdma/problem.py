@@ -4,7 +4,7 @@ The three ids pose the paper's P2, P1 and P3. Each step is one slot, and the age
 compared with the optimum of that slot.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from ...scenarios.scenario import Scenario
 from ..base.independent import REWARD_OPTIONS, IndependentSlots, solving
 from ..base.layout import Feature
 from ..base.observations import LIMIT, squeeze
-from ..base.offloading import fixed_offload, offloaded_bits
+from ..base.offloading import offload_values, offloaded_bits
 from ..base.ordered import Ordered
 from ..base.problem import Entry
 from ..base.slots import Played
@@ -52,16 +52,18 @@ def _observe_limit(system: Constants, tasks: Array, gain: Array, observations: A
 
 
 def _fixed_policy(problem: "Tdma", observations: Array, everything: bool) -> Array:
-    """Return the action that offloads all bits, or only the forced ones, with the best airtime."""
+    """Return the action that offloads all bits that fit, or only the forced ones.
+
+    The bits get the best airtime.
+    """
     limits = problem.planning_limits
     tasks, gain = problem.read(observations)
-    enforce = problem.controls.constraints == "enforce"
-    action = fixed_offload(limits, tasks, everything, enforce)[..., None]
-    bits = offloaded_bits(limits, tasks, gain, action, gain[..., 0], enforce)
+    action = np.full((*tasks.shape, 1), 1.0 if everything else -1.0)
+    bits = offloaded_bits(limits, tasks, gain, action, gain[..., 0], True)
     airtime = best_airtime(limits, tasks, gain, bits)
     expressed = problem.controls.express(limits, tasks, gain, bits, airtime)
-    # Keep the offload values as they were asked for. The env itself reduces them to fit a limit.
-    expressed[..., :1] = action
+    if problem.controls.constraints == "enforce":  # the env itself reduces the bits to fit
+        expressed[..., :1] = action
     return expressed
 
 
@@ -122,6 +124,18 @@ class Tdma(IndependentSlots):
     def decide(self, slots: Slots, action: Array) -> tuple[Shares, Costs]:
         """Return the bits and the airtime that `action` stands for, and their costs."""
         return self.controls.decide(self.scenario.limits, *slots, action)
+
+    def as_enforced(self, seen: Array, action: Array) -> Array:
+        if self.controls.constraints == "enforce":
+            return action
+        limits, (tasks, gain) = self.planning_limits, self.read(seen)
+        shares, _ = replace(self.controls, constraints="enforce").decide(
+            limits, tasks, gain, action
+        )
+        if self.controls.airtime == "share":
+            return self.controls.express(limits, tasks, gain, *shares)
+        offload = offload_values(limits, tasks, shares.bits, enforce=False)
+        return np.concatenate([offload[..., None], action[..., 1:]], axis=2)
 
     def bound(self, slots: Slots) -> Array:
         """Return the least weighted energy [J] of each slot."""
