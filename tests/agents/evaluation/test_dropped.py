@@ -4,16 +4,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from meco_agents import compare, make_agent
+from meco_agents import Player, compare
 from meco_agents.evaluation.trial import TEST, episode_seeds
 from meco_env import Replay
-from tests.loops import acting
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*dropped")
 
 
-def infos_by_hand(env, name, episodes):
-    act, infos = acting(make_agent(name, env)), []
+def infos_by_hand(env, act, episodes):
+    infos = []
     for seed in episode_seeds(0, TEST, episodes):
         observation, ended = env.reset(seed=seed)[0], False
         while not ended:
@@ -32,10 +29,14 @@ def test_idle_users_are_no_tasks(env_id):
     assert table.dropped.tolist() == [0.5, 0.5]
 
 
+def spend_little(observation):
+    return np.full(2, -0.2, np.float32)
+
+
 def test_on_battery_a_dropped_task_counts_at_its_deadline():
     env = gym.make("MECO-Battery-v0", num_users=2, horizon=30, slot_duration=2e-3)
-    table = compare(env, "greedy", 1)
-    infos = infos_by_hand(env, "greedy", table.attrs["episodes"])
+    table = compare(env, Player(spend_little, env), 1)
+    infos = infos_by_hand(env, spend_little, table.attrs["episodes"])
     dropped, latency = (np.ravel([info[key] for info in infos]) for key in ("dropped", "latency"))
     lost, served = np.sum(dropped == 1), np.sum(dropped == 0)
     assert lost and served and lost + served < dropped.size

@@ -55,7 +55,7 @@ def test_pivot_gives_agents_by_values_and_latex_adds_the_intervals(swept):
 
 
 def test_an_infeasible_value_keeps_its_column():
-    swept = sweep("MECO-Cells-v0", "local", {"cpu_speed": [1e3, 1e12]}, slots=4)
+    swept = sweep("MECO-Cells-v0", "local", {"cpu_speed": [1e7, 1e10]}, slots=4)
     assert math.isnan(swept.pivot().iloc[0, 0]) and "infeasible" in to_latex(swept.pivot())
 
 
