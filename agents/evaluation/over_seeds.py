@@ -122,10 +122,9 @@ def mean_over_seeds(runs: list[Sums]) -> Estimate:
     """The mean of the runs' means, with an interval that covers the seeds and the test episodes.
 
     All runs play the same episodes, so a value is the mean, plus an effect of its seed, plus one of
-    its episode, plus a rest. The variance of the runs' means has the seeds and the rest in it. That
-    of the episodes is added. Each of the two parts has its own margin from Student's t, so the
-    interval is never narrower than that of the seeds alone. A bootstrap of a few seeds would be far
-    too narrow.
+    its episode, plus a rest. The variance of the runs' means and that of the episodes' means are
+    added, each with its own margin from Student's t. Both have the rest in them. It is counted
+    once, in the part with fewer samples, whose t is the larger.
 
     One seed gives no interval, and a warning says why. One episode gives none either, and nor do
     values that are all the same. A run without values makes the result NaN: it is not left out.
@@ -142,7 +141,12 @@ def mean_over_seeds(runs: list[Sums]) -> Estimate:
     effects = np.array([episode_effects(run)[:episodes] for run in runs])
     rest = effects.var(axis=0, ddof=1).sum() / (episodes - 1)
     of_seeds = means.var(ddof=1) / seeds
-    of_episodes = max(effects.mean(axis=0).var(ddof=1) - rest / seeds, 0.0) / episodes
+    of_episodes = effects.mean(axis=0).var(ddof=1) / episodes
+    in_both = rest / (seeds * episodes)
+    if episodes < seeds:
+        of_seeds = max(of_seeds - in_both, 0.0)
+    else:
+        of_episodes = max(of_episodes - in_both, 0.0)
     margin = math.hypot(t_margin(of_seeds, seeds), t_margin(of_episodes, episodes))
     return Estimate(mean, *ends_around(mean, margin))
 
