@@ -56,7 +56,7 @@ def test_the_row_is_the_mean_and_interval_of_its_runs():
 
 
 def test_sweeps_agree_and_notice_a_changed_run(meco, no_drawing):
-    line = "sweep --vary num_users=4 --agents runs --slots 5 --json"
+    line = f"sweep --env {ENV} --vary num_users=4 --agents runs --slots 5 --json"
     (before,) = json.loads(meco(line)[1])
     write_run(2, done=101)
     (after,) = json.loads(meco(line)[1])
