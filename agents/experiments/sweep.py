@@ -117,7 +117,7 @@ def measure(env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed:
         played = play_all(trial, agents)
         lengths = {row.label: row.results.lengths for row in played}
         for label, columns in columns_by_agent(played, _statistics, objective).items():
-            row = {"agent": label, "status": "ok"}
+            row: dict[str, Any] = {"agent": label, "status": "ok"}
             episodes = describe_lengths(lengths[label], trial.problem)
             rows.append(row | columns | {"episodes": episodes})
     except InfeasibleError as error:
@@ -202,6 +202,9 @@ class Sweep:
         if "episodes" in table:
             table["ratio"] = table[self.objective.ratio_key]
             table["episodes"] = table.pop("episodes")
+        if "dropped" in table:  # A point has that column only if it dropped a task.
+            played = (table.status == "ok") & table.get("playable", True)
+            table["dropped"] = table.dropped.mask(table.dropped.isna() & played, 0.0)
         if "note" in table:
             table["note"] = table["note"].fillna("")
         if self._hidden_from or "warning" in table:
