@@ -97,8 +97,8 @@ SUITES = {
     "turns-v2": Suite(
         {
             "tdma": _tdma(_TURNS, {}, 1.27037312134, 1.0000534817),
-            "tdma-capped": _tdma(_TURNS, {"cloud_cycles": 8e9}, 1.28599123885, 1.00000000119),
-            "tdma-phones": _tdma(_TURNS, {"max_power": 0.2}, 1.2922048525, 1.00000746533),
+            "tdma-capped": _tdma(_TURNS, {"cloud_cycles": 8e9}, 1.24105732817, 1.00000000005),
+            "tdma-phones": _tdma(_TURNS, {"max_power": 0.2}, 1.17983365244, 1.00000463327),
             "cells": SuiteTask(
                 "MECO-Cells-Turns-v0",
                 {},
@@ -123,7 +123,7 @@ SUITES = {
     "joint-v2": Suite(
         {
             "tdma": _tdma("MECO-TDMA-v0", _JOINT, 1.27037312134, 1.0000000003),
-            "tdma-capped": _tdma("MECO-TDMA-Capped-v0", _JOINT, 1.28816078459, 1.00000000119),
+            "tdma-capped": _tdma("MECO-TDMA-Capped-v0", _JOINT, 1.24357244198, 1.00000000005),
             "tdma-timed": _tdma("MECO-TDMA-Timed-v0", _JOINT, 2.0415703492, 1.00000000052),
             "ofdma": SuiteTask(
                 "MECO-OFDMA-v0",
@@ -142,7 +142,7 @@ SUITES = {
     ),
     "continuous-v2": Suite(
         {
-            "tdma-capped": _tdma("MECO-TDMA-Capped-v1", {}, 1.28816078459, 1.00000000126),
+            "tdma-capped": _tdma("MECO-TDMA-Capped-v1", {}, 1.24357244198, 1.00000000033),
             "ofdma": SuiteTask(
                 "MECO-OFDMA-v1",
                 {},
@@ -159,7 +159,7 @@ SUITES = {
             "battery": SuiteTask(
                 "MECO-Battery-v0",
                 {},
-                Anchor("greedy", 1.93803080587),
+                Anchor("greedy", 1.93804095931),
                 Anchor("optimal", 1.0),
                 100_000,
             ),

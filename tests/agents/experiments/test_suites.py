@@ -14,20 +14,20 @@ TASKS = [(suite, task) for suite in SUITES for task in SUITES[suite].tasks]
 # The number of test slots, and the ratios of the baseline and of the best reference on them.
 PINNED = {
     ("turns-v2", "tdma"): (1000, 1.270373, 1.000053),
-    ("turns-v2", "tdma-capped"): (1000, 1.285991, 1.000000),
-    ("turns-v2", "tdma-phones"): (1000, 1.292205, 1.000007),
+    ("turns-v2", "tdma-capped"): (1000, 1.241057, 1.000000),
+    ("turns-v2", "tdma-phones"): (1000, 1.179834, 1.000005),
     ("turns-v2", "cells"): (1000, 1.107037, 1.007058),
     ("turns-v2", "servers"): (1000, 1.153547, 1.000000),
     ("turns-v2", "queues"): (50000, 1.000000, 0.720301),
     ("joint-v2", "tdma"): (1000, 1.270373, 1.000000),
-    ("joint-v2", "tdma-capped"): (1000, 1.288161, 1.000000),
+    ("joint-v2", "tdma-capped"): (1000, 1.243572, 1.000000),
     ("joint-v2", "tdma-timed"): (1000, 2.041570, 1.000000),
     ("joint-v2", "ofdma"): (1000, 1.096250, 1.000545),
     ("joint-v2", "deferred"): (2040, 1.000000, 0.428439),
-    ("continuous-v2", "tdma-capped"): (1000, 1.288161, 1.000000),
+    ("continuous-v2", "tdma-capped"): (1000, 1.243572, 1.000000),
     ("continuous-v2", "ofdma"): (1000, 1.096250, 1.000545),
     ("continuous-v2", "buffers"): (20000, 1.305082, 1.000000),
-    ("continuous-v2", "battery"): (100000, 1.938031, 1.000000),
+    ("continuous-v2", "battery"): (100000, 1.938041, 1.000000),
 }
 
 
