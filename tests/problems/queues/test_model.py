@@ -20,7 +20,7 @@ def all_tasks(seed=0, **options):
 
 def upload_seconds(system, task, cell):
     bandwidth = np.broadcast_to(system.bandwidth, task.gain.shape)[cell]
-    snr = system.max_power * task.gain[cell] / system.noise_power
+    snr = system.max_power * task.gain[cell] / (1.6e-20 * bandwidth)
     return task.bits / (bandwidth * math.log2(1 + snr))
 
 
