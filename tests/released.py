@@ -1,18 +1,56 @@
 """Checks that the tests of each release's stored files share."""
 
+import re
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 
+_FIRST_BLOCK = 18  # slots; after it, the tasks that a release drew again shifted its draws
 
-def assert_keeps_the_columns(now, then):
-    """Released columns keep their names, values and order. New ones may follow them."""
-    then = then.dropna(axis=1, how="all")
-    now = now.replace("", np.nan).dropna(axis=1, how="all")
-    assert list(now.columns[: len(then.columns)]) == list(then.columns)
+
+def assert_same_where_nothing_drops(steps, released_rewards):
+    """In a scenario with infeasible slots, the first slots that are feasible keep their rewards."""
+    same, rewards, slots = 0, [], 0
+    for (_, reward, *_, info), released in zip(steps, released_rewards, strict=False):
+        rewards.append((reward, released))
+        if "dropped_users" not in info:  # a turn within a slot
+            continue
+        if not info["dropped_users"]:
+            np.testing.assert_allclose(*zip(*rewards, strict=True), 1e-6, 1e-12)
+            same += 1
+        rewards, slots = [], slots + 1
+        if slots == _FIRST_BLOCK:
+            break
+    assert same > 0
+
+
+def assert_keeps_the_estimates(now, then, corrected=()):
+    """Released columns keep their names, values and order, except for what was corrected.
+
+    That is each interval, each row with an infeasible slot, and the columns in `corrected`.
+    """
+    assert list(now.index) == list(then.index)
+    if "feasible" in then:
+        now, then = now[then.feasible == 1], then[then.feasible == 1]
+    left_out = [*then.filter(regex="_(low|high)$"), *corrected]
+    then = then.drop(columns=left_out, errors="ignore").dropna(axis=1, how="all")
+    now = now.replace("", np.nan)
+    assert [name for name in now if name in then] == list(then)
     pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=1e-5, atol=0)
+
+
+def assert_measures_a_sweep_again(meco, release, command):
+    """A released sweep's points stay on disk, and are measured again. Return the two tables."""
+    shutil.copytree(release, ".", dirs_exist_ok=True)
+    for first_report in ("0 of 2 points done", "2 of 2 points done"):
+        code, _, err = meco(f"{command} --out sweep")
+        assert code == 0 and re.findall(r"\d+ of 2 points done", err)[0] == first_report
+    for point in (release / "sweep/points").iterdir():
+        assert Path("sweep/points", point.name).read_bytes() == point.read_bytes()
+    return pd.read_csv("sweep/sweep.csv"), pd.read_csv(release / "sweep/sweep.csv")
 
 
 def assert_resumes(meco, folder, agent):

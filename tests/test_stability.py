@@ -11,13 +11,22 @@ import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 
-from tests.released import assert_makes_its_env
+from tests.released import (
+    assert_keeps_the_estimates,
+    assert_makes_its_env,
+    assert_measures_a_sweep_again,
+    assert_same_where_nothing_drops,
+)
 from tests.stored import record
 
 STORED = Path(__file__).parent / "stored"
 RELEASE = STORED / "release-1"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
 RELEASED_IDS = [env_id for env_id, options in record.EPISODES if not options]
+# The release drew the tasks of an infeasible slot again. These scenarios have such slots.
+CAPPED_IDS = [env_id for env_id in RELEASED_IDS if "Capped" in env_id]
+WITH_DROPS = (1, 5, 7, 11)
+FIXED_DEVICES_AND_CAP = 8  # it drew trial tasks first, so not even the first slot is the same
 SHIPPED_THEN = {
     "MECO-TDMA-v0": "tdma-penalize",
     "MECO-TDMA-Capped-v0": "tdma-capped",
@@ -38,7 +47,7 @@ def fingerprint(env_id):
     return [np.abs(observations).sum(), observations.sum(), sum(step[1] for step in steps)]
 
 
-@pytest.mark.parametrize("env_id", RELEASED_IDS)
+@pytest.mark.parametrize("env_id", [name for name in RELEASED_IDS if name not in CAPPED_IDS])
 def test_an_id_keeps_its_draws_observations_and_rewards(env_id):
     released = json.loads((STORED / "fingerprints.json").read_text())
     assert fingerprint(env_id) == pytest.approx(released[env_id], rel=1e-5)
@@ -47,14 +56,24 @@ def test_an_id_keeps_its_draws_observations_and_rewards(env_id):
 def test_a_version_1_run_opens_plays_as_it_did_and_resumes(meco):
     shutil.copytree(STORED / "run-v1", "run")
     then = pd.read_csv("run/compare.csv")
-    now = json.loads(meco("compare --set num_users=3 --agents run --slots 20 --json")[1])
+    now = json.loads(
+        meco("compare --env MECO-TDMA-v0 --set num_users=3 --agents run --slots 20 --json")[1]
+    )
     assert now[0]["energy_ratio"] == pytest.approx(then.energy_ratio[0], rel=1e-4)
     curve = pd.read_csv("run/curve.csv")
     assert meco("train --resume --out run --steps 3000 --slots 5 --agents random")[0] == 0
     pd.testing.assert_frame_equal(pd.read_csv("run/curve.csv").head(len(curve)), curve)
 
 
-@pytest.mark.parametrize("index", range(len(record.EPISODES)))
+@pytest.mark.parametrize("index", WITH_DROPS)
+def test_feasible_slots_keep_their_rewards(index):
+    steps = record._single(*record.EPISODES[index])
+    assert_same_where_nothing_drops(steps, ARRAYS[f"{index}_single.rewards"])
+
+
+@pytest.mark.parametrize(
+    "index", sorted(set(range(len(record.EPISODES))) - {*WITH_DROPS, FIXED_DEVICES_AND_CAP})
+)
 def test_every_face_plays_the_released_episodes(index):
     now = record.episodes(index)
     names = [name for name in ARRAYS if name.startswith(f"{index}_")]
@@ -76,9 +95,13 @@ def test_compare_gives_the_released_table(env_id):
     if "lookahead" in then.index:  # it was corrected
         assert now.energy_ratio["lookahead"] < then.energy_ratio["lookahead"]
         now, then = now.drop("lookahead"), then.drop("lookahead")
-    assert now.columns[-1] == "ratio" and now.pop("ratio").equals(now.energy_ratio)
-    pd.testing.assert_frame_equal(now, then[now.columns], check_dtype=False, rtol=1e-5, atol=0)
-    assert set(then.dropna(axis=1, how="all")) == set(now)
+    assert now.pop("ratio").equals(now.energy_ratio)
+    if env_id in CAPPED_IDS:  # the slots differ, but a ratio depends little on them
+        assert "dropped" in now
+        best = then.energy_ratio[then.feasible == 1].idxmin()
+        assert now.energy_ratio[best] == pytest.approx(then.energy_ratio[best], abs=1e-3)
+    else:
+        assert_keeps_the_estimates(now, then)
 
 
 @pytest.mark.parametrize("name", record.RUNS)
@@ -91,11 +114,10 @@ def test_a_released_run_resumes(meco, name):
     assert longer.steps.iloc[-1] >= 3000
 
 
-def test_a_released_sweep_reuses_its_points(meco):
-    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
-    code, _, err = meco(f"{record.SWEEP} --out sweep")
-    assert code == 0 and err.startswith("100% 2 of 2 points done")
-    assert Path("sweep/sweep.csv").read_text() == (RELEASE / "sweep/sweep.csv").read_text()
+def test_a_released_sweep_is_measured_again(meco):
+    now, then = assert_measures_a_sweep_again(meco, RELEASE, f"{record.SWEEP} --env MECO-TDMA-v0")
+    assert then.status.tolist()[:2] == ["infeasible"] * 2 and (now.status == "ok").all()
+    assert now.agent.equals(then.agent) and (now.dropped[:2] > 0.5).all()
 
 
 @pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)

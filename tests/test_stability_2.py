@@ -1,8 +1,6 @@
 """What the second release gave and stored stays as it was. Never edit its files."""
 
 import pickle
-import re
-import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,14 +9,27 @@ import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 
-from tests.released import assert_keeps_the_columns, assert_makes_its_env, assert_resumes
+from tests.released import (
+    assert_keeps_the_estimates,
+    assert_makes_its_env,
+    assert_measures_a_sweep_again,
+    assert_resumes,
+    assert_same_where_nothing_drops,
+)
 from tests.stored import record_2 as record
 
 RELEASE = Path(__file__).parent / "stored" / "release-2"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
+WITH_DROPS = (3, 5, 6, 7)  # the release drew such tasks again, or left their energy out
 
 
-@pytest.mark.parametrize("index", range(len(record.EPISODES)))
+@pytest.mark.parametrize("index", WITH_DROPS)
+def test_feasible_slots_keep_their_rewards(index):
+    steps = record._single(*record.EPISODES[index])
+    assert_same_where_nothing_drops(steps, ARRAYS[f"{index}_single.rewards"])
+
+
+@pytest.mark.parametrize("index", sorted(set(range(len(record.EPISODES))) - set(WITH_DROPS)))
 def test_the_single_and_vector_envs_play_the_released_episodes(index):
     now = record.episodes(index)
     names = [name for name in ARRAYS if name.startswith(f"{index}_")]
@@ -32,12 +43,14 @@ def test_the_single_and_vector_envs_play_the_released_episodes(index):
 @pytest.mark.parametrize("name", record.TABLES)
 def test_compare_gives_the_released_table(name):
     then = pd.read_csv(RELEASE / "compare.csv", index_col=["table", "agent"]).loc[name]
-    assert_keeps_the_columns(record.table(name), then)
+    # Under the power limit, the same tasks are dropped, but their energy counts.
+    corrected = then.filter(regex="energy|ratio") if name == "power-limit" else ()
+    assert_keeps_the_estimates(record.table(name), then, corrected)
 
 
 def test_players_models_and_saved_policies_play_as_they_did():
     then = pd.read_csv(RELEASE / "players.csv", index_col="agent")
-    assert_keeps_the_columns(record.player_table(RELEASE), then)
+    assert_keeps_the_estimates(record.player_table(RELEASE), then)
 
 
 @pytest.mark.parametrize("name", record.RUNS)
@@ -45,12 +58,9 @@ def test_a_released_run_resumes(meco, name):
     assert_resumes(meco, RELEASE / name, "random")
 
 
-def test_a_released_sweep_reuses_its_points(meco):
-    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
-    code, _, err = meco(f"{record.SWEEP} --out sweep")
-    assert code == 0 and re.findall(r"\d+ of 2 points done", err) == ["2 of 2 points done"]
-    then = pd.read_csv(RELEASE / "sweep/sweep.csv")
-    pd.testing.assert_frame_equal(pd.read_csv("sweep/sweep.csv")[then.columns], then)
+def test_a_released_sweep_is_measured_again(meco):
+    now, then = assert_measures_a_sweep_again(meco, RELEASE, record.SWEEP)
+    assert_keeps_the_estimates(now, then, ["feasible_draws", "format_version"])
 
 
 @pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)

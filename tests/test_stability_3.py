@@ -4,19 +4,24 @@ import json
 import lzma
 import pickle
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.released import assert_keeps_the_columns, assert_makes_its_env, assert_resumes
+from tests.released import (
+    assert_keeps_the_estimates,
+    assert_makes_its_env,
+    assert_measures_a_sweep_again,
+    assert_resumes,
+)
 from tests.stored import record_3 as record
 
 RELEASE = Path(__file__).parent / "stored" / "release-3"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
 HEADINGS = json.loads((RELEASE / "headings.json").read_text())
+QUEUES_NOTE = re.compile("Mean latency")
 PICKLES = pickle.loads(lzma.decompress((RELEASE / "envs.pickle.xz").read_bytes()))
 
 
@@ -25,8 +30,12 @@ def released(name):
 
 
 def assert_is_the_released_table(now, name):
-    assert now.attrs["heading"] == HEADINGS[name]
-    assert_keeps_the_columns(now.reset_index(), released(name))
+    # In Queues, the latency counts the dropped tasks, and the heading's note says so.
+    in_queues = QUEUES_NOTE.search(HEADINGS[name])
+    heading = HEADINGS[name][: in_queues.start()] if in_queues else HEADINGS[name]
+    assert now.attrs["heading"].startswith(heading)
+    corrected = ["mean_latency"] if in_queues else []
+    assert_keeps_the_estimates(now.reset_index(), released(name), corrected)
 
 
 @pytest.mark.parametrize("index", range(len(record.EPISODES)))
@@ -35,6 +44,11 @@ def test_the_single_and_vector_envs_play_the_released_episodes(index):
     names = [name for name in ARRAYS if name.startswith(f"{index}_")]
     assert len(names) > 10 and set(names) == set(now)
     for name in names:
+        if record.EPISODES[index][0] == record.QUEUES and name.endswith(".latency"):
+            deadline = record.EPISODES[index][1].get("deadline", 1.0)
+            dropped = ARRAYS[name.replace(".latency", ".dropped")]
+            np.testing.assert_allclose(now[name], np.where(dropped, deadline, ARRAYS[name]), 1e-6)
+            continue
         assert now[name].dtype == ARRAYS[name].dtype, name
         rounding = 1e-6 if "observation" in name else 1e-12
         np.testing.assert_allclose(now[name], ARRAYS[name], 1e-6, rounding, err_msg=name)
@@ -55,34 +69,17 @@ def test_a_released_run_plays_as_it_did():
     assert_is_the_released_table(record.trained_table(RELEASE, "run"), "run")
 
 
-def assert_only_widens_the_intervals_of_seeds(now, then):
-    """The released interval of a folder of seeds left out the variation of the test episodes."""
-    of_seeds = then.seeds.notna()
-    corrected = then.copy()
-    for end, is_wider in ("_low$", np.less_equal), ("_high$", np.greater_equal):
-        ends = then.filter(regex=end).columns
-        assert is_wider(now.loc[of_seeds, ends], then.loc[of_seeds, ends]).all(axis=None)
-        corrected.loc[of_seeds, ends] = now.loc[of_seeds, ends]
-    pd.testing.assert_frame_equal(now[then.columns], corrected, check_dtype=False, atol=0)
-
-
 def test_a_released_folder_of_seeds_plays_as_one_agent():
-    now = record.trained_table(RELEASE, "seeds")
-    assert now.attrs["heading"] == HEADINGS["seeds"]
-    assert_only_widens_the_intervals_of_seeds(now.reset_index(), released("seeds"))
+    assert_is_the_released_table(record.trained_table(RELEASE, "seeds"), "seeds")
 
 
 def test_a_released_run_resumes(meco):
     assert_resumes(meco, RELEASE / "run", "local")
 
 
-def test_a_released_sweep_with_seeds_computes_its_points_again(meco):
-    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
-    for first_report in ("0 of 2 points done", "2 of 2 points done"):
-        code, _, err = meco(f"{record.SWEEP} --out sweep")
-        assert code == 0 and re.findall(r"\d+ of 2 points done", err)[0] == first_report
-        now, then = (pd.read_csv(folder / "sweep/sweep.csv") for folder in (Path(), RELEASE))
-        assert_only_widens_the_intervals_of_seeds(now, then)
+def test_a_released_sweep_with_seeds_is_measured_again(meco):
+    now, then = assert_measures_a_sweep_again(meco, RELEASE, record.SWEEP)
+    assert_keeps_the_estimates(now, then, ["feasible_draws", "format_version", "mean_latency"])
 
 
 @pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)

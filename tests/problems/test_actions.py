@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from meco_env import Allocation, InfeasibleError, OfdmaAllocation, Slot, evaluate, solvers
+from meco_env import Allocation, OfdmaAllocation, Slot, evaluate, solvers
 from tests.draws import least_bits, least_cycles
 from tests.ids import OFDMA_IDS, TDMA_IDS, actions, stepping
 
@@ -116,24 +116,20 @@ def test_the_observation_holds_the_documented_features():
     np.testing.assert_allclose(blocks.T, expected, atol=1e-6)
 
 
-def test_infeasible_tasks_are_drawn_again():
-    envs = gym.make_vec("MECO-TDMA-Capped-v0", 300, cloud_cycles=6e9)
-    envs.reset(seed=0)
-    assert np.median(least_cycles(envs.system, envs.slot)) > 5.5e9
-    assert least_cycles(envs.system, envs.slot).max() <= 6e9
-
-
 @pytest.mark.parametrize(
-    ("env_id", "options", "message"),
+    ("env_id", "options"),
     [
-        ("MECO-TDMA-v0", {"bits": (8e5, 4e6), "cloud_cycles": 6e9}, r"force 7\.\d+e\+10 cycles"),
-        ("MECO-TDMA-Timed-v0", {"cloud_speed": 1e10}, "at cloud_speed 1e.10"),
-        ("MECO-OFDMA-v0", {"num_subchannels": 2}, "must offload, but there are only 2"),
+        ("MECO-TDMA-v0", {"bits": (8e5, 4e6), "cloud_cycles": 6e9}),
+        ("MECO-TDMA-Timed-v0", {"cloud_speed": 1e10}),
+        ("MECO-OFDMA-v0", {"num_subchannels": 2}),
     ],
 )
-def test_an_impossible_scenario_is_refused_with_its_load(env_id, options, message):
-    with pytest.raises(InfeasibleError, match=message):
-        gym.make(env_id, **options)
+def test_an_overloaded_scenario_drops_tasks_until_the_rest_fit(env_id, options):
+    envs = gym.make_vec(env_id, 20, constraints="enforce", **options)
+    envs.reset(seed=0)
+    assert least_cycles(envs.system, envs.slot).max() <= options.get("cloud_cycles", 2e9)
+    info = envs.step(actions(envs, 1)[0])[4]
+    assert info["feasible"].all() and info["dropped_users"].all()
 
 
 def test_more_users_than_subchannels_is_fine_when_few_must_offload():

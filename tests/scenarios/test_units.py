@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from meco_agents.policies.ranges import draw_scenario
 from meco_agents.settings import env_kwargs, read_config
-from meco_env import Choice, InfeasibleError, PerUser, Replay, Slot, System, inner
+from meco_env import Choice, PerUser, Replay, Slot, System, inner
 from tests.ids import OUR_IDS, SCENARIO_IDS, TOY
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -91,8 +91,8 @@ def test_an_absurd_value_warns_once_at_the_users_line(name, value, advice):
 
 
 @pytest.mark.parametrize("name", ["cloud_cycles", "cloud_speed"])
-def test_the_warning_comes_before_the_error_that_the_wrong_unit_causes(name):
-    with pytest.warns(UserWarning, match="give 8e9"), pytest.raises(InfeasibleError):
+def test_a_cloud_limit_in_another_unit_warns(name):
+    with pytest.warns(UserWarning, match="give 8e9"):
         gym.make(TDMA, **{name: 8})
 
 

@@ -41,7 +41,6 @@ def test_a_table_is_replayed_in_order_and_aligned_with_a_trace(env_id, seed):
     assert np.array_equal(rows, 1e3 * ROWS[(first_row + np.arange(90)) % 70])
 
 
-@pytest.mark.filterwarnings("ignore:about .* dropped")
 @pytest.mark.parametrize(
     ("env_id", "limit"),
     [
@@ -50,7 +49,7 @@ def test_a_table_is_replayed_in_order_and_aligned_with_a_trace(env_id, seed):
         (OFDMA_IDS[0], {"num_subchannels": 2}),
     ],
 )
-def test_a_replayed_task_is_dropped_and_not_drawn_again(env_id, limit):
+def test_a_replayed_task_is_dropped_if_the_rest_then_fit(env_id, limit):
     tasks = {"bits": Replay([[1e5, 3e5, 2e5]]), "cycles_per_bit": 1e3, "cpu_speed": 0}
     env = gym.make(env_id, constraints="enforce", **tasks, **limit)
     env.reset(seed=0)

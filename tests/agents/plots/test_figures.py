@@ -136,7 +136,6 @@ def test_a_constant_gets_a_note_and_no_panel():
     assert "ratio: 1 throughout" in words(figure) and "tasks: 25 % throughout" in words(figure)
 
 
-@pytest.mark.filterwarnings("ignore:about .* tasks cannot be finished")
 def test_dropped_tasks_show_also_from_stored_points(tmp_path):
     for _ in ("run", "read"):
         result = sweep(TDMA, ["optimal"], {"max_power": [1e-3, 10]}, slots=10, out=tmp_path)

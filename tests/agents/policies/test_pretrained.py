@@ -19,7 +19,7 @@ SHIPPED = PRETRAINED / "tdma.npz"
 VERSION_1 = Path(__file__).parents[2] / "stored/release-1/pretrained/tdma-enforce.npz"
 
 
-@pytest.mark.filterwarnings("error", "ignore:about .* dropped")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("env_id", "options", "most"),
     [

@@ -63,7 +63,8 @@ def test_each_agent_spends_what_its_solver_spends(env_id, name, constraints):
     system, slot, info = played(name, env_id, 100, constraints=constraints, **options)
     assert info["feasible"].all()
     expected = getattr(solvers, f"{kind}_{name}")(system, slot).energy
-    np.testing.assert_allclose(info["energy"], expected, rtol=1e-4)
+    late = (info["user_energy"] * (slot.bits == 0)).sum(axis=1)  # of the dropped tasks
+    np.testing.assert_allclose(info["energy"], expected + late, rtol=1e-4)
 
 
 @pytest.mark.parametrize("env_id", ["MECO-TDMA-v0", "MECO-OFDMA-v0"])

@@ -25,7 +25,7 @@ def test_quantities_measure_what_they_say():
     assert found == pytest.approx(expected, rel=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:about .* dropped", "ignore:max_power is in watts")
+@pytest.mark.filterwarnings("ignore:max_power is in watts")
 def test_a_drawn_scenario_has_the_quantities_that_were_drawn():
     point = {"num_users": 12, "gain_db": -7, "load": 2, "cpu_share": 0.4, "gain_spread_db": 5}
     limits = {"cloud_cycles_share": 0.5, "cloud_time_share": 0.2, "power_margin_db": 9}

@@ -15,7 +15,7 @@ from tests.convex import Program
 from tests.draws import draw, each, least_bits, log_uniform, with_cap, with_speed
 from tests.ids import DEFERRED, OFDMA_IDS, TDMA_IDS, TURNS, V1_IDS, actions
 
-pytestmark = pytest.mark.filterwarnings("ignore:max_power is in watts", "ignore:about .* dropped")
+pytestmark = pytest.mark.filterwarnings("ignore:max_power is in watts")
 FAMILIES = [
     {"users": 10},
     {"users": 30, "weighted": True},
@@ -148,9 +148,8 @@ def test_the_greatest_need_is_dropped_first_and_counted():
     # At 1 mW these users send 10, 1 and 2 Mbit/s, and so need 15, 150 and 75 ms.
     gains = 1e-6 * (2 ** np.array([[1, 0.1, 0.2]]) - 1)
     options = {"max_power": 1e-3, "channel": ReplayChannel(gains), "bits": 1.5e5, "cpu_speed": 0}
-    with pytest.warns(UserWarning, match="about 33% of this scenario's tasks") as caught:
-        table = compare(TDMA_IDS[0], ["optimal", "equal"], 5, env_kwargs=options)
-    assert len(caught) == 1 and table.dropped.tolist() == pytest.approx([1 / 3] * 2)
+    table = compare(TDMA_IDS[0], ["optimal", "equal"], 5, env_kwargs=options)
+    assert table.dropped.tolist() == pytest.approx([1 / 3] * 2)
     env = gym.make(TDMA_IDS[0], **options)
     blocks = env.reset(seed=0)[0].reshape(3, 7)
     assert env.unwrapped.slot.bits.tolist() == [1.5e5, 0, 1.5e5] and blocks[1, 0] == 0
