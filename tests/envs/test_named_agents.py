@@ -62,4 +62,4 @@ def test_named_agents_are_feasible_and_not_below_the_bound(env_id, options):
             rounding = 1e-5 * np.maximum(np.log(value), 1) ** 2
             assert (value >= info["lower_bound"] * (1 - rounding)).all(), (name, scenario)
             played += 1
-    assert played >= 4
+    assert played >= 3

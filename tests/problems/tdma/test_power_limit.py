@@ -128,10 +128,11 @@ def test_optimal_reaches_the_bound_and_no_action_exceeds_the_limit(env_id, optio
     for action in (*actions(envs, 2), np.sign(actions(envs, 1)[0]), envs.action_space.high):
         if env_id in V1_IDS:
             envs.reset()
+        kept = envs.slot.bits > 0
         info = envs.step(action)[4]
         assert info["transmit_power"].max() == pytest.approx(0.2, rel=1e-6)
         assert info["feasible"].all() == (options["constraints"] == "enforce")
-        assert info["latency"][info["feasible"]].max(initial=0) < 0.1001
+        assert info["latency"][kept & info["feasible"][:, None]].max(initial=0) < 0.1001
 
 
 @pytest.mark.parametrize("cloud", [{}, {"cloud_cycles": 8e9}, {"cloud_speed": 5e11}])
