@@ -17,7 +17,7 @@ from .problems.classics import CLASSICS as _CLASSICS
 from .scenarios.channels import CellChannel, RayleighChannel, ReplayChannel, RicianChannel
 from .scenarios.distributions import Choice, PerUser, Replay
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Allocation",

@@ -33,6 +33,8 @@ LISTINGS = {
     "meco_env/solvers/__init__.py",
     "agents/policies/problems/__init__.py",
     "agents/policies/legacy_layout.py",  # the problems of files that earlier releases stored
+    "agents/policies/old_settings.py",
+    "agents/experiments/retired_suites.py",
     "agents/experiments/paper.py",
     "agents/experiments/suites.py",
 }
