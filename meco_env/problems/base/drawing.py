@@ -71,7 +71,7 @@ def split(axes: Any, scene: Any, decision: Any, upright: bool = True) -> None:
     bars(axes, sent, bits, ORANGE, "local", upright)
 
     if scene.dropped.any():
-        bars(axes, 0, scene.dropped[order], "grey", "dropped: local, late", upright)
+        bars(axes, 0, scene.dropped[order], "grey", "dropped", upright)
 
     largest = max(bits.max(), scene.dropped.max()) or 1.0
     size = float(np.clip(240 / len(order), 2.5, 8))
