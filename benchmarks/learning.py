@@ -52,7 +52,7 @@ GROUPS = {
     "v1": [
         *(
             Experiment("PPO", 100_000, seeds=_SEEDS, env_id=f"MECO-{name}-v1")
-            for name in ("TDMA", "TDMA-Timed", "TDMA-Capped", "OFDMA")
+            for name in ("TDMA", "TDMA-Timed", "OFDMA")
         ),
         Experiment("PPO", 100_000, env_id="MECO-OFDMA-Capped-v1"),
         Experiment("PPO", 100_000, {"max_power": 0.2}, env_id="MECO-TDMA-v1"),
@@ -79,10 +79,7 @@ def ratio_text(agent: Any, experiment: Experiment, **changes: Any) -> str:
     """Test an agent in the experiment's scenario, with `changes` to its options."""
     table = compare(experiment.env_id, agent, env_kwargs=experiment.options | changes)
     row = table.iloc[0]
-    text = f"{row[table.attrs['objective']['ratio_key']]:.3f}"
-    if row.feasible < 1:
-        text += f" ({row.feasible:.1%} feasible)"
-    return text
+    return f"{row.ratio:.3f}" if row.feasible == 1 else f"no ratio ({row.feasible:.1%} feasible)"
 
 
 def mean_log_energy(env: Any, candidates: np.ndarray, slots: int, seed: int) -> np.ndarray:

@@ -256,7 +256,10 @@ def test_a_seeded_reset_has_the_keys_of_the_first_step_and_no_values(env_id):
     with pytest.raises(gym.error.ResetNeeded):
         getattr(env.unwrapped, name)
     blank, info = env.reset(seed=0)[1], env.step(actions(env, 1)[0])[4]
-    kinds = [{key: (type(v), np.shape(v)) for key, v in each.items()} for each in (blank, info)]
+    kinds = [
+        {key: (np.isscalar(v), np.asarray(v).dtype, np.shape(v)) for key, v in each.items()}
+        for each in (blank, info)
+    ]
     assert kinds[0] == kinds[1] and np.isnan(blank.get("energy", np.nan))
     assert env.reset()[1] == {} and env.has_wrapper_attr(name)
 

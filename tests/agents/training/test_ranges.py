@@ -73,7 +73,7 @@ def test_the_same_slot_in_other_units_gets_the_same_action():
     # A thousand times the bits, the bandwidth and the speed pose the same problem.
     small = {"bits": (1e5, 5e5), "cpu_speed": PerUser([2e8, 5e8, 9e8, 3e8]), "bandwidth": 2e6}
     large = {"bits": (1e8, 5e8), "cpu_speed": PerUser([2e11, 5e11, 9e11, 3e11]), "bandwidth": 2e9}
-    envs = gym.make(TDMA, **small), gym.make(TDMA, **large, noise_power=1e-6)
+    envs = gym.make(TDMA, **small), gym.make(TDMA, **large)
     first, second = (make_agent("pretrained", env).predict(env.reset(seed=0)[0])[0] for env in envs)
     np.testing.assert_allclose(first, second, atol=1e-4)
 
