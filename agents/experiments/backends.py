@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from meco_env.inner import ENVS, checks, is_built_in, register
 
-from .generators import global_states, starting_from
+from ..generators import global_states, starting_from
 from .local_workers import run_in_separate_workers
 from .parent_watch import exit_with_parent
 from .ray_cluster import check_reachable, ray_session

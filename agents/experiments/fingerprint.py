@@ -19,8 +19,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
+from ..generators import global_generators
 from ..policies.wrappers import comes_from
-from .generators import global_generators
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str)
 _OUR_PACKAGES = ("meco_env", "meco_agents")

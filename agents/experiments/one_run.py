@@ -20,6 +20,7 @@ from ..evaluation.cautions import AssumedEnvWarning, WrongSlotsWarning
 from ..evaluation.play import play_all
 from ..evaluation.players import Player
 from ..evaluation.statistics import feasible_share, ratio_of
+from ..generators import global_states, starting_from
 from ..policies.reference import references
 from ..policies.saved import Policy
 from ..policies.saved_agent import PolicyAgent
@@ -27,7 +28,6 @@ from ..policies.wrappers import comes_from
 from .counting import EnvMaker, Tally, counting
 from .curve import Curve
 from .fingerprint import Survey
-from .generators import global_states, starting_from
 from .imports import Imports
 from .learners import Learner
 from .run_file import BenchmarkRun, RunKey, now

@@ -21,9 +21,9 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from ..generators import global_generator, global_generators
 from ..policies.wrappers import comes_from
 from .fingerprint import Survey, globals_and_imports, users_modules
-from .generators import global_generator, global_generators
 
 # Python's own entries in a module, which are not sent.
 _MACHINERY = ("__builtins__", "__loader__", "__spec__", "__cached__", "__warningregistry__")

@@ -72,7 +72,7 @@ def test_it_is_the_same_in_another_process():
     # The module's source is run without its package, which takes seconds to import.
     with open(fingerprint.__file__, encoding="utf-8") as file:
         source = file.read().replace("from ..policies.wrappers import comes_from", "")
-    source = source.replace("from .generators import global_generators", "global_generators = list")
+    source = source.replace("from ..generators import global_generators", "global_generators = list")
     program = f"{source}\ncomes_from = lambda *_: False\n{NOTEBOOK}\n"
     program += "print(Survey(learner).fingerprint)"
     environment = os.environ | {"PYTHONHASHSEED": "1"}

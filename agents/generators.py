@@ -49,3 +49,21 @@ def starting_from(states: dict[str, Any]) -> Iterator[None]:
         yield
     finally:
         _set_states(before)
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators, and put their states back afterwards.
+
+    torch is seeded only if it has been imported, so import it first if the block may do so.
+    """
+    with contextlib.ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state(legacy=False))
+        random.seed(int(seed))
+        np.random.seed(seed % 2**32)
+        if torch := sys.modules.get("torch"):
+            gpus = torch.cuda.device_count() if torch.cuda.is_initialized() else 0
+            stack.enter_context(torch.random.fork_rng(devices=range(gpus)))
+            torch.manual_seed(seed % 2**64)
+        yield
