@@ -136,6 +136,19 @@ def write_progress(path: Path, content: bytes) -> None:
     write_result(path, content, 0.0 if copies else SHORT_WAIT)
 
 
+def numbered_files(path: Path) -> list[Path]:
+    """The files that were written under `free_name(path)`, oldest first."""
+    pattern = re.compile(rf"{re.escape(path.stem)}(-\d+)?{re.escape(path.suffix)}")
+    found = [each for each in path.parent.glob(f"{path.stem}*") if pattern.fullmatch(each.name)]
+    return sorted(found, key=lambda each: (len(each.name), each.name))
+
+
+def free_name(path: Path) -> Path:
+    """`path`, or if that exists, the first of NAME-2, NAME-3 and so on that does not."""
+    others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(each for each in itertools.chain([path], others) if not each.exists())
+
+
 def check_writable(path: Path, *, folder: bool) -> None:
     """Raise ValueError if `path` cannot be written as a folder, or as a file if not `folder`.
 

@@ -33,7 +33,7 @@ SEEDS = 5
 def all_keys() -> list[RunKey]:
     """Every shipped run, seed by seed."""
     return [
-        RunKey(suite, task, learner, seed, SUITES[suite].steps, code="shipped")
+        RunKey(suite, task, learner, seed, SUITES[suite].steps, call="shipped")
         for seed in range(SEEDS)
         for suite, learners in LEARNERS.items()
         for learner in learners
@@ -59,7 +59,7 @@ def train(key: RunKey, out: Path) -> BenchmarkRun:
 
 def shipped_ppo(task: str, out: Path = Path("results/baselines")) -> PPO:
     """The model of `continuous-v2`'s run with PPO and seed 0. It is trained if it is missing."""
-    key = RunKey("continuous-v2", task, "PPO", 0, SUITES["continuous-v2"].steps, code="shipped")
+    key = RunKey("continuous-v2", task, "PPO", 0, SUITES["continuous-v2"].steps, call="shipped")
     if not key.path(out).exists():
         train(key, out)
     return PPO.load(key.path(out).with_suffix(".zip"), device="cpu")

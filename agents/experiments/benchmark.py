@@ -2,9 +2,8 @@
 
 import contextlib
 import os
-import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +14,14 @@ from ..files import check_writable
 from ..messages import say
 from .backends import Backend
 from .benchmark_result import BenchmarkResult
-from .fingerprint import Survey
-from .imports import Import, Imports
-from .learners import Learner, checked_learners, fingerprints
+from .calls import Store
+from .learners import Learner, checked_learners
 from .one_run import run_once
 from .own_suite import Task, own_suite
 from .ray_jobs import Crash
 from .run_file import BenchmarkRun, OwnTask, RunKey
 from .shipped import shipped_runs
-from .stored_runs import reusable_runs
+from .stored_runs import finished_runs
 from .suites import OWN, Suite, SuiteTask, suite_named
 
 _MAX_SEED = 2**32 - 1  # the largest that NumPy's global generator takes
@@ -52,50 +50,14 @@ def _checked_seeds(seeds: int | Iterable[int]) -> list[int]:
     return listed
 
 
-def _checked_version(version: Any) -> str | None:
-    if version is not None and (type(version) not in (str, int) or version == ""):
-        raise TypeError(f'version must be text that is not empty, such as "3", got {version!r}')
-    return None if version is None else str(version)
-
-
 def _new_runs(
-    learners: dict[str, Learner],
-    tasks: dict[str, SuiteTask],
-    keys: list[RunKey],
-    backend: Backend,
-    imports: Imports,
-) -> Iterator[BenchmarkRun]:
+    learners: dict[str, Learner], tasks: dict[str, SuiteTask], keys: list[RunKey], backend: Backend
+) -> Generator[BenchmarkRun, None, None]:
     """Do the runs, and give each as soon as it ends."""
-    if backend.in_process:
-        for key in keys:
-            yield run_once(learners[key.learner], tasks, key, imports)
-        return
-    own = {name for learner in learners.values() for name in Survey(learner).modules}
-    packages = {str(name).partition(".")[0] for name in own}
     calls = [(learners[key.learner], tasks, key) for key in keys]
     env_ids = [task.env_id for task in tasks.values()]
-    for index, run in backend.run(
-        run_once, calls, env_ids, survive_crashes=True, packages=packages, plain=1
-    ):
-        if isinstance(run, Crash):
-            yield BenchmarkRun(keys[index], error=run.reason)
-            continue
-        # What the worker got from this process is described by its original.
-        run.modules = [
-            imports.describe(sys.modules[each.name])
-            if each.name in sys.modules and not each.fresh
-            else each
-            for each in run.modules
-        ]
-        yield run
-
-
-def _fail_if_edited(run: BenchmarkRun, first_seen: dict[tuple[str, str], Import]) -> None:
-    """Fail a run that loaded other code from a file than its learner's earlier runs did."""
-    for module in run.modules:
-        if first_seen.setdefault((run.key.learner, module.file), module).source != module.source:
-            run.ratio = run.feasible = None
-            run.error = f"{module.file} was edited during the benchmark; run it again"
+    for index, run in backend.run(run_once, calls, env_ids, survive_crashes=True):
+        yield BenchmarkRun(keys[index], error=run.reason) if isinstance(run, Crash) else run
 
 
 def _announce(keys: list[RunKey], stored: list[BenchmarkRun]) -> None:
@@ -103,10 +65,7 @@ def _announce(keys: list[RunKey], stored: list[BenchmarkRun]) -> None:
     for label in dict.fromkeys(run.key.learner for run in stored):
         days = sorted(run.date[:10] for run in stored if run.key.learner == label)
         dates = " to ".join(dict.fromkeys([days[0], days[-1]]))
-        reason = "no change of its code was found; to train again, give a new version"
-        if keys[0].version is not None:
-            reason = f"its version is still {keys[0].version!r}"
-        say(f"reusing {len(days)} of the runs of {label} from {dates}, because {reason}")
+        say(f"reusing {len(days)} of the runs of {label} from {dates}")
 
 
 def _report(run: BenchmarkRun, done: int, total: int) -> None:
@@ -123,26 +82,31 @@ def _all_runs(
     keys: list[RunKey],
     out: Path | None,
     backend: Backend,
-    imports: Imports,
 ) -> list[BenchmarkRun]:
     """Read the runs that are stored, and do and store the others."""
-    runs = reusable_runs(keys, out, imports) if out else {}
+    runs = finished_runs(keys, out) if out else {}
     missing = [key for key in keys if key not in runs]
     _announce(keys, list(runs.values()))
     shown_errors = set()
-    first_seen = {(key.learner, each.file): each for key in runs for each in runs[key].modules}
     described = {name: OwnTask.of(n, task) for n, (name, task) in enumerate(tasks.items())}
-    for run in _new_runs(learners, tasks, missing, backend, imports):
-        if run.key.suite == OWN:
-            run.own_task = described[run.key.task]
-        _fail_if_edited(run, first_seen)
-        if out:
-            run.save(out)
-        runs[run.key] = run
-        _report(run, len(runs), len(keys))
-        if run.traceback and run.key.learner not in shown_errors:
-            shown_errors.add(run.key.learner)
-            say(run.traceback)
+    # Closing the runs ends those that are still in progress in workers.
+    with contextlib.closing(_new_runs(learners, tasks, missing, backend)) as new_runs:
+        for run in new_runs:
+            key = run.key
+            if key.suite == OWN:
+                run.own_task = described[key.task]
+            if out:
+                run.save(out)
+            runs[key] = run
+            _report(run, len(runs), len(keys))
+            if run.traceback and (run.unplayable or key.learner not in shown_errors):
+                shown_errors.add(key.learner)
+                say(run.traceback)
+            if run.unplayable:
+                raise ValueError(
+                    f"the benchmark stops, because what {key.learner!r} returned for {key.task!r} "
+                    f"with seed {key.seed} cannot be played: {run.error}"
+                )
     return [runs[key] for key in keys]
 
 
@@ -155,6 +119,7 @@ def benchmark(
     *,
     tasks: str | Iterable[str] | None = None,
     steps: int | None = None,
+    resume: bool = False,
     version: str | None = None,
     baselines: bool = True,
     backend: str = "local",
@@ -173,28 +138,29 @@ def benchmark(
             which a step is a continuous decision for all users. Or a dict with a `Task` for each
             name.
         seeds: how many seeds, counted from 0, or a list of seeds.
-        out: a folder in which each finished run is stored. A stored run is not run again, unless
-            it failed, or its task or the learner's code has changed. With None,
-            nothing is stored.
+        out: a folder in which each finished run is stored, beside those of earlier calls. With
+            None, nothing is stored.
         jobs: how many runs take place at the same time, or -1 for one per core. The results are
             the same for any number. By default the runs take place in this process.
         tasks: the names of some of the suite's tasks. Every table then has a note that says so.
         steps: another budget than the suite's 100,000 steps. This gets a note too.
-        version: your name for the present state of the learners, such as "3". A stored run is then
-            reused if its label and version are the same, whatever the code is.
+        resume: whether to continue each label's latest call into `out` with this suite and budget.
+            Its finished runs are reused, so give it only if the learners have not changed.
+        version: your name for the present state of your code, such as "3". The stored runs with
+            the same label and version are reused. Without it or `resume`, every run is trained.
         baselines: whether to add the shipped results of Stable-Baselines3's untuned learners.
         backend: "local" or "ray".
         address: the Ray cluster to join. By default, Ray is started on this machine.
 
     Returns:
-        A `BenchmarkResult`, with the tables and the figure. A learner that raises, or returns
-        something that cannot be played, fails only that run, and the tables show the failure.
+        A `BenchmarkResult`, with the tables and the figure. A learner that raises fails only that
+        run, and the tables show the failure.
         A run with an infeasible test slot has no ratio and no score.
 
     Raises:
         ValueError: if the suite is unknown or retired, a task or a number is invalid, `out` cannot
             be written, or a stored run is damaged. Nothing has been trained then. Also if a worker
-            cannot get a learner with the values that it has in this process.
+            cannot get a learner, and at the first run whose agent cannot be played.
         TypeError: if a learner is not a function of three arguments, if `version` is not text, or
             if a task's env does not take one of its options.
 
@@ -216,25 +182,20 @@ def benchmark(
     task_names, seed_list = _checked_tasks(chosen_suite, tasks), _checked_seeds(seeds)
     budget = chosen_suite.steps if steps is None else checks.count("steps", steps, _MAX_STEPS)
     by_label = checked_learners(labelled(learners, "learners"))
-    version = _checked_version(version)
-    folder = None if out is None else Path(out).expanduser().absolute()
-    if folder:
-        check_writable(folder, folder=True)
+    store = Store(out, resume, version)
+    if store.folder:
+        check_writable(store.folder, folder=True)
     where = Backend(backend, jobs, address)
     where.check()
 
-    with contextlib.ExitStack() as stack:
-        codes, imports = dict.fromkeys(by_label, ""), Imports()
-        if version is None:
-            codes = stack.enter_context(fingerprints(by_label))
-            stack.callback(imports.finish)
-        keys = [
-            RunKey(name, task, label, seed, budget, codes[label], version, all_tasks[task].scenario)
-            for label in by_label
-            for task in task_names
-            for seed in seed_list
-        ]
-        runs = _all_runs(by_label, all_tasks, keys, folder, where, imports)
+    calls = {label: store.begin(["benchmark", name, label, budget]) for label in by_label}
+    keys = [
+        RunKey(name, task, label, seed, budget, *calls[label], all_tasks[task].scenario)
+        for label in by_label
+        for task in task_names
+        for seed in seed_list
+    ]
+    runs = _all_runs(by_label, all_tasks, keys, store.folder, where)
     for message in dict.fromkeys(message for run in runs for message in run.warnings):
         warnings.warn(message, stacklevel=2)
     return BenchmarkResult(runs, shipped_runs(name) if baselines else [])

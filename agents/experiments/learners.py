@@ -1,12 +1,8 @@
-"""A user's learners: checking them, and recognising them again."""
+"""A user's learners: what they are, and checking them."""
 
-import contextlib
 import inspect
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
-
-from .fingerprint import EARLIER_FINGERPRINT, Survey
 
 Learner = Callable[[Any, int, int], Any]
 
@@ -30,24 +26,3 @@ def checked_learners(by_label: Mapping[str, Any]) -> dict[str, Learner]:
     for label, learner in by_label.items():
         _check(label, learner)
     return dict(by_label)
-
-
-@contextlib.contextmanager
-def fingerprints(learners: dict[str, Learner]) -> Iterator[dict[str, str]]:
-    """Give each learner's fingerprint. What changes within this block does not make it another."""
-    before = {}
-    for label, learner in learners.items():
-        survey = Survey(learner)
-        before[label] = EARLIER_FINGERPRINT.get(survey.fingerprint, survey.fingerprint)
-        if not survey.complete:
-            warnings.warn(
-                f"the learner {label!r} refers to objects that are nested too deeply to tell "
-                "whether they change, so its stored runs are never reused; make large objects "
-                "inside the learner, and install its libraries with pip",
-                stacklevel=5,
-            )
-    try:
-        yield before
-    finally:
-        for label, learner in learners.items():
-            EARLIER_FINGERPRINT[Survey(learner).fingerprint] = before[label]

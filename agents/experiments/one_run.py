@@ -6,7 +6,6 @@ import importlib.util
 import math
 import os
 import platform
-import random
 import sys
 import time
 import traceback
@@ -14,23 +13,20 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from ..evaluation.cautions import AssumedEnvWarning, WrongSlotsWarning
 from ..evaluation.play import play_all
 from ..evaluation.players import Player
 from ..evaluation.statistics import feasible_share, ratio_of
-from ..generators import global_states, starting_from
+from ..generators import seeded
 from ..policies.reference import references
 from ..policies.saved import Policy
 from ..policies.saved_agent import PolicyAgent
 from ..policies.wrappers import comes_from
+from .calls import now
 from .counting import EnvMaker, Tally, counting
 from .curve import Curve
-from .fingerprint import Survey
-from .imports import Imports
 from .learners import Learner
-from .run_file import BenchmarkRun, RunKey, now
+from .run_file import BenchmarkRun, RunKey
 from .suites import SuiteTask
 
 # The libraries whose versions are recorded: their modules, and their distributions.
@@ -55,30 +51,18 @@ def _versions() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def _repeatable(held_values: list[Any], seed: int) -> Iterator[None]:
+def _repeatable(seed: int) -> Iterator[None]:
     """Seed the global generators, and give torch one thread. All is put back afterwards.
 
     The number of threads changes the order in which torch adds numbers, and so the results.
-    Generators that the learner holds are put back too, so that no run depends on those before it.
     """
     with contextlib.ExitStack() as stack:
-        for held in held_values:
-            if isinstance(held, np.random.Generator):
-                stack.callback(setattr, held.bit_generator, "state", held.bit_generator.state)
-            elif isinstance(held, np.random.RandomState):
-                stack.callback(held.set_state, held.get_state(legacy=False))
-            elif type(held) is random.Random:
-                stack.callback(held.setstate, held.getstate())
         if importlib.util.find_spec("torch"):  # the learner may import it only when it is called
             import torch
 
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
-        stack.enter_context(starting_from(global_states()))
-        if "torch" in sys.modules:
-            sys.modules["torch"].manual_seed(seed)
-        random.seed(seed)
-        np.random.seed(seed)
+        stack.enter_context(seeded(seed))
         yield
 
 
@@ -96,8 +80,8 @@ def _train(
         run.uncounted_steps, tally.testing = tally.uncounted_steps, True
     inner = agent.agent if isinstance(agent, Player) else agent
     # Stable-Baselines3 keeps its own count, which also shows training that was not seen here.
-    own_count = getattr(inner, "num_timesteps", 0)
-    if isinstance(own_count, int):
+    if comes_from(inner, "stable_baselines3"):
+        own_count = getattr(inner, "num_timesteps", 0)  # a bare policy has none
         run.uncounted_steps = max(run.uncounted_steps, own_count - tally.decisions)
     if run.steps == 0 and _has_weights(inner, task):
         run.other_processes = True
@@ -115,6 +99,7 @@ def _has_weights(agent: Any, task: SuiteTask) -> bool:
 
 def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
     """Play the agent on the test slots, and note the result in `run`."""
+    run.unplayable = True  # until it has been played
     if agent is None:
         raise ValueError("the learner returned None; it must return the trained agent")
     with warnings.catch_warnings(record=True) as caught:
@@ -125,6 +110,7 @@ def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
     run.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     if not row.notes.get("playable", True):
         raise ValueError(f"{agent!r} is a bound, which no agent can play")
+    run.unplayable = False
     if row.results.always_feasible:
         ratio = ratio_of(row.results)
         if not 0 < ratio < math.inf:
@@ -133,22 +119,12 @@ def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
     run.feasible = feasible_share(row.results)
 
 
-def run_once(
-    learner: Learner, tasks: dict[str, SuiteTask], key: RunKey, imports: Imports | None = None
-) -> BenchmarkRun:
-    """Train and test a learner. Its errors are recorded, and are not raised.
-
-    `imports` has the modules that earlier runs of the benchmark have met in this process.
-    """
+def run_once(learner: Learner, tasks: dict[str, SuiteTask], key: RunKey) -> BenchmarkRun:
+    """Train and test a learner. Its errors are recorded, and are not raised."""
     task, run = tasks[key.task], BenchmarkRun(key)
     tally = Tally(Curve(key.budget))
     try:
-        held = Survey(learner).values
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(_repeatable(held, key.seed))
-            if key.version is None:
-                stack.enter_context((imports or Imports()).recording(run.modules, held))
-            make_env = stack.enter_context(counting(key.task, task, key.seed, tally))
+        with _repeatable(key.seed), counting(key.task, task, key.seed, tally) as make_env:
             _test(_train(learner, make_env, tally, task, run), task, run)
     except (Exception, SystemExit) as error:  # the user's code may raise anything
         run.error = " ".join(f"{type(error).__name__}: {error}".split())

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from meco_env.inner import ENVS, checks, is_built_in, known_id
+from meco_env.inner import ENVS, checks, known_id
 
 from ..evaluation.differences import as_arguments
 from ..evaluation.play import play_all
@@ -14,12 +14,9 @@ from ..evaluation.statistics import ratio_of
 from ..evaluation.trial import MAX_SLOTS, Trial
 from ..policies.resolver import agent_names
 from ..policies.wrappers import spaces_of
-from .fingerprint import Survey
+from .digest import about_env, digest
 from .run_file import HOW_TO_SCORE
 from .suites import Anchor, Suite, SuiteTask
-
-# Raise this when the envs are corrected, so that runs from before and after never share a score.
-_ENVS_REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -88,7 +85,7 @@ def _check_test(name: str, training: Trial, test: Trial) -> None:
         warnings.warn(
             f"{name!r} trains with {before.layout.users} users and tests with "
             f"{after.layout.users}, which changes the spaces. Only one agent per user or a "
-            "SetPolicy can play that. Any other learner's runs will fail after their training",
+            "SetPolicy can play that. Any other learner will stop the benchmark after its training",
             stacklevel=4,
         )
 
@@ -116,13 +113,9 @@ def _ratios(name: str, trial: Trial, agents: list[Any]) -> list[float]:
     return ratios
 
 
-def _scenario(task: SuiteTask, agents: list[Any]) -> str:
-    """A hash of all that decides a task's runs. It covers the code of a user's own model."""
-    problem = ENVS[task.env_id].problem
-    model = None if is_built_in(problem) else problem.source()
-    options = [sorted(each.items()) for each in (task.options, task.test_options)]
-    parts = [_ENVS_REVISION, task.env_id, model, options, agents, task.slots]
-    return Survey(parts).fingerprint[:12]
+def _scenario(task: SuiteTask) -> str:
+    """A hash of the data that decide a task's runs."""
+    return digest([about_env(task.env_id), task.options, task.test_options, task.slots])
 
 
 def _checked(name: Any, given: Any) -> SuiteTask:
@@ -131,7 +124,7 @@ def _checked(name: Any, given: Any) -> SuiteTask:
     options, test_options = dict(given.options or {}), dict(given.test_options or {})
     task = SuiteTask(known_id(given.env_id), options, None, None, given.slots, test_options)
     agents = [given.baseline, given.best]
-    task = task._replace(scenario=_scenario(task, agents))
+    task = task._replace(scenario=_scenario(task))
     training, test = task.in_training().trial(), task.trial()
     _check_test(name, training, test)
     if given.baseline is None or given.best is None:
@@ -139,7 +132,9 @@ def _checked(name: Any, given: Any) -> SuiteTask:
     ratios = _ratios(name, test, agents)
     in_training = _ratios(name, training, agents) if test_options else ratios
     baseline, best = map(Anchor, (given.baseline, given.best), ratios, in_training)
-    return task._replace(baseline=baseline, best=best)
+    # Runs share a scenario only if they share their scale of scores.
+    scenario = digest([task.scenario, agents, [f"{ratio:.6g}" for ratio in ratios]])
+    return task._replace(baseline=baseline, best=best, scenario=scenario)
 
 
 def own_suite(tasks: Mapping[str, Task]) -> Suite:

@@ -8,13 +8,14 @@ import re
 import reprlib
 import statistics
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..evaluation.differences import as_arguments
-from ..files import check_format, write_json
-from .imports import Import
+from ..files import check_format, free_name, numbered_files, write_json
+from .calls import now
+from .released_runs import Module, is_module, upgraded
 from .suites import OWN, Anchor, SuiteTask
 
 RUN_FORMAT = 3
@@ -25,11 +26,6 @@ _EXCESS_PER_ENV, _LARGEST_EXCESS = 32, 0.1
 _LAST_POINTS = 5  # the end of a curve: a tenth of the budget
 _FAR_WORSE = 1.25  # the least factor between the worst of those points and a test that is marked
 HOW_TO_SCORE = 'to get a score, add constraints="enforce" to the options of the Task'
-
-
-def now() -> str:
-    """The present time, as a run's `date`."""
-    return datetime.now(UTC).isoformat()
 
 
 def _short_hash(content: Any) -> str:
@@ -72,8 +68,7 @@ class OwnTask(NamedTuple):
 class RunKey(NamedTuple):
     """Which run is meant. `budget` is in steps.
 
-    `code` is the learner's fingerprint. It is "" if the user has named a `version` instead.
-    `scenario` is that of a `SuiteTask`.
+    `call` and `version` are those of a `Call`, and `scenario` is that of a `SuiteTask`.
     """
 
     suite: str
@@ -81,20 +76,24 @@ class RunKey(NamedTuple):
     learner: str
     seed: int
     budget: int
-    code: str
+    call: str
     version: str | None = None
     scenario: str = ""
 
     def path(self, out: Path) -> Path:
-        """Where the run is stored. Runs of other code or another budget have other files."""
+        """Where the run is stored. Runs of another call or another budget have other files."""
         readable = _readable(self.learner, "learner")
         version = [] if self.version is None else [self.version]
-        digest = _short_hash([self.learner, self.code, *version])
+        digest = _short_hash([self.learner, self.call, *version])
         task = self.task
         if self.scenario:
             task = f"{_readable(task, 'task')}-{_short_hash([task, self.scenario])}"
         name = f"{task}-seed{self.seed}-{self.budget}steps.json"
         return out / self.suite / f"{readable}-{digest}" / name
+
+    def files(self, out: Path) -> list[Path]:
+        """The stored files of this run. There are several if it failed and was tried again."""
+        return numbered_files(self.path(out))
 
 
 @dataclass
@@ -113,9 +112,10 @@ class BenchmarkRun:
         seconds: the time of the training, or None for a run that ships with the package.
         curve: see `Curve.points`.
         error, traceback: why the run failed, if it did.
+        unplayable: whether it failed because its agent could not be played. This is not stored.
         warnings: those of the test.
         versions: of Python and of the libraries that were in use.
-        modules: the user's modules that the run imported, and that `key.code` does not cover.
+        modules: in a file of format 2, the user's modules that the run imported.
         own_task: the task, if it is the user's own.
         date: when the run ended, in ISO 8601.
     """
@@ -133,9 +133,10 @@ class BenchmarkRun:
     curve: dict[str, list[float | None]] = field(default_factory=dict)
     error: str = ""
     traceback: str = ""
+    unplayable: bool = False
     warnings: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
-    modules: list[Import] = field(default_factory=list)
+    modules: list[Module] = field(default_factory=list)
     own_task: OwnTask | None = None
     date: str = field(default_factory=now)
 
@@ -183,19 +184,14 @@ class BenchmarkRun:
     def as_json(self) -> dict[str, Any]:
         """What the run's file holds."""
         fields = dataclasses.asdict(self)
-        del fields["key"]
-        fields["modules"] = [module._asdict() for module in self.modules]
+        del fields["key"], fields["unplayable"], fields["modules"]
         fields["own_task"] = self.own_task and self.own_task._asdict()
         header = {"format": f"meco-{_KIND}", "format_version": RUN_FORMAT}
         return header | self.key._asdict() | fields
 
     def save(self, out: Path) -> None:
-        """Write the run's file in the folder `out`, whole or not at all."""
-        path = self.key.path(out)
-        if self.modules:  # the runs of their other versions stay in folders of their own
-            found = sorted((each.source, "" if each.fresh else each.state) for each in self.modules)
-            path = path.parent.with_name(f"{path.parent.name}-{_short_hash(found)}") / path.name
-        write_json(path, self.as_json())
+        """Write a new file for the run in the folder `out`, whole or not at all."""
+        write_json(free_name(self.key.path(out)), self.as_json())
 
 
 def _is_text(value: Any) -> bool:
@@ -234,11 +230,6 @@ def _is_curve(curve: Any) -> bool:
     )
 
 
-def _is_import(value: Any) -> bool:
-    types = Import.__annotations__
-    return isinstance(value, dict) and {name: type(each) for name, each in value.items()} == types
-
-
 def _is_anchor(value: Any) -> bool:
     if not (isinstance(value, list) and len(value) == 3 and _is_text(value[0])):
         return False
@@ -270,7 +261,7 @@ def _is_date(value: Any) -> bool:
 # For each key of a file, whether a value is possible.
 _POSSIBLE: dict[str, Any] = {
     **dict.fromkeys(
-        ("suite", "task", "learner", "code", "scenario", "error", "traceback"), _is_text
+        ("suite", "task", "learner", "call", "scenario", "error", "traceback"), _is_text
     ),
     **dict.fromkeys(("seed", "steps", "num_envs", "uncounted_steps", "tried_actions"), _is_count),
     "budget": lambda value: _is_count(value) and value > 0,
@@ -282,18 +273,9 @@ _POSSIBLE: dict[str, Any] = {
     "curve": _is_curve,
     "warnings": lambda value: _is_list(value, _is_text),
     "versions": lambda value: isinstance(value, dict),
-    "modules": lambda value: _is_list(value, _is_import),
+    "modules": lambda value: _is_list(value, is_module),
     "own_task": _is_own_task,
     "date": _is_date,
-}
-# What a file of format 1 lacks, besides the date.
-_SINCE_FORMAT_2: dict[str, Any] = {
-    "version": None,
-    "scenario": "",
-    "modules": [],
-    "num_envs": 1,
-    "marginal_credit": False,
-    "own_task": None,
 }
 
 
@@ -316,14 +298,12 @@ def _fault(content: dict[str, Any]) -> str:
 def run_from_json(content: Any, path: Path) -> BenchmarkRun:
     """The run that `as_json` described in the file `path`. Raises ValueError if it is damaged."""
     check_format(path, content, _KIND, RUN_FORMAT)
-    if content["format_version"] == 1:
-        written = datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat()
-        content = content | _SINCE_FORMAT_2 | {"date": written}
+    content = upgraded(content, path)
     if fault := _fault(content):
         raise ValueError(f"{path} is damaged: {fault}; delete it to run again")
     key = RunKey(*(content[name] for name in RunKey._fields))
     values = {name: content[name] for name in _POSSIBLE if name not in RunKey._fields}
-    values["modules"] = [Import(**module) for module in content["modules"]]
+    values["modules"] = [Module(**module) for module in content["modules"]]
     values["own_task"] = content["own_task"] and OwnTask(**content["own_task"])
     run = BenchmarkRun(key, **values)
     if run.infeasible:  # formats 1 and 2 hold a ratio that leaves those slots out

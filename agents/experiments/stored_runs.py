@@ -8,7 +8,6 @@ from typing import Any
 from meco_env.inner import checks
 
 from .benchmark_result import BenchmarkResult
-from .imports import Imports
 from .retired_suites import RETIRED
 from .run_file import BenchmarkRun, RunKey, read_run
 from .shipped import shipped_runs
@@ -17,30 +16,27 @@ from .suites import OWN, SUITES, suite_for_scores
 _ANY_TASK: dict[str, Any] = {"task": "", "scenario": "", "seed": 0}
 
 
-def reusable_runs(keys: list[RunKey], out: Path, imports: Imports) -> dict[RunKey, BenchmarkRun]:
-    """The runs in `out` that need not be run again. A failed run is tried again."""
+def finished_runs(keys: list[RunKey], out: Path) -> dict[RunKey, BenchmarkRun]:
+    """The runs with these keys that are stored in `out`, except those that failed."""
     runs = {}
     for key in keys:
-        path = key.path(out)
-        stored = map(read_run, path.parent.parent.glob(f"{path.parent.name}*/{path.name}"))
-        for run in sorted(stored, key=lambda run: run.date, reverse=True):
-            if run.key == key and not run.error and all(map(imports.is_unchanged, run.modules)):
+        for run in map(read_run, key.files(out)):
+            if run.key == key and not run.error:
                 runs[key] = run
-                break
     return runs
 
 
 def _same_learner(run: BenchmarkRun, other: BenchmarkRun) -> bool:
-    """Whether two runs have the same label, code and budget."""
+    """Whether two runs have the same label, call and budget."""
     if run.key._replace(**_ANY_TASK) != other.key._replace(**_ANY_TASK):
         return False
     return not any(mine.contradicts(its) for mine in run.modules for its in other.modules)
 
 
 def _versions(runs: list[BenchmarkRun]) -> list[list[BenchmarkRun]]:
-    """The runs of each version of each learner, oldest first, with one for each task and seed."""
+    """Each call's runs of each learner, oldest first, with one for each task and seed."""
     versions: list[dict[RunKey, BenchmarkRun]] = []
-    # A run that failed has not imported all its modules, so it must not replace one that ended.
+    # A run that failed must not replace one that ended.
     for run in sorted(runs, key=lambda run: (bool(run.error), run.date)):
         fitting = [v for v in versions if all(_same_learner(run, each) for each in v.values())]
         if not fitting:
@@ -58,7 +54,7 @@ def _labels(versions: list[list[BenchmarkRun]]) -> list[str]:
         same_label = [other for other in keys if other.learner == key.learner]
         details = []
         if sum(other.budget == key.budget for other in same_label) > 1 or any(
-            (other.code, other.version) != (key.code, key.version) for other in same_label
+            (other.call, other.version) != (key.call, key.version) for other in same_label
         ):
             day = max(run.date for run in runs)[:10]
             details.append(day if key.version is None else f"version {key.version}")
@@ -94,9 +90,9 @@ def load_benchmark(
 ) -> BenchmarkResult:
     """Open the runs that `benchmark` has stored, with no learner and no training.
 
-    Versions of one label are never mixed. If there are several, each label gets the `version`
-    that `benchmark` was given, or else the date, as in "mine (version 3)" or "mine (2026-05-04)".
-    Versions of the same day are numbered, oldest first. Runs with another budget are kept apart.
+    Two calls' runs are never mixed, unless one call resumed the other or had its `version`. A label
+    that several calls used gets the version, or else the date, as in "mine (version 3)" or
+    "mine (2026-05-04)". Calls of the same day are numbered, oldest first. Budgets are kept apart.
     If a task of your own was changed, its scenarios are numbered, as in "light (scenario 2)".
 
     Args:
@@ -122,7 +118,7 @@ def load_benchmark(
         ['mine (version 1)', 'mine (version 2)']
     """
     out = Path(folder).expanduser()
-    paths = sorted(out.glob("*/*/*-seed*-*steps.json"))
+    paths = sorted(out.glob("*/*/*-seed*-*steps*.json"))
     suites = tuple(dict.fromkeys(path.parts[-3] for path in paths))
     if not suites:
         raise ValueError(f"{out} has no stored runs; give the folder that was benchmark's out")

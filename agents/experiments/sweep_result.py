@@ -1,7 +1,6 @@
 """`sweep`, the Python interface to the sweeps of the command line, and its result."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +18,6 @@ from ..policies.resolver import agent_names
 from .backends import Backend
 from .latex import MOST_ROWS, to_latex
 from .pivot import pivot
-from .sending import CannotSendError, pack
 from .sweep import Sweep, run_sweeps
 
 if TYPE_CHECKING:
@@ -113,23 +111,6 @@ def _key_and_values(vary: Any) -> tuple[str, list[Any]]:
     return key, values
 
 
-def _backend_for(plan: Sweep, backend: Backend) -> Backend:
-    """Return `backend`, or this process if the sweep cannot be sent to other processes."""
-    backend.check()
-    if backend.in_process:
-        return backend
-    try:
-        pack(plan)
-    except CannotSendError as error:
-        warnings.warn(
-            f"the agents or the env cannot be sent to other processes ({error}), so the sweep "
-            "runs in this process, one value after the other",
-            stacklevel=3,
-        )
-        return Backend()
-    return backend
-
-
 def sweep(
     env_id: Any,
     agents: Any = None,
@@ -192,7 +173,8 @@ def sweep(
     folder = None if out is None else Path(out)
     if folder:
         check_writable(folder, folder=True)
-    workers = _backend_for(plan, Backend(backend, jobs, address))
+    workers = Backend(backend, jobs, address)
+    workers.check()
     (table,) = run_sweeps([plan], folder, workers, lambda done, total: None, print)
     result = SweepResult(table, key, plan.objective)
     if folder:

@@ -5,13 +5,14 @@ import math
 import os
 import random
 import sys
+import time
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
-from meco_agents import Player, benchmark, cli
+from meco_agents import Player, benchmark, cli, load_benchmark
 from meco_agents.experiments import shipped
 from meco_agents.experiments.run_file import BenchmarkRun, RunKey
 
@@ -24,7 +25,6 @@ def returns(agent):
 
 def unseeded_learner():
     """One that uses every kind of generator, and seeds none."""
-    held = np.random.default_rng(0)
 
     def learner(make_env, seed, steps):
         import torch
@@ -32,9 +32,9 @@ def unseeded_learner():
         env = make_env()
         env.reset()
         rewards = sum(env.step(env.action_space.sample())[1] for _ in range(steps))
-        noise = random.random() + np.random.rand() + torch.rand(1).item() + held.random()
+        noise = random.random() + np.random.rand() + torch.rand(1).item()
         action = np.full(env.action_space.shape, (rewards + noise) % 1)
-        return lambda observation: action
+        return Player(lambda observation: action, env)
 
     return learner
 
@@ -67,36 +67,14 @@ def test_workers_give_the_same_results_and_a_crash_loses_only_its_run():
     assert [status[:24] for status in there.runs.status[2:]] == ["failed: its process died", "ok"]
 
 
-def test_an_interrupted_benchmark_goes_on_and_changed_code_runs_again(tmp_path, few_test_slots):
-    calls = []
-
-    def learner_for(agent):
-        def learner(make_env, seed, steps):
-            calls.append(seed)
-            if len(calls) == 2:
-                raise KeyboardInterrupt
-            return agent
-
-        return {"../a/b": learner}
-
-    with pytest.raises(KeyboardInterrupt):
-        benchmark(learner_for("optimal"), out=tmp_path, **SMALL)
-    for _ in range(2):
-        runs = benchmark(learner_for("optimal"), out=tmp_path, **SMALL).runs
-        assert calls == [0, 1, 1] and runs.score.tolist() == pytest.approx([1, 1])
-    runs = benchmark(learner_for("offload_all"), out=tmp_path, **SMALL).runs
-    assert runs.score.tolist() == pytest.approx([0, 0], abs=1e-9)
-    assert len(list(tmp_path.glob("turns-v2/a-b-*/*.json"))) == 4
-
-
 def test_a_damaged_or_newer_file_is_named_and_kept(tmp_path, few_test_slots):
     benchmark(returns("optimal"), out=tmp_path, **SMALL)
-    path = next(tmp_path.rglob("*.json"))
+    path = next(tmp_path.glob("turns-v2/*/*.json"))
     newer = json.dumps(json.loads(path.read_text()) | {"format_version": 99})
     for content, message in [("{", "damaged.*delete it"), (newer, "upgrade")]:
         path.write_text(content)
         with pytest.raises(ValueError, match=message):
-            benchmark(returns("optimal"), out=tmp_path, **SMALL)
+            benchmark(returns("optimal"), out=tmp_path, resume=True, **SMALL)
         assert path.read_text() == content
 
 
@@ -110,11 +88,7 @@ class SameSlot(gym.Wrapper):
     [
         (lambda make_env: 1 / 0, "ZeroDivisionError"),
         (lambda make_env: sys.exit(3), "SystemExit"),
-        (lambda make_env: None, "returned None"),
-        (lambda make_env: 3, "must be a name"),
-        (lambda make_env: lambda observation: 7, "action"),
         (lambda make_env: make_env(num_users=3), "env is fixed"),
-        (lambda make_env: Player(lambda observation: 1, SameSlot(make_env())), "did not play"),
     ],
 )
 def test_a_failure_loses_one_run_and_is_not_averaged_away(fail, message, few_test_slots):
@@ -128,6 +102,38 @@ def test_a_failure_loses_one_run_and_is_not_averaged_away(fail, message, few_tes
         assert math.isnan(table.iloc[0, 0]) and "1 of 2 runs failed" in table.note["mine"]
     with pytest.raises(ValueError, match="1 of 2 runs failed"):
         result.probability_of_improvement("mine", "mine")
+
+
+@pytest.mark.parametrize(
+    "agent, message",
+    [
+        (lambda make_env: None, "returned None"),
+        (lambda make_env: 3, "must be a name"),
+        (lambda make_env: Player(lambda observation: 7, make_env()), "action"),
+        (lambda make_env: Player(lambda observation: 1, SameSlot(make_env())), "slots"),
+    ],
+)
+def test_an_agent_that_cannot_be_played_stops_the_call(agent, message, few_test_slots, tmp_path):
+    seeds = []
+
+    def learner(make_env, seed, steps):
+        seeds.append(seed)
+        return agent(make_env) if seed else "optimal"
+
+    with pytest.raises(ValueError, match=f"'mine' .* seed 1 cannot be played: .*{message}"):
+        benchmark({"mine": learner}, out=tmp_path, **SMALL | {"seeds": 3})
+    stored = load_benchmark(tmp_path, baselines=False).runs
+    assert seeds == [0, 1] and stored.status.str[:6].tolist() == ["ok", "failed"]
+
+
+def test_an_agent_that_cannot_be_played_stops_the_workers_too(tmp_path):
+    def learner(make_env, seed, steps):
+        (tmp_path / str(seed)).touch()
+        time.sleep(1000 * seed)
+
+    with pytest.raises(ValueError, match="seed 0 cannot be played"):
+        benchmark(learner, jobs=2, **SMALL | {"seeds": 5})
+    assert {path.name for path in tmp_path.iterdir()} <= {"0", "1"}
 
 
 @pytest.mark.parametrize("seeds, why", [(1, "3 seeds"), (2, "3 seeds"), (3, "do not vary")])
@@ -150,6 +156,9 @@ def test_a_missing_interval_is_explained(seeds, why, few_test_slots):
         ({"seeds": 0}, "seeds"),
         ({"seeds": [1, 1]}, "different"),
         ({"steps": -1}, "steps"),
+        ({"resume": True}, "resume needs out"),
+        ({"resume": "no"}, "True or False"),
+        ({"version": ""}, "version must"),
         ({"jobs": 0}, "jobs"),
         ({"out": __file__}, "not a folder"),
         ({"learners": {}}, "learners is empty"),

@@ -71,22 +71,28 @@ def test_without_scores_there_are_ratios_curves_and_a_probability():
     assert result.table().a["off"] < result.table().a["on"]
 
 
-@pytest.mark.parametrize("version", [None, "1"])
-def test_a_run_is_never_reused_for_another_scenario(version, tmp_path, capsys, monkeypatch):
+@pytest.mark.parametrize("reuse", [{"resume": True}, {"version": "1"}])
+def test_a_run_is_never_reused_for_another_scenario(reuse, tmp_path, capsys):
     def to_run(*arguments, slots=20):
-        run({"a": Task(BACKLOG, *arguments, slots=slots)}, out=tmp_path, seeds=1, version=version)
+        run({"a": Task(BACKLOG, *arguments, slots=slots)}, out=tmp_path, seeds=1, **reuse)
         return "own: 1 to run" in capsys.readouterr().err
 
     assert to_run(SHORT | {"arrivals": 1.0}) and not to_run({"arrivals": 1.0} | SHORT)
     assert to_run(SHORT | {"arrivals": 2.0})
     assert to_run(SHORT | {"arrivals": 1.0}, {"arrivals": 2.0})
     assert to_run(SHORT | {"arrivals": 1.0}, slots=200)
-    monkeypatch.setattr(
-        models.Backlog, "start", lambda _, drawn: {"backlog": 1 + 0 * drawn["gain"]}
-    )
-    assert to_run(SHORT | {"arrivals": 1.0})
     tasks = load_benchmark(tmp_path).runs.task.tolist()
-    assert tasks == [f"a (scenario {number})" for number in range(1, 6)]
+    assert tasks == [f"a (scenario {number})" for number in range(1, 5)]
+
+
+def test_runs_of_an_edited_model_keep_their_own_scale_of_scores(tmp_path, monkeypatch):
+    suite = {"a": Task(BACKLOG, SHORT, **SCORED)}
+    before = run(suite, out=tmp_path, seeds=1).runs.score.item()
+    monkeypatch.setattr(
+        models.Backlog, "start", lambda _, drawn: {"backlog": 0.1 + 0 * drawn["gain"]}
+    )
+    after = run(suite, out=tmp_path, seeds=1, resume=True).runs.score.item()
+    assert before != after and load_benchmark(tmp_path).runs.score.tolist() == [before, after]
 
 
 def test_workers_get_the_users_model_and_give_the_same_runs():
@@ -124,8 +130,9 @@ def test_only_one_agent_per_user_plays_a_test_with_more_users():
 
     suite = {"a": Task(BACKLOG, SHORT, {"num_users": 6}, slots=20)}
     with pytest.warns(UserWarning, match="trains with 4 users and tests with 6"):
-        runs = run(suite, {"shared": shared, "joint": constant(0.5)}, seeds=1).runs
-    assert runs.status[0] == "ok" and runs.status[1].startswith("failed")
+        assert run(suite, {"shared": shared}, seeds=1).runs.status[0] == "ok"
+        with pytest.raises(ValueError, match="cannot be played"):
+            run(suite, {"joint": constant(0.5)}, seeds=1)
 
 
 def test_a_damaged_description_of_a_task_is_named(tmp_path):

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-import pandas as pd
 import pytest
 
 from meco_agents import Player, compare, sweep
@@ -54,12 +53,11 @@ def test_points_of_a_users_own_model_are_not_reused(tmp_path, no_drawing):
     assert len(list(tmp_path.glob("points/*.json"))) == 2
 
 
-def test_an_agent_that_cannot_be_pickled_runs_in_this_process():
+def test_an_agent_that_cannot_be_pickled_is_refused_with_jobs():
     lock = threading.Lock()
     agent = Player(lambda _: int(not lock.locked()), gym.make(TURNS))
-    with pytest.warns(UserWarning, match="runs in this process"):
-        table = sweep(TURNS, agent, {"num_users": [3]}, slots=2, jobs=2).table
-    pd.testing.assert_frame_equal(table, sweep(TURNS, agent, {"num_users": [3]}, slots=2).table)
+    with pytest.raises(ValueError, match="leave out jobs"):
+        sweep(TURNS, agent, {"num_users": [3]}, slots=2, jobs=2)
 
 
 @pytest.mark.parametrize(

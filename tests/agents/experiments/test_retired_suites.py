@@ -47,7 +47,7 @@ def test_runs_of_a_suite_and_of_its_successor_are_never_mixed(tmp_path, few_test
 def test_a_released_ratio_that_left_out_infeasible_slots_is_not_shown(tmp_path):
     suite = {"a": Task("MECO-TDMA-v1", {"num_users": 2}, slots=4)}
     benchmark({"mine": lambda *_: "optimal"}, suite, seeds=1, out=tmp_path)
-    (path,) = tmp_path.rglob("*.json")
+    (path,) = tmp_path.glob("own/*/*.json")
     released = {"format_version": 2, "ratio": 1.01, "feasible": 0.25}
     path.write_text(json.dumps(json.loads(path.read_text()) | released))
     runs = load_benchmark(tmp_path).runs
