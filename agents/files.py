@@ -22,6 +22,7 @@ import numpy as np
 from meco_env.inner import Array
 
 from .in_use import LONG_WAIT, SHORT_WAIT, FileInUseError, when_free
+from .messages import say
 
 Writer = Callable[[Path, bytes], None]
 TABLE_FORMAT = 1
@@ -147,6 +148,37 @@ def free_name(path: Path) -> Path:
     """`path`, or if that exists, the first of NAME-2, NAME-3 and so on that does not."""
     others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
     return next(each for each in itertools.chain([path], others) if not each.exists())
+
+
+class ResultFiles:
+    """The tables and figures of one call. They are written together, and keep the earlier ones."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._contents: dict[Path, bytes | None] = {}
+
+    def add(self, path: Path, content: bytes | None) -> None:
+        """A `Writer` for a file in the folder. None says that this call has no such file."""
+        self._contents[path] = content
+
+    def write(self) -> None:
+        """Write the files. If that changes any, first copy the present ones to earlier/N."""
+        present = {path: path.read_bytes() for path in self._contents if path.is_file()}
+        # A PDF holds the time at which it was drawn, so its PNG speaks for it.
+        if any(
+            path.suffix != ".pdf" and old != self._contents[path] for path, old in present.items()
+        ):
+            numbered = (self._folder / "earlier" / str(number) for number in itertools.count(1))
+            earlier = next(folder for folder in numbered if not folder.exists())
+            for path, old in present.items():
+                write_whole(earlier / path.name, old)
+            say(f"the earlier tables and figures are in {earlier}")
+            present = {}
+        for path, content in self._contents.items():
+            if content is None:
+                path.unlink(missing_ok=True)
+            elif path not in present:
+                write_result(path, content)
 
 
 def check_writable(path: Path, *, folder: bool) -> None:

@@ -45,9 +45,13 @@ def assert_keeps_the_estimates(now, then, corrected=()):
 def assert_measures_a_sweep_again(meco, release, command):
     """A released sweep's points stay on disk, and are measured again. Return the two tables."""
     shutil.copytree(release, ".", dirs_exist_ok=True)
-    for first_report in ("0 of 2 points done", "2 of 2 points done"):
-        code, _, err = meco(f"{command} --out sweep")
+    for flag, first_report in (("", "0 of 2 points done"), ("--resume", "2 of 2 points done")):
+        code, _, err = meco(f"{command} --out sweep {flag}")
         assert code == 0 and re.findall(r"\d+ of 2 points done", err)[0] == first_report
+        assert "0.3 or earlier" not in err
+    assert (
+        Path("sweep/earlier/1/sweep.csv").read_bytes() == (release / "sweep/sweep.csv").read_bytes()
+    )
     for point in (release / "sweep/points").iterdir():
         assert Path("sweep/points", point.name).read_bytes() == point.read_bytes()
     return pd.read_csv("sweep/sweep.csv"), pd.read_csv(release / "sweep/sweep.csv")

@@ -8,10 +8,11 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from ..experiments.benchmark import benchmark
-from ..files import write_table
+from ..experiments.latex import to_latex
+from ..files import ResultFiles, write_table
 from ..policies.loading import import_agent
 from . import options as flags
-from .output import print_json, print_table, say, write_out_file
+from .output import print_json, print_table, say
 
 _IMPORTED = re.compile(r"\w[\w.]*:\w+")
 
@@ -70,13 +71,8 @@ def run_benchmark(
     steps: Annotated[
         int | None, Option(metavar="N", help="The steps of each run. Default: the suite's budget.")
     ] = None,
-    version: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="Reuse the stored runs of this version of your learners, whatever their code is.",
-        ),
-    ] = None,
+    resume: flags.Resume = False,
+    version: flags.Version = None,
     no_baselines: Annotated[
         bool, Option("--no-baselines", help="Leave out the shipped results of untuned learners.")
     ] = False,
@@ -89,7 +85,8 @@ def run_benchmark(
     """Train your learners on a fixed suite of tasks, and score them.
 
     This writes the tables as .csv and .tex, and the figure as .png and .pdf. Each run is stored
-    too, so an interrupted benchmark continues where it stopped. The exit code is 1 if a run failed.
+    too, so --resume continues an interrupted benchmark. Earlier results are kept. The exit code
+    is 1 if a run failed.
 
     Example: meco benchmark --learners mine:train --jobs 2
     """
@@ -103,18 +100,22 @@ def run_benchmark(
         jobs,
         tasks=None if tasks is None else _items(tasks),
         steps=steps,
+        resume=resume,
         version=version,
         baselines=not no_baselines,
         backend=backend,
         address=address,
     )
     summary, table = result.summary(), result.table()
-    write_table(out / "runs.csv", result.runs)
-    write_table(out / "curves.csv", result.curves)
+    out = out.expanduser()
+    files = ResultFiles(out)
+    write_table(out / "runs.csv", result.runs, files.add)
+    write_table(out / "curves.csv", result.curves, files.add)
     for name, each in {"summary": summary, "table": table}.items():
-        write_table(out / f"{name}.csv", each.reset_index())
-        write_out_file(out / f"{name}.tex", each)
-    save(result.plot(), out / "benchmark.png", out / "benchmark.pdf")
+        write_table(out / f"{name}.csv", each.reset_index(), files.add)
+        files.add(out / f"{name}.tex", to_latex(each).encode())
+    save(result.plot(), out / "benchmark.png", out / "benchmark.pdf", write=files.add)
+    files.write()
     say(f"wrote the tables and the figure in {out}")
 
     if as_json:

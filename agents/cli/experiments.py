@@ -8,10 +8,12 @@ from typer import Option
 from meco_env.inner import ENVS, known_id, style
 
 from ..experiments.backends import Backend
+from ..experiments.calls import Store
 from ..experiments.latex import to_latex
 from ..experiments.paper import paper_sweeps
-from ..experiments.sweep import Sweep, parse_vary, run_sweeps
-from ..experiments.sweep_result import SweepResult, save_sweep
+from ..experiments.run_sweeps import run_sweeps
+from ..experiments.sweep import Sweep
+from ..experiments.sweep_result import SweepResult, save_sweeps
 from ..experiments.table_notes import (
     bound_notes,
     dropped_notes,
@@ -21,9 +23,10 @@ from ..experiments.table_notes import (
     violation_notes,
     warning_notes,
 )
-from ..files import check_writable, write_result
+from ..files import ResultFiles, check_writable
 from ..plots.labels import format_quantity
 from ..policies.resolver import agent_names
+from ..settings import parse_value, split_assignment
 from . import options as flags
 from .agents import agents_of
 from .output import (
@@ -37,6 +40,31 @@ from .output import (
     progress_bar,
     say,
 )
+
+
+def _split_outside_brackets(text: str) -> list[str]:
+    """Split `text` at the commas that are not inside brackets."""
+    parts = [""]
+    depth = 0
+    for character in text:
+        if character in "([":
+            depth += 1
+        elif character in ")]":
+            depth -= 1
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts
+
+
+def _parse_vary(text: str) -> tuple[str, list[Any]]:
+    """Return the key and the values of KEY=V1,V2,... A value may be a list in brackets."""
+    key, listed = split_assignment(text, "--vary")
+    values = [parse_value(part) for part in _split_outside_brackets(listed)]
+    if "" in values or any(values.count(value) > 1 for value in values):
+        raise ValueError(f"--vary has an empty or a repeated value: {text!r}")
+    return key, values
 
 
 def _print_sweep(plan: Sweep, table: Any) -> None:
@@ -67,16 +95,25 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
     print_table(f"{plan.env_id}: geometric means for each value of {key}", columns, rows, notes)
 
 
-def _run_and_report(plans: dict[str, Sweep], out: Path, backend: Backend, as_json: bool) -> None:
+def _run_and_report(
+    plans: dict[str, Sweep],
+    out: Path,
+    resume: bool,
+    version: str | None,
+    backend: Backend,
+    as_json: bool,
+) -> None:
     """Run the sweeps, save each one's table and figure under its name, and print the tables.
 
     If `out` is a .tex file, it gets the tables, and nothing else is stored.
     """
     import pandas as pd
 
-    folder = None if is_latex(out) else out
-    if folder:
-        check_writable(folder, folder=True)
+    if is_latex(out) and (resume or version is not None):
+        raise ValueError(f"--resume and --version need a folder as --out, but {out} is a file")
+    store = Store(None if is_latex(out) else out, resume, version)
+    if store.folder:
+        check_writable(store.folder, folder=True)
     else:
         check_out_file(out, [])
     with progress_bar() as update:
@@ -84,14 +121,19 @@ def _run_and_report(plans: dict[str, Sweep], out: Path, backend: Backend, as_jso
         def report_progress(done: int, total: int) -> None:
             update(done / total, f"{done} of {total} points done")
 
-        tables = run_sweeps(list(plans.values()), folder, backend, report_progress, say)
+        tables = run_sweeps(list(plans.values()), store, backend, report_progress, say)
 
-    if folder:
-        for (name, plan), table in zip(plans.items(), tables, strict=True):
-            save_sweep(SweepResult(table, plan.key, plan.objective), folder, name)
+    if store.folder:
+        results = {
+            name: SweepResult(table, plan.key, plan.objective)
+            for (name, plan), table in zip(plans.items(), tables, strict=True)
+        }
+        save_sweeps(results, store.folder)
         say(f"wrote {', '.join(plans)} as .csv, .tex, .png and .pdf in {out}")
     else:
-        write_result(out, "\n".join(map(to_latex, tables)).encode())
+        files = ResultFiles(out.parent)
+        files.add(out, "\n".join(map(to_latex, tables)).encode())
+        files.write()
         say(f"wrote {out}")
 
     if as_json:
@@ -112,6 +154,8 @@ def sweep(
     slots: flags.Slots = 1000,
     seed: flags.Seed = 0,
     out: flags.OutFolder = Path("results/sweep"),
+    resume: flags.Resume = False,
+    version: flags.Version = None,
     jobs: flags.Jobs = None,
     backend: flags.BackendName = "local",
     address: flags.Address = None,
@@ -120,7 +164,7 @@ def sweep(
     """Compare agents at each value of one env option.
 
     This writes sweep.csv, sweep.tex, sweep.png and sweep.pdf. The results for each value are
-    stored too, so an interrupted sweep continues where it stopped when you run it again.
+    stored too, so --resume continues an interrupted sweep. Earlier results are kept.
     With --out FILE.tex, it writes only that table.
 
     Example: meco sweep --vary num_users=10,20,30 --agents optimal,equal
@@ -129,15 +173,17 @@ def sweep(
     chosen: Any = agents_of(agents, env_id, trust_pickle)
     if chosen is None:
         chosen = agent_names(ENVS[env_id].problem, bounds=False)
-    key, values = parse_vary(vary)
+    key, values = _parse_vary(vary)
     plan = Sweep(env_id, key, values, chosen, scenario.settings, slots, seed)
-    _run_and_report({"sweep": plan}, out, Backend(backend, jobs, address), as_json)
+    _run_and_report({"sweep": plan}, out, resume, version, Backend(backend, jobs, address), as_json)
 
 
 def reproduce(
     slots: flags.Slots = 1000,
     seed: flags.Seed = 0,
     out: flags.OutFolder = Path("results/paper"),
+    resume: flags.Resume = False,
+    version: flags.Version = None,
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -147,4 +193,4 @@ def reproduce(
 
     Example: meco reproduce --jobs 2
     """
-    _run_and_report(paper_sweeps(slots, seed), out, Backend(jobs=jobs), as_json)
+    _run_and_report(paper_sweeps(slots, seed), out, resume, version, Backend(jobs=jobs), as_json)

@@ -61,6 +61,17 @@ OutFile = Annotated[
     Option(metavar="FILE", help="Also save the results as CSV, or as LaTeX in a .tex file."),
 ]
 OutFolder = Annotated[Path, Option(metavar="FOLDER", help="The folder for tables and figures.")]
+Resume = Annotated[
+    bool,
+    Option("--resume", help="Continue the latest call into --out, and reuse what it finished."),
+]
+Version = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Your name for the present state of your code. Results stored under it are reused.",
+    ),
+]
 Jobs = Annotated[
     int | None,
     Option(metavar="N", help="The number of jobs to run in parallel, or -1 for one per core."),

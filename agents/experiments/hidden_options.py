@@ -69,7 +69,7 @@ def _is_hidden(first: _Probe, second: _Probe) -> bool:
     same_steps = np.all(close, axis=2)
     same_episodes = np.all(same_steps, axis=1)
     same_results = np.isclose(first.results, second.results, _RESULT_TOLERANCE, 0, equal_nan=True)
-    # Some steps may differ, because under a tighter limit some slots are drawn again.
+    # Some steps may differ, because under a tighter limit some tasks are dropped.
     return bool(same_steps.mean() >= 0.5 and not same_results[same_episodes].all())
 
 

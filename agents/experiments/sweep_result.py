@@ -13,12 +13,14 @@ from meco_env.inner import ENVS, Objective
 from ..evaluation.compare import refuse_unknown
 from ..evaluation.quantities import quantity_named
 from ..evaluation.trial import id_of
-from ..files import check_writable, write_result, write_table
+from ..files import ResultFiles, check_writable, write_table
 from ..policies.resolver import agent_names
 from .backends import Backend
+from .calls import Store
 from .latex import MOST_ROWS, to_latex
 from .pivot import pivot
-from .sweep import Sweep, run_sweeps
+from .run_sweeps import run_sweeps
+from .sweep import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,14 +89,17 @@ class SweepResult:
         return pivot(self.table, self.key, quantity_named(self.table, column))
 
 
-def save_sweep(result: SweepResult, folder: Path, name: str) -> None:
-    """Write a sweep's table and figure into `folder`, as files that start with `name`."""
+def save_sweeps(results: Mapping[str, SweepResult], folder: Path) -> None:
+    """Write each sweep's table and figure into `folder`, as files with that sweep's name."""
     from ..plots.figures import save
 
-    write_table(folder / f"{name}.csv", result.table)
-    if len(result.table) <= MOST_ROWS:
-        write_result(folder / f"{name}.tex", to_latex(result.table).encode())
-    save(result.plot(), folder / f"{name}.png", folder / f"{name}.pdf")
+    files = ResultFiles(folder)
+    for name, result in results.items():
+        write_table(folder / f"{name}.csv", result.table, files.add)
+        fits = len(result.table) <= MOST_ROWS
+        files.add(folder / f"{name}.tex", to_latex(result.table).encode() if fits else None)
+        save(result.plot(), folder / f"{name}.png", folder / f"{name}.pdf", write=files.add)
+    files.write()
 
 
 def _key_and_values(vary: Any) -> tuple[str, list[Any]]:
@@ -121,6 +126,8 @@ def sweep(
     env_kwargs: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    version: str | None = None,
     backend: str = "local",
     address: str | None = None,
     **unknown: Any,
@@ -139,8 +146,12 @@ def sweep(
         seed: chooses the slots.
         env_kwargs: the env's other arguments, as for `gym.make`.
         jobs: how many values run at the same time, or -1 for one per core.
-        out: a folder for the files that `meco sweep` writes. A later sweep into it reuses the
-            finished values, unless they depend on your own code. Without it, nothing is written.
+        out: a folder for the files that `meco sweep` writes. Earlier results in it are kept.
+            Without it, nothing is written.
+        resume: whether to continue the latest such sweep into `out`. Its finished values are
+            reused, so give it only if your code has not changed.
+        version: your name for the present state of your code, such as "3". The values that are
+            stored with the same version are reused. Without it or `resume`, every value is played.
         backend: "local" or "ray".
         address: the Ray cluster to join. By default, Ray is started on this machine.
         **unknown: only there to explain a misplaced argument in the error.
@@ -170,13 +181,12 @@ def sweep(
         agents = agent_names(ENVS[name].problem, bounds=False)
     env = name if isinstance(env_id, str) else env_id
     plan = Sweep(name, key, values, agents, dict(env_kwargs or {}), slots, seed, env)
-    folder = None if out is None else Path(out)
-    if folder:
-        check_writable(folder, folder=True)
+    store = Store(out, resume, version)
+    if store.folder:
+        check_writable(store.folder, folder=True)
     workers = Backend(backend, jobs, address)
-    workers.check()
-    (table,) = run_sweeps([plan], folder, workers, lambda done, total: None, print)
+    (table,) = run_sweeps([plan], store, workers, lambda done, total: None, print)
     result = SweepResult(table, key, plan.objective)
-    if folder:
-        save_sweep(result, folder, "sweep")
+    if store.folder:
+        save_sweeps({"sweep": result}, store.folder)
     return result

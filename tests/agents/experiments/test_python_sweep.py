@@ -35,22 +35,12 @@ def test_an_env_keeps_its_arguments_and_wrappers():
     assert table.channel.nunique() == 2
 
 
-def test_python_and_the_command_line_share_points(meco, no_drawing):
-    meco("sweep --vary num_users=3,5 --agents equal --slots 5 --out a")
-    sweep("MECO-TDMA-v0", ["equal"], {"num_users": [3, 5]}, slots=5, out="b")
-    assert Path("a/sweep.csv").read_bytes() == Path("b/sweep.csv").read_bytes()
-    stored = [{path.name for path in Path(folder, "points").iterdir()} for folder in "ab"]
-    assert stored[0] == stored[1]
-
-
-def test_points_of_a_users_own_model_are_not_reused(tmp_path, no_drawing):
-    class Channel(RicianChannel):
-        """Its code may change between two sweeps."""
-
-    options = {"env_kwargs": {"channel": Channel(2)}, "out": tmp_path}
-    for _ in range(2):
-        sweep("MECO-TDMA-v0", "equal", {"num_users": [3]}, slots=2, **options)
-    assert len(list(tmp_path.glob("points/*.json"))) == 2
+def test_python_and_the_command_line_share_points(meco, no_drawing, capsys):
+    meco("sweep --vary num_users=3,5 --agents equal --slots 5 --out a --version 1")
+    table = Path("a/sweep.csv").read_bytes()
+    sweep("MECO-TDMA-v1", ["equal"], {"num_users": [3, 5]}, slots=5, out="a", version="1")
+    assert "reusing 2 of 2" in capsys.readouterr().err
+    assert Path("a/sweep.csv").read_bytes() == table
 
 
 def test_an_agent_that_cannot_be_pickled_is_refused_with_jobs():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from meco_agents import compare
-from meco_agents.experiments import sweep
+from meco_agents.experiments import run_sweeps
 from meco_agents.experiments.paper import paper_sweeps
 from meco_agents.plots.labels import format_quantity
 from meco_agents.plots.sweeps import sweep_figure
@@ -20,8 +20,10 @@ LINE = "sweep --vary cloud_cycles=1e9,7e9,9e9 --agents suboptimal,equal --slots 
 @pytest.fixture
 def measured(monkeypatch):
     """The options of each point that is run."""
-    calls, measure = [], sweep.measure
-    monkeypatch.setattr(sweep, "measure", lambda *call: calls.append(call[1]) or measure(*call))
+    calls, measure = [], run_sweeps.measure
+    monkeypatch.setattr(
+        run_sweeps, "measure", lambda *call: calls.append(call[1]) or measure(*call)
+    )
     return calls
 
 
@@ -39,24 +41,46 @@ def test_parallel_jobs_write_the_same_file(meco, no_drawing):
 
 
 def test_finished_points_survive_an_interruption(meco, measured, monkeypatch, no_drawing):
-    measure = sweep.measure
+    measure = run_sweeps.measure
 
     def interrupted(*call):
         if len(measured) == 2:
             raise KeyboardInterrupt
         return measure(*call)
 
-    monkeypatch.setattr(sweep, "measure", interrupted)
+    monkeypatch.setattr(run_sweeps, "measure", interrupted)
     assert meco(f"{LINE} --out a")[0] == 130 and not Path("a/sweep.csv").exists()
-    monkeypatch.setattr(sweep, "measure", measure)
-    assert meco(f"{LINE} --out a")[0] == 0
+    monkeypatch.setattr(run_sweeps, "measure", measure)
+    assert meco(f"{LINE} --out a --resume")[0] == 0
     assert [options["cloud_cycles"] for options in measured] == [1e9, 7e9, 9e9]
     meco(f"{LINE} --out b")
     assert Path("a/sweep.csv").read_bytes() == Path("b/sweep.csv").read_bytes()
 
 
+def test_a_second_sweep_measures_again_and_keeps_the_first_ones_files(meco, measured):
+    line = "sweep --agents equal --slots 5 --out a --vary num_users="
+    meco(f"{line}2,3")
+    first = {path: path.read_bytes() for path in Path("a").rglob("*.*")}
+    assert "earlier" in meco(f"{line}3,4")[2] and len(measured) == 4
+    assert pd.read_csv("a/sweep.csv").num_users.tolist() == [3, 4]
+    for path, content in first.items():
+        kept = Path("a/earlier/1", path.name) if path.stem == "sweep" else path
+        assert kept.read_bytes() == content
+    meco(f"{line}3,4 --resume")
+    assert len(measured) == 4 and not Path("a/earlier/2").exists()
+
+
+def test_a_second_table_for_latex_keeps_the_first(meco):
+    line = "sweep --agents equal --slots 5 --out t.tex --vary num_users="
+    meco(f"{line}2")
+    first = Path("t.tex").read_text()
+    meco(f"{line}3")
+    assert Path("earlier/1/t.tex").read_text() == first != Path("t.tex").read_text()
+    assert "need a folder" in meco(f"{line}3 --resume")[2]
+
+
 def test_another_seed_or_a_changed_trace_is_a_new_point(meco, measured, no_drawing):
-    line = "sweep --vary slot_duration=0.1 --agents equal --slots 5 --trace h.npy"
+    line = "sweep --vary slot_duration=0.1 --agents equal --slots 5 --trace h.npy --resume"
     for gain, flags, runs in ((1, "", 1), (1, "", 1), (2, "", 2), (2, "--seed 1", 3)):
         np.save("h.npy", np.full((3, 2), gain * 1e-6))
         assert meco(f"{line} {flags}")[0] == 0 and len(measured) == runs
