@@ -25,32 +25,6 @@ def global_generators() -> list[tuple[str, Any]]:
     return [(name, global_generator(name)) for name in libraries]
 
 
-def global_states() -> dict[str, Any]:
-    """The generators' states, in a form that can be unpickled without torch."""
-    states = {"random": random.getstate(), "numpy": np.random.get_state(legacy=False)}
-    if "torch" in sys.modules:
-        states["torch"] = global_generator("torch").get_state().numpy()
-    return states
-
-
-def _set_states(states: dict[str, Any]) -> None:
-    random.setstate(states["random"])
-    np.random.set_state(states["numpy"])
-    if "torch" in states and "torch" in sys.modules:
-        global_generator("torch").set_state(sys.modules["torch"].tensor(states["torch"]))
-
-
-@contextlib.contextmanager
-def starting_from(states: dict[str, Any]) -> Iterator[None]:
-    """Give the generators these `global_states`, and put their own back afterwards."""
-    before = global_states()
-    _set_states(states)
-    try:
-        yield
-    finally:
-        _set_states(before)
-
-
 @contextlib.contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Seed the global generators, and put their states back afterwards.

@@ -1,22 +1,25 @@
 """Running jobs in this process, in local worker processes (with joblib), or on Ray."""
 
+import contextlib
 import functools
 import importlib.util
+import inspect
 import os
+import pickle
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from meco_env.inner import ENVS, checks, is_built_in, register
 
-from ..generators import global_states, starting_from
+from ..generators import seeded
 from .local_workers import run_in_separate_workers
-from .parent_watch import exit_with_parent
+from .pickles import copied, pickled
 from .ray_cluster import check_reachable, ray_session
-from .ray_jobs import Checkpoint, Crash, run_on_ray
-from .sending import CannotSendError, ModuleNeeded, Parcel, opened, pack
+from .ray_jobs import Checkpoint, Crash, JobMaker, run_on_ray
+from .users_modules import ModuleState, check_modules, module_states
 
 
 class _Problems(NamedTuple):
@@ -28,61 +31,38 @@ class _Problems(NamedTuple):
         return register, tuple(self.classes)
 
 
-class _Needs(NamedTuple):
-    """Stands for the result of a job that must start again, with this module of the caller's."""
-
-    module: str
-
-
-class _Surroundings(NamedTuple):
-    """What a local worker takes from the caller anew, because it may have served earlier calls."""
-
-    folder: str
-    path: list[str]
-    variables: dict[str, str]
-
-    def enter(self) -> None:
-        os.chdir(self.folder)
-        sys.path[:] = self.path
-        for name in os.environ.keys() | self.variables.keys():
-            if name.endswith("_THREADS") or name == "ENABLE_IPC":  # joblib sets these
-                continue
-            if name in self.variables:
-                os.environ[name] = self.variables[name]
-            else:
-                del os.environ[name]
-        importlib.invalidate_caches()
+def _unpickled(job: bytes, modules: dict[str, ModuleState]) -> Any:
+    """Load a job in a worker, which imports the modules that it refers to."""
+    try:
+        return pickle.loads(job)
+    except ModuleNotFoundError as error:
+        raise ValueError(
+            f"a worker cannot import the module {error.name}; install it or copy it to every "
+            "machine, in a folder of sys.path, or leave out jobs and backend"
+        ) from error
+    except Exception as error:  # the user's classes may raise anything
+        raise ValueError(
+            f"a worker cannot load your code ({type(error).__name__}: {error}); define that "
+            "object in a module, or leave out jobs and backend"
+        ) from error
+    finally:
+        check_modules(modules)
 
 
 def _work(
-    states: dict[str, Any], surroundings: _Surroundings | None, first: Any, *rest: Any
-) -> tuple[Any, list[str]] | _Needs:
+    path: list[str], modules: dict[str, ModuleState], job: bytes, *progress: Any
+) -> tuple[Any, list[str]]:
     """Do a job in a worker. Return its result, and its warnings, which the user would not see.
 
-    The job's `Parcel` is `first`, unless the job reports: then its state comes before it.
+    `progress` is empty, or the state of a job that reports and its callback.
     """
-    if surroundings:
-        surroundings.enter()
-    parcel, state = (first, ()) if isinstance(first, Parcel) else (rest[0], (first,))
-    try:
-        with (
-            opened(parcel) as (_, function, arguments),
-            starting_from(states),
-            warnings.catch_warnings(record=True) as caught,
-        ):
-            result = function(*state, *arguments, *rest[len(state) :])
-    except ModuleNeeded as needed:
-        return _Needs(*needed.args)
-    except CannotSendError as error:
-        raise _refusal(error) from error
+    sys.path += [folder for folder in path if folder not in sys.path]
+    _, function, arguments = _unpickled(job, modules)
+    with seeded(0), warnings.catch_warnings(record=True) as caught:
+        result = function(*progress[:1], *arguments, *progress[1:])
+    check_modules(modules, after_job=True)
+    sys.stdout.flush()  # a worker is ended without notice
     return result, [str(warning.message) for warning in caught]
-
-
-def _refusal(error: CannotSendError) -> ValueError:
-    return ValueError(
-        f"your code cannot be sent to another process ({error}); make that object inside the "
-        "function that uses it, or leave out jobs and backend"
-    )
 
 
 def call_on_copy(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
@@ -90,13 +70,12 @@ def call_on_copy(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
 
     If the copies do not work, it gets the originals, with a warning.
     """
-    states = global_states()
     try:
-        with opened(pack(tuple(arguments), here=True)) as copies, starting_from(states):
+        with copied(tuple(arguments)) as copies, seeded(0):
             return function(*copies)
     except Exception as error:  # an object's pickle may leave out what it needs
         reason = f"{type(error).__name__}: {error}"
-    with starting_from(states):
+    with seeded(0):
         result = function(*arguments)
     warnings.warn(
         f"a copy of the agents and the env does not work ({reason}), so all values share the "
@@ -106,8 +85,19 @@ def call_on_copy(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     return result
 
 
-def _call_with_index(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -> Any:
-    return index, function(*arguments)
+def _job_maker(
+    function: Callable[..., Any], calls: Sequence[Sequence[Any]], env_ids: Sequence[str]
+) -> JobMaker:
+    """Check that all calls can be sent. Each is pickled again when it starts, to save memory."""
+    problems = dict.fromkeys(ENVS[env_id].problem for env_id in env_ids)
+    own = _Problems([problem.source() for problem in problems if not is_built_in(problem)])
+    for arguments in calls:
+        pickled((own, function, arguments))
+    # A learner's package is the user's own, even if it is installed.
+    learners = [each for arguments in calls for each in arguments if inspect.isfunction(each)]
+    modules = module_states({str(each.__module__).partition(".")[0] for each in learners})
+    path = [os.path.abspath(folder) for folder in sys.path]
+    return lambda i: functools.partial(_work, path, modules, pickled((own, function, calls[i])))
 
 
 @dataclass(frozen=True)
@@ -152,81 +142,42 @@ class Backend:
         env_ids: Sequence[str] = (),
         reporting: bool = False,
         survive_crashes: bool = False,
-        packages: Collection[str] = (),
-        plain: int = 0,
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any], None, None]:
         """Call `function` with each tuple of arguments in `calls`.
 
         Yields each call's index and result, in the order in which the calls finish. The workers
-        get the problems of `env_ids`. `reporting` applies only to Ray, and `run_on_ray` explains
-        it. With `survive_crashes`, a call whose worker dies gives a `Crash` as its result, and the
-        other calls go on.
+        are new processes. They end when this generator ends or is closed.
 
-        A worker gets the user's modules and the global generators as they are in this process.
-        The installed `packages` count as the user's. Raises ValueError if that is not possible.
-        The last `plain` arguments hold nothing of the user's. Calls that differ only in those
-        are packed once.
+        Args:
+            function: what each job runs.
+            calls: the arguments of each job.
+            env_ids: the ids that the jobs use. The workers register the user's own.
+            reporting: only for Ray. A job's first argument is its state, and it gets one more, a
+                callback for later states. `run_on_ray` says what becomes of them.
+            survive_crashes: if True, a call whose worker dies gives a `Crash` as its result, and
+                the other calls go on. Otherwise it raises an OSError.
+
+        Raises:
+            ValueError: if a call cannot be pickled, or if a worker lacks one of the user's modules,
+                or finds another file or other global values in it than this process has.
         """
         if self.in_process or not calls:
             for index, arguments in enumerate(calls):
                 yield index, function(*arguments)
             return
 
-        problems = {ENVS[env_id].problem for env_id in env_ids}
-        own = [problem.source() for problem in problems if not is_built_in(problem)]
-        here = _Surroundings(os.getcwd(), list(sys.path), dict(os.environ))
-        job = functools.partial(_work, global_states(), here if self.name == "local" else None)
-        apart = 1 if reporting else 0  # Ray replaces the first argument, so it is not packed
-        waiting = {index: tuple(arguments) for index, arguments in enumerate(calls)}
-        modules: set[str] = set()
-        while waiting:
-            indices, sent = list(waiting), []
-            parcels: dict[tuple[int, ...], Parcel] = {}
-            for arguments in waiting.values():
-                end = len(arguments) - plain
-                packed = arguments[apart:end]
-                if (ids := tuple(map(id, packed))) not in parcels:
-                    try:
-                        parcels[ids] = pack((_Problems(own), function, packed), modules, packages)
-                    except CannotSendError as error:
-                        raise _refusal(error) from None
-                sent.append((*arguments[:apart], parcels[ids], *arguments[end:]))
-            already_sent = set(modules)
-            for position, outcome in self._outcomes(job, sent, reporting, survive_crashes):
-                index = indices[position]
-                if isinstance(outcome, _Needs):
-                    if outcome.module in already_sent:
-                        raise _refusal(CannotSendError(f"the module {outcome.module}"))
-                    modules.add(outcome.module)
-                    continue
-                if not isinstance(outcome, Checkpoint):
-                    del waiting[index]
+        states = [arguments[0] for arguments in calls] if reporting else None
+        job = _job_maker(function, [each[1:] if reporting else each for each in calls], env_ids)
+        with contextlib.ExitStack() as stack:
+            if self.name == "ray":
+                ray = stack.enter_context(ray_session(self.address))
+                at_once = self.jobs if self.jobs and self.jobs > 0 else len(calls)
+                outcomes = run_on_ray(ray, job, len(calls), at_once, states, survive_crashes)
+            else:
+                outcomes = run_in_separate_workers(job, len(calls), self.jobs or 1, survive_crashes)
+            for index, outcome in stack.enter_context(contextlib.closing(outcomes)):
                 if not isinstance(outcome, Checkpoint | Crash):
                     outcome, messages = outcome
                     for message in messages:
                         warnings.warn(message, stacklevel=2)
                 yield index, outcome
-
-    def _outcomes(
-        self, job: Any, calls: Sequence[Any], reporting: bool, survive_crashes: bool
-    ) -> Iterator[Any]:
-        if self.name == "ray":
-            return self._run_with_ray(job, calls, reporting, survive_crashes)
-        if survive_crashes:
-            return run_in_separate_workers(job, calls, self.jobs or 1)
-        return self._run_with_joblib(job, calls)
-
-    def _run_with_ray(
-        self, job: Any, calls: Sequence[Any], reporting: bool, survive_crashes: bool
-    ) -> Iterator[Any]:
-        max_running = self.jobs if self.jobs and self.jobs > 0 else len(calls)
-        with ray_session(self.address) as ray:
-            yield from run_on_ray(ray, job, calls, max_running, reporting, survive_crashes)
-
-    def _run_with_joblib(self, job: Any, calls: Sequence[Any]) -> Iterator[Any]:
-        import joblib  # It also sets NUMBA_NUM_THREADS, to divide the cores among its workers.
-
-        delayed = joblib.delayed(_call_with_index)
-        tasks = [delayed(job, index, arguments) for index, arguments in enumerate(calls)]
-        with joblib.parallel_config("loky", initializer=exit_with_parent, initargs=(os.getpid(),)):
-            yield from joblib.Parallel(self.jobs, return_as="generator_unordered")(tasks)

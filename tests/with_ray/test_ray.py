@@ -6,6 +6,7 @@ import select
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,10 @@ def test_a_local_ray_keeps_to_loopback_asks_nobody_and_is_stopped(monkeypatch):
         assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
         children = psutil.Process().children(recursive=True)
         assert not select.select([proxy], [], [], 5)[0]
-        sockets = [each for child in children for each in child.net_connections()]
+        sockets = []
+        for child in children:
+            with suppress(psutil.NoSuchProcess):  # Ray ends the workers that it does not need
+                sockets += child.net_connections()
         hosts = {
             each.laddr.ip.removeprefix("::ffff:") for each in sockets if each.status == "LISTEN"
         }
@@ -129,6 +133,39 @@ def test_a_ray_that_the_user_has_started_is_used_and_left_running():
     ended = python("-c", STARTED_BY_THE_USER)
     assert "7 True" in ended.stdout, ended.stderr
     assert "leave out address" in ended.stdout
+
+
+EDITED_AND_STOPPED = """
+import importlib, os, pathlib, sys, time
+
+from meco_agents.experiments.backends import Backend
+from meco_agents.experiments.ray_cluster import ray_session
+
+file = pathlib.Path("lib/algo.py")
+file.parent.mkdir()
+sys.path.insert(0, "lib")
+file.write_text("def f(): return 1")
+import algo
+
+with ray_session(None):
+    print(*dict(Backend("ray").run(algo.f, [()])).values())
+    file.write_text("def f(): return 20")
+    print(*dict(Backend("ray").run(importlib.reload(algo).f, [()])).values())
+
+    sleepers = Backend("ray").run(time.sleep, [(0,)] + [(3600,)] * os.cpu_count())
+    next(sleepers)
+    sleepers.close()  # or no CPU would be free for the next call
+    file.unlink()
+    try:
+        list(Backend("ray").run(algo.f, [()]))
+    except ValueError as error:
+        print(error)
+"""
+
+
+def test_a_running_ray_keeps_no_module_and_no_job_of_an_earlier_call(tmp_path):
+    ended = python("-c", EDITED_AND_STOPPED, cwd=tmp_path)
+    assert ended.stdout.startswith("1\n20\na worker cannot import the module algo"), ended.stderr
 
 
 @pytest.fixture(scope="module")
