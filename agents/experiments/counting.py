@@ -1,7 +1,7 @@
 """The envs that a benchmark gives to a learner, and the count of all steps taken in training.
 
 Steps are counted in the simulator at the base of an env. So the envs need no wrapper, and they are
-counted under any library's wrappers, and as copies.
+counted under any library's wrappers, as copies, and in other processes.
 """
 
 import contextlib
@@ -17,10 +17,11 @@ import gymnasium as gym
 import numpy as np
 
 import meco_env
-from meco_env.inner import MARGINAL, Array, Simulator, Step
+from meco_env.inner import ENVS, MARGINAL, Array, Simulator, Step, register
 
 from ..evaluation.trial import TEST, TRAINING, episode_seeds
-from .curve import Curve, PeriodSums
+from .curve import Curve, Periods, PeriodSums
+from .step_log import LoggedStep, StepLog, log_step
 from .suites import TEST_SEED, SuiteTask
 
 _TEST_EPISODES = 200  # more than a task of our suites has
@@ -38,9 +39,10 @@ class Tally:
         marginal_credit: whether users were rewarded with marginal credit.
         uncounted_steps: the steps in other MECO envs of this process.
         tried_actions: the candidates that were scored with `try_actions`.
-        other_processes: whether steps were taken in another process. It is set after training.
+        other_processes: whether another process did something that is not counted. It is set last.
         generators: how many random generators have been given to envs.
         testing: whether the training is over. Only `tried_actions` counts from then on.
+        log: where other processes note their steps.
     """
 
     curve: Curve
@@ -52,6 +54,21 @@ class Tally:
     other_processes: bool = False
     generators: int = 0
     testing: bool = False
+    log: StepLog | None = None
+
+    def add(self, reward: Array, finished: Periods | None, decisions: int, marginal: bool) -> None:
+        """Count a step that some envs took together."""
+        self.curve.add(reward, finished)
+        self.decisions += decisions
+        self.num_envs = max(self.num_envs, len(reward))
+        self.marginal_credit |= marginal
+
+    def collect(self) -> None:
+        """Count the steps that other processes have taken. Call it before you read the counts."""
+        for steps in self.log.new_rounds() if self.log else ():
+            rewards, ratios, feasible, decisions, marginal = zip(*steps, strict=True)
+            finished = Periods(np.concatenate(ratios), np.concatenate(feasible))
+            self.add(np.concatenate(rewards), finished, sum(decisions), any(marginal))
 
 
 # The runs in progress, by process and scratch folder. Envs hold only the folder's name, so that a
@@ -120,14 +137,20 @@ class _Counter(_Watcher):
 
     def before_reset(self, rngs: Sequence[np.random.Generator]) -> None:
         super().before_reset(rngs)
+        if tally := _tally_of(self._folder):
+            tally.collect()  # so that the curve has the steps in their order
         self._sums = PeriodSums()
 
     def after_step(self, simulator: Simulator, step: Step, reference: Array | None) -> None:
-        if tally := self._tally():
-            tally.curve.add(step.reward, self._sums.add(simulator.problem, step, reference))
-            tally.decisions += simulator.user_rewards.size or len(step.reward)
-            tally.num_envs = max(tally.num_envs, len(step.reward))
-            tally.marginal_credit |= simulator.credit == MARGINAL
+        finished = self._sums.add(simulator.problem, step, reference)
+        decisions = simulator.user_rewards.size or len(step.reward)
+        marginal = simulator.credit == MARGINAL
+        if tally := _tally_of(self._folder):
+            tally.add(step.reward, finished, decisions, marginal)
+            return
+        ratio, feasible = (each.tolist() for each in finished) if finished else ([], [])
+        logged = LoggedStep(step.reward.tolist(), ratio, feasible, decisions, marginal)
+        log_step(self._folder, id(self), logged)
 
 
 def _refuse_others(function: str, options: dict[str, Any], allowed: tuple[str, ...]) -> None:
@@ -152,12 +175,20 @@ class EnvMaker:
         self.baseline = task.baseline.agent if task.baseline else None
         self.best = task.best.agent if task.best else None
         self._env_id, self._options = task.env_id, task.options
+        self._model = ENVS[task.env_id].problem.source()
         self._seed, self._folder = seed, folder
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Register the user's model in a new process, such as those of `SubprocVecEnv`."""
+        vars(self).update(state)
+        if self._env_id not in ENVS:
+            register(self._model)
 
     def __call__(self, num_envs: int | None = None, **options: Any) -> Any:
         """The task's env, or its native vector env if `num_envs` is given.
 
         It is seeded from the run's seed, so a run repeats even if the learner gives it no seed.
+        An env that is made in another process needs a seed from the learner.
         """
         _refuse_others("make_env", options, ("num_envs", "autoreset_mode", "render_mode"))
         spec = gym.spec(self._env_id)  # with an id, Gymnasium would call a -v0 id out of date
@@ -208,10 +239,11 @@ def counting(name: str, task: SuiteTask, seed: int, tally: Tally) -> Iterator[En
     with tempfile.TemporaryDirectory(prefix="meco-run-") as folder:
         key = os.getpid(), folder
         _TALLIES[key] = tally
+        tally.log = log = StepLog(folder)
         Simulator.watcher = _Watcher(folder)
         try:
             yield EnvMaker(name, task, seed, folder)
         finally:
             Simulator.watcher = previous
             del _TALLIES[key]
-            tally.other_processes = Path(folder, _OTHER_PROCESS).exists()
+            tally.other_processes = Path(folder, _OTHER_PROCESS).exists() or bool(log.new_rounds())

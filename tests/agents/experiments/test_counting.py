@@ -15,6 +15,7 @@ from meco_agents.evaluation.trial import TEST, episode_seeds
 from meco_agents.experiments.counting import Tally, counting
 from meco_agents.experiments.curve import Curve
 from meco_agents.experiments.suites import SUITES, TEST_SEED
+from tests.models import Backlog
 
 pytestmark = pytest.mark.usefixtures("few_test_slots")
 
@@ -54,7 +55,12 @@ WAYS = {
     "5 % over": (lambda make: play(make(), 63), 63, "ok"),
     "more": (lambda make: play(make(), 64), 64, "over budget"),
     "own env": (lambda make: play(gym.make("MECO-TDMA-Turns-v0"), 1), 0, "uncounted envs"),
-    "process": (lambda make: in_a_child_process(make()), 0, "uncounted envs"),
+    "process": (lambda make: in_a_child_process(make()), 1, "ok"),
+    "own env in a process": (
+        lambda make: in_a_child_process(gym.make("MECO-TDMA-Turns-v0")),
+        0,
+        "uncounted envs",
+    ),
 }
 
 
@@ -71,6 +77,44 @@ def test_steps_are_counted_or_the_run_is_marked(way):
     if status != "ok":
         assert status in result.summary().note["mine"]
         assert status in result.table().note["mine"]
+
+
+def test_envs_in_other_processes_give_the_curve_of_the_native_vector_env():
+    def tally_of(make_envs):
+        tally, task = Tally(Curve(50 * 45)), SUITES["turns-v2"].tasks["tdma"]
+        with counting("tdma", task, 0, tally) as make_env:
+            envs = make_envs(make_env)
+            for seed in (0, 10):
+                envs.reset(seed=seed)
+                for _ in range(30):
+                    envs.step(np.ones(3, int))
+                validation = make_env()
+                validation.reset(seed=5)
+                validation.step(0)
+            envs.close()
+            tally.collect()
+        return tally.curve.points(), tally.decisions, tally.num_envs, tally.other_processes
+
+    there = tally_of(lambda make_env: gym.vector.AsyncVectorEnv([make_env] * 3))
+    assert there == tally_of(lambda make_env: make_env(num_envs=3))
+    assert there[1:] == (182, 3, False)
+
+
+def test_a_learner_in_a_worker_may_start_processes_of_its_own():
+    def learner(make_env, seed, steps):
+        from stable_baselines3.common.vec_env import SubprocVecEnv
+
+        action = make_env().action_space.sample()
+        for envs in (SubprocVecEnv([make_env]), gym.vector.AsyncVectorEnv([make_env] * 2)):
+            envs.reset()
+            for _ in range(4):
+                envs.step(np.array([action] * envs.num_envs))
+            envs.close()
+        return "full"
+
+    suite = {"own model": Task(next(iter(Backlog.ids)), {"horizon": 5}, slots=5)}
+    runs = benchmark(learner, suite, seeds=1, steps=12, jobs=2).runs
+    assert (runs.status.tolist(), runs.steps.tolist()) == (["ok"], [12])
 
 
 def test_agents_that_were_trained_elsewhere_are_marked():
