@@ -37,7 +37,12 @@ class UsersVecEnv(VecEnvWrapper):
 
     def reset(self) -> Array:
         self._returns[:], self._lengths[:] = 0.0, 0
-        return np.reshape(self.venv.reset(), (self.num_envs, -1))  # type: ignore[arg-type]
+        observations: Any = self.venv.reset()
+        self._split_reset_infos()
+        return observations.reshape(self.num_envs, -1)
+
+    def _split_reset_infos(self) -> None:
+        self.reset_infos = [own for info in self.venv.reset_infos for own in self._by_user(info)]
 
     def step_async(self, actions: Array) -> None:
         shape = (self.num_envs, *(self.action_space.shape or ()))
@@ -61,6 +66,8 @@ class UsersVecEnv(VecEnvWrapper):
             for info, total in zip(infos[rows], self._returns[rows].round(6).tolist(), strict=True):
                 info["episode"] = {"r": total, "l": length, "t": seconds}
             self._returns[rows], self._lengths[env] = 0.0, 0
+        if dones.any():
+            self._split_reset_infos()
         observations = observations.reshape(self.num_envs, -1)
         return observations, rewards.astype(np.float32), dones.repeat(self._users), infos
 

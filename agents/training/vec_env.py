@@ -49,7 +49,8 @@ class Sb3VecEnv(VecEnv):
     def reset(self) -> Array:
         if any(options != self._options[0] for options in self._options):
             raise ValueError("all sub-environments must be given the same reset options")
-        observations, _ = self.env.reset(seed=self._seeds, options=self._options[0])
+        observations, infos = self.env.reset(seed=self._seeds, options=self._options[0])
+        self.reset_infos = _by_env(infos) or [{} for _ in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._length = 0.0, 0
@@ -70,6 +71,7 @@ class Sb3VecEnv(VecEnv):
                 info["terminal_observation"] = last
                 info["episode"] = {"r": round(float(total), 6), "l": self._length, "t": seconds}
             self._returns[:], self._length = 0.0, 0
+            self.reset_infos = [{} for _ in infos]  # only a reset with a seed has an info
         return observations, rewards.astype(np.float32), terminated | truncated, infos
 
     def close(self) -> None:

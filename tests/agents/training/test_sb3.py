@@ -21,9 +21,11 @@ def test_the_vec_env_equals_sb3s_own_across_episode_ends(env_id):
     ours = make_sb3_vec_env(env_id, 2, seed=3, **options)
     theirs = make_vec_env(lambda: gym.make(env_id, **options), 2, seed=3)
     assert_equal(ours.reset(), theirs.reset())
+    assert_equal(ours.reset_infos, theirs.reset_infos)
     for step, action in enumerate(actions(ours, 18).reshape(9, 2, *ours.action_space.shape), 1):
         (*results, infos), (*expected, their_infos) = ours.step(action), theirs.step(action)
         assert_equal(results, expected)
+        assert_equal(ours.reset_infos, theirs.reset_infos)
         ended = step % 4 == 0 or env_id in ONE_STEP_IDS
         for info, other in zip(infos, their_infos, strict=True):
             assert ("terminal_observation" in info) == ended
@@ -31,6 +33,17 @@ def test_the_vec_env_equals_sb3s_own_across_episode_ends(env_id):
                 episode = other.pop("episode") | {"t": info["episode"]["t"]}
                 assert info.pop("episode") == pytest.approx(episode)
             assert_equal(info, other)
+
+
+def test_each_user_has_its_part_of_the_reset_info():
+    env = make_sb3_vec_env(TDMA, 2, seed=0, per_user=True, num_users=3, max_episode_steps=1)
+    env.reset()
+    joint = gym.make(TDMA, num_users=3).reset(seed=0)[1]
+    own = {key: np.ravel(value)[0] for key, value in joint.items()}
+    assert "user_energy" in own
+    assert_equal(env.reset_infos, [own] * 6)
+    env.step(np.zeros((6, 2)))
+    assert env.reset_infos == [{}] * 6
 
 
 def test_learning_with_default_ppo_raises_the_reward():
