@@ -10,22 +10,21 @@ import gymnasium as gym
 import numpy as np
 import torch
 
-from meco_agents import compare
+from meco_agents import Player, compare
 
 ENV_ID = "MECO-TDMA-v0"
 OPTIONS = {"num_users": 10, "constraints": "enforce"}
 
 
-class MeanAction:
-    """Gives an RLlib module the `predict` method that `compare` calls. It plays the mean action."""
+def mean_action(module: Any) -> Player:
+    """An agent for `compare` that plays the mean action of an RLlib module."""
 
-    def __init__(self, module: Any) -> None:
-        self._module = module
-
-    def predict(self, observation: np.ndarray) -> tuple[np.ndarray, None]:
-        outputs = self._module.forward_inference({"obs": torch.as_tensor(observation[None])})
+    def act(observation: np.ndarray) -> np.ndarray:
+        outputs = module.forward_inference({"obs": torch.as_tensor(observation[None])})
         means, _ = outputs["action_dist_inputs"][0].detach().chunk(2)
-        return means.numpy(), None
+        return means.numpy()
+
+    return Player(act, gym.make(ENV_ID, **OPTIONS))
 
 
 def train_and_compare(iterations: int, runners: int) -> Any:
@@ -47,13 +46,16 @@ def train_and_compare(iterations: int, runners: int) -> Any:
     algorithm = config.build_algo()
     try:
         untrained = compare(
-            ENV_ID, {"untrained": MeanAction(algorithm.get_module())}, slots=500, env_kwargs=OPTIONS
+            ENV_ID,
+            {"untrained": mean_action(algorithm.get_module())},
+            slots=500,
+            env_kwargs=OPTIONS,
         )
         for iteration in range(1, iterations + 1):
             mean_return = algorithm.train()["env_runners"]["episode_return_mean"]
             print(f"iteration {iteration}: mean return {mean_return:.1f}")
         agents = {
-            "rllib": MeanAction(algorithm.get_module()),
+            "rllib": mean_action(algorithm.get_module()),
             "optimal": "optimal",
             "equal": "equal",
         }
