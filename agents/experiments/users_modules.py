@@ -1,7 +1,9 @@
 """Checking that a worker, which imports the user's modules from disk, gets what the caller has."""
 
 import argparse
+import contextlib
 import dataclasses
+import functools
 import hashlib
 import importlib.util
 import os
@@ -21,8 +23,9 @@ _MAX_DEPTH = 6  # of lists, dicts and settings inside each other
 
 # In the caller: each module's spec, which a reload replaces, and the file that it was made from.
 _imported_from: dict[str, tuple[Any, str | None]] = {}
-# In a worker: the modules that were found equal. Its jobs may change their values afterwards.
-_checked: set[str] = set()
+# In a worker: the modules that it started with, such as a debugger's, and those that were found
+# equal. Its jobs may change their values afterwards.
+_checked = set(sys.modules)
 
 
 class ModuleState(NamedTuple):
@@ -75,11 +78,28 @@ def _named(namespace: Any) -> dict[str, Any]:
     }
 
 
+def _plain(value: Any) -> Any:
+    """The plain values that a partial function or an object of torch holds. Others stay as is."""
+    kind = type(value)
+    if kind is functools.partial:
+        return value.func, value.args, value.keywords
+    if torch := sys.modules.get("torch"):
+        if kind in (torch.device, torch.dtype):
+            return str(value)
+        with contextlib.suppress(TypeError, ValueError, RuntimeError):  # NumPy lacks some tensors
+            if issubclass(kind, torch.nn.Module):
+                return value.state_dict()
+            if issubclass(kind, torch.Tensor):
+                return value.numpy(force=True)
+    return value
+
+
 def _text(value: Any, own: Collection[str], parents: tuple[int, ...] = ()) -> str:
     """A text that is the same for equal plain values in any process. Others show only their type.
 
     `own` names the user's modules, whose classes may hold settings.
     """
+    value = _plain(value)
     kind = type(value)
 
     def inner(part: Any) -> str:

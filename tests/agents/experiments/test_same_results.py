@@ -1,6 +1,7 @@
 """Neither `jobs` nor a stored run changes a number. The oracle is a fresh run in this process."""
 
 import contextlib
+import functools
 import importlib
 import os
 import pickle
@@ -18,6 +19,7 @@ from meco_agents import Player, benchmark, compare, sweep
 from meco_agents.experiments import backends
 from meco_agents.experiments.backends import Backend
 from meco_agents.experiments.run_file import BenchmarkRun, RunKey
+from meco_agents.experiments.users_modules import check_modules, module_states
 
 SMALL = {"tasks": ["tdma"], "seeds": 2, "steps": 30, "baselines": False}
 TURNS = "MECO-TDMA-Turns-v0"
@@ -107,6 +109,21 @@ def test_a_value_that_the_caller_has_set_stops_the_call_and_is_named(write):
     listed = ", ".join(f"config.{name}" for name in names)
     with pytest.raises(ValueError, match=f"for {listed}; pass such values as arguments"):
         in_worker(config.rate)
+
+
+def test_a_networks_weights_and_a_partials_arguments_are_compared(write):
+    source = """
+        import functools, torch
+        NET, DEVICE, ACT = torch.nn.Linear(1, 1), torch.device("cpu"), functools.partial(max, 1)
+        SAME = torch.ones(2), torch.ones(2, dtype=torch.bfloat16), torch.nn.LazyLinear(1)
+    """
+    write("nets", source)
+    nets = importlib.import_module("nets")
+    callers = module_states()
+    nets.NET.bias.data += 1
+    nets.DEVICE, nets.ACT = nets.torch.device("meta"), functools.partial(max, 2)
+    with pytest.raises(ValueError, match=r"for nets\.ACT, nets\.DEVICE, nets\.NET;"):
+        check_modules({"nets": callers["nets"]})
 
 
 def test_a_module_that_a_job_imports_is_checked_and_an_unused_one_is_not(write):
