@@ -1,13 +1,13 @@
 """Playing many episodes at once in one simulator.
 
-This is fast, and gives the numbers of the ordinary loop for an agent that has no memory and whose
-env has no wrappers that change anything.
+This is fast, and gives the numbers of the ordinary loop for an agent that has no memory, and whose
+env has no wrapper that changes anything, except for `VecNormalize`.
 """
 
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,17 @@ from meco_env.inner import JOINT, TEAM, Array, Problem, Record, Simulator
 from ..policies.agent import Agent
 from ..policies.reference import ReferenceAgent
 from .calling import Caller
-from .results import Keep, Results, Values, results_of, stacked, values_of
+from .results import (
+    REFERENCE,
+    SLOT_ID,
+    Keep,
+    Results,
+    Values,
+    joined,
+    results_of,
+    stacked,
+    values_of,
+)
 from .trial import Schedule, Trial
 
 _MOST_EPISODES = 256
@@ -38,12 +48,19 @@ class BatchRunner:
     """Plays one agent on a trial's scenario, in a form of this `kind` with these options.
 
     With `per_user`, the agent decides for each user from that user's part of the observation.
+    `normalisers` are the `VecNormalize` wrappers through which it sees, from the inside out.
     """
 
     def __init__(
-        self, trial: Trial, agent: Any, kind: str, options: dict[str, Any], per_user: bool = False
+        self,
+        trial: Trial,
+        agent: Any,
+        kind: str,
+        options: dict[str, Any],
+        per_user: bool = False,
+        normalisers: Sequence[Any] = (),
     ) -> None:
-        self._trial, self._agent = trial, agent
+        self._trial, self._agent, self._normalisers = trial, agent, normalisers
         credit = TEAM if per_user else None
         self._simulator = trial.simulator_for(kind, options, remember_bounds=True, credit=credit)
         self._rows_per_episode = self._simulator.layout.users if per_user else 1
@@ -51,6 +68,11 @@ class BatchRunner:
 
     def play(self, schedule: Schedule, keep: Keep | None = None) -> Results:
         """Play the schedule's slots."""
+        batches, seconds = self.play_batches(schedule, keep)
+        return results_of(batches, self._trial, schedule, seconds)
+
+    def play_batches(self, schedule: Schedule, keep: Keep | None) -> tuple[list[Values], float]:
+        """The values of each batch of episodes, and the agent's seconds per slot."""
         simulator, agent = self._simulator, self._agent
         seed_batches = list(_seed_batches(self._trial, schedule.episodes))
         if isinstance(agent, Agent):
@@ -62,7 +84,7 @@ class BatchRunner:
         caller = Caller(agent, simulator.action_space, masks)
         batches = [self._play_batch(caller, seeds, schedule, keep) for seeds in seed_batches]
         slots_played = sum(map(len, seed_batches)) * schedule.length
-        return results_of(batches, self._trial, schedule, caller.seconds / slots_played)
+        return batches, caller.seconds / slots_played
 
     def _as_rows(self, values: Array) -> Array:
         """From a row for each episode, a row for each of the agent's decisions."""
@@ -78,6 +100,8 @@ class BatchRunner:
         ended = True  # Where each slot ends an episode, a reset with these generators goes on.
         while len(slots) < schedule.length:
             observations = self._as_rows(simulator.reset(rngs) if ended else simulator.observe())
+            for normaliser in self._normalisers:
+                observations = normaliser.normalize_obs(observations)
             actions = caller.actions(observations, np.full(len(observations), ended))
             if simulator.credit:
                 actions = np.reshape(actions, (len(seeds), -1))
@@ -89,10 +113,22 @@ class BatchRunner:
         return stacked(slots)
 
 
+def _random_runner(trial: Trial) -> BatchRunner:
+    return BatchRunner(trial, ReferenceAgent(trial.simulator_for(JOINT, {}), "random"), JOINT, {})
+
+
 def play_at_random(trial: Trial, schedule: Schedule, keep: Keep | None = None) -> Results:
     """Play the scenario's own slots, in order to learn what they are."""
-    simulator = trial.simulator_for(JOINT, {})
-    return BatchRunner(trial, ReferenceAgent(simulator, "random"), JOINT, {}).play(schedule, keep)
+    return _random_runner(trial).play(schedule, keep)
+
+
+def slots_of(trial: Trial, schedule: Schedule) -> tuple[Array, Array]:
+    """The checksum and the reference of each of the scenario's slots, shaped (episodes, slots)."""
+    if schedule not in trial.known_slots:
+        with trial.progress.paused():
+            values = joined(_random_runner(trial).play_batches(schedule, None)[0])
+        trial.known_slots[schedule] = values[SLOT_ID], values[REFERENCE]
+    return trial.known_slots[schedule]
 
 
 def _whole_draws(simulator: Simulator, seeds: list[int], steps: int) -> Values:

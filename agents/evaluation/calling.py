@@ -1,8 +1,10 @@
 """Calling any kind of agent on a batch of observations."""
 
 import inspect
+import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -41,35 +43,50 @@ def _action_of_output(values: Array, space: Space) -> Array | None:
             best = [part.argmax() for part in np.split(values, sizes.cumsum()[:-1])]
             return np.reshape(best, shape) + space.start
     needs_integers = isinstance(space, Discrete | MultiDiscrete | MultiBinary)
-    if values.size != np.prod(shape) or (needs_integers and (values % 1).any()):
+    if values.size != math.prod(shape) or (needs_integers and (values % 1).any()):
         return None
     return values.reshape(shape).astype(space.dtype)
 
 
-def _action_of_module(module: Any, observation: Array, space: Space) -> Array:
-    """The action that a torch module gives in evaluation mode."""
+def _module_as_function(module: Any, space: Space) -> Callable[[Array], Array]:
+    """A function from one observation to the action that a torch module gives for it."""
     import torch
 
     parameter = next(module.parameters(), torch.empty(0))
-    modes = {part: part.training for part in module.modules()}
-    try:
+    dtype, device = parameter.dtype, parameter.device
+
+    def act(observation: Array) -> Array:
         with torch.no_grad():
-            output = module.eval()(torch.as_tensor(observation[None]).to(parameter))
+            output = module(torch.as_tensor(observation[None], dtype=dtype, device=device))
+        if isinstance(output, torch.Tensor):
+            action = _action_of_output(output.cpu().numpy().ravel(), space)
+            if action is not None:
+                return action
+        raise ValueError(
+            f"the torch module's output is no action in {space}, nor a value for each choice; give "
+            "a function that makes an action of it: Player(lambda observation: ..., env)"
+        )
+
+    return act
+
+
+@contextmanager
+def evaluation_mode(agent: Any) -> Iterator[None]:
+    """Within this block, an agent that is a torch module, or a dict of them, does not train."""
+    agents = agent.values() if isinstance(agent, Mapping) else [agent]
+    modules = [each for each in agents if comes_from(each, "torch")]
+    modes = {part: part.training for module in modules for part in module.modules()}
+    try:
+        for module in modules:
+            module.eval()
+        yield
     finally:
         for part, training in modes.items():
             part.training = training
-    if isinstance(output, torch.Tensor):
-        action = _action_of_output(output.cpu().numpy().ravel(), space)
-        if action is not None:
-            return action
-    raise ValueError(
-        f"the torch module's output is no action in {space}, nor a value for each choice; give a "
-        "function that makes an action of it: Player(lambda observation: ..., env)"
-    )
 
 
-def row_of(batch: Any, index: int) -> Any:
-    """One observation of a batch, which may be a dict or a tuple of arrays."""
+def row_of(batch: Any, index: int | slice) -> Any:
+    """One row or some rows of a batch, which may be a dict or a tuple of arrays."""
     if isinstance(batch, dict):
         return {key: row_of(part, index) for key, part in batch.items()}
     if isinstance(batch, tuple):
@@ -93,11 +110,13 @@ class Caller:
         self, agent: Any, action_space: Space, masks: Callable[[], Any] | None = None
     ) -> None:
         self.seconds = 0.0
-        self._agent, self._space = agent, action_space
+        self._has_predict, self._takes_batches = hasattr(agent, "predict"), has_known_predict(agent)
+        is_module = comes_from(agent, "torch") and not self._has_predict
+        self._agent: Any = _module_as_function(agent, action_space) if is_module else agent
         self._states: dict[int, Any] = {}
         self._keywords = {"state", "episode_start", "deterministic"}
         self._masks = None
-        if hasattr(agent, "predict"):
+        if self._has_predict:
             parameters = inspect.signature(agent.predict).parameters
             takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
             if not takes_any:
@@ -105,15 +124,8 @@ class Caller:
             if takes_any or "action_masks" in parameters:
                 self._masks = masks
 
-    @property
-    def has_state(self) -> bool:
-        """Whether the agent's `predict` has returned a recurrent state."""
-        return any(state is not None for state in self._states.values())
-
     def _call(self, index: int, observation: Any, starts: Array, mask: Array | None) -> Any:
-        if not hasattr(self._agent, "predict"):
-            if comes_from(self._agent, "torch"):
-                return _action_of_module(self._agent, observation, self._space)
+        if not self._has_predict:
             return self._agent(observation)
         state = None if starts.all() else self._states[index]
         offered = {"state": state, "episode_start": starts, "deterministic": True}
@@ -141,7 +153,7 @@ class Caller:
         """
         masks = self._masks() if self._masks else None
         begun = time.perf_counter()
-        if has_known_predict(self._agent) and not isinstance(observations, list):
+        if self._takes_batches and not isinstance(observations, list):
             actions = self._call(0, observations, starts, masks)
         else:
             actions = []
@@ -173,11 +185,6 @@ class UsersCaller:
     def seconds(self) -> float:
         """How long all agents have taken so far."""
         return sum(caller.seconds for caller in self._callers.values())
-
-    @property
-    def has_state(self) -> bool:
-        """Whether any agent's `predict` has returned a recurrent state."""
-        return any(caller.has_state for caller in self._callers.values())
 
     def actions(self, observations: list[dict[str, Any]], starts: Array) -> list[dict[str, Any]]:
         """The users' actions by name, for their observations by name, in a batch of one env."""

@@ -126,20 +126,22 @@ def compare(
     `env_id` and `env_kwargs` set the scenario. An agent that brings its own env plays with that
     env's id, action options and wrappers. Your envs and models are left as they were.
 
-    If nothing depends on time, the slots come from 100 short episodes. If the scenario does, or if
-    an agent or a wrapper remembers anything, all agents play whole episodes.
+    The slots come from 100 short episodes if nothing in the scenario depends on time, and each
+    agent is one of ours, a non-recurrent Stable-Baselines3 model with at most `VecNormalize`, or in
+    a plain Turns or -v1 env. Otherwise all agents play at least 20 whole episodes. The global
+    generators of Python, NumPy and torch are seeded while an agent plays, and restored afterwards.
 
     Args:
-        env_id: an env id, or an env from `gym.make`, with or without wrappers. Agents that bring
-            no env of their own, named ones included, play through that env's wrappers.
+        env_id: an env id, or an env from `gym.make`, with or without wrappers. A function, a torch
+            module or a loaded model plays through that env. With an id, it needs a `Player`. Named
+            agents play without wrappers, unless they are in a `Player`.
         agents: one agent, a list, or a dict from labels to agents. An agent is a name such as
             "optimal", the path of a saved policy or of a run folder, a Stable-Baselines3 model, a
             `Player`, or a function from an observation to an action. The default is the id's
             pretrained and reference agents. Inside a dict, a list is one agent with several
             training seeds. So is a folder from `meco train --seeds`, or one of `.zip` files.
         slots: how many slots each agent plays. It is rounded up if whole episodes are played.
-            If a step is one arriving task, it counts tasks. There, and in a `SlottedProblem` with a
-            `reference`, at least 20 episodes are played.
+            If a step is one arriving task, it counts tasks.
         seed: chooses the slots. Training with the same seed sees other slots.
         env_kwargs: arguments for the env, as for `gym.make`, `max_episode_steps` included.
         per_slot: give a row for each agent and slot instead, with the numbers of its `info`.
@@ -171,17 +173,14 @@ def compare(
         - `seeds`: the number of an agent's training seeds. Its ratio is the geometric mean over
           them, and its interval covers both the seeds and the episodes.
         - `note`: for an agent with an infeasible slot, how to get a ratio.
-        - `warning`: a few words for each warning about this row, if any row has one.
+        - `warning`: why this row's ratio is 0 or not finite, if any row's is.
         - `mean_late_users`, `mean_cost`: the means over all slots of `info["late_users"]` and
           `info["cost"]`. They are present if any agent has an infeasible slot.
 
     Raises:
-        ValueError: if an agent is unknown, or cannot be played as it was trained.
+        ValueError: if an agent is unknown or cannot be played as it was trained, or if its row
+            would be wrong, as when its wrappers change the slots. The message names the fix.
         TypeError: if an argument is unknown.
-
-    Warns:
-        UserWarning: if a row could mislead, for example because an agent's wrappers changed the
-            slots. The message names the fix.
 
     Example:
         >>> from meco_agents import compare

@@ -1,6 +1,9 @@
 """The arguments in which the scenario of an agent's own env differs from a comparison's."""
 
+import contextlib
+import functools
 import inspect
+import pickle
 from typing import Any
 
 import gymnasium as gym
@@ -8,7 +11,6 @@ import numpy as np
 
 from meco_env.inner import JOINT, checks, same_scenario, simulator_for
 
-from .memory import snapshot
 from .trial import Trial
 
 
@@ -16,15 +18,23 @@ def _equal(first: Any, second: Any) -> bool:
     """Whether two values of an argument are the same number, array or model."""
     if first is second:
         return True
-    try:
+    with contextlib.suppress(TypeError, ValueError):
         if np.array_equal(first, second):
             return True
         if np.isscalar(first) != np.isscalar(second) and np.all(np.equal(first, second)):
             return True  # one number, and the same number for each user
-    except (TypeError, ValueError):
+    if type(first) is not type(second) or inspect.isroutine(first) or inspect.isclass(first):
         return False
-    own_state = snapshot([first], [])
-    return own_state is not None and own_state == snapshot([second], [])
+    if isinstance(first, list | tuple):
+        return len(first) == len(second) and all(map(_equal, first, second))
+    if isinstance(first, dict):
+        return first.keys() == second.keys() and all(_equal(first[k], second[k]) for k in first)
+    with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+        if pickle.dumps(first) == pickle.dumps(second):
+            return True
+    # Equal objects can have different pickles, and that of a local class has none.
+    is_plain = hasattr(first, "__dict__") and not isinstance(first, functools.partial)
+    return is_plain and _equal(vars(first), vars(second))
 
 
 def _defaults(env_id: str) -> dict[str, Any]:

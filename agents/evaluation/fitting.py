@@ -8,7 +8,7 @@ import gymnasium as gym
 from meco_env.inner import Simulator, user_names
 
 from ..policies.agent import Agent
-from ..policies.wrappers import Layers, Spaces, spaces_of
+from ..policies.wrappers import Layers, Spaces, is_vec_normalize, spaces_of
 from .calling import has_known_predict
 
 
@@ -24,7 +24,7 @@ def _brief(space: Any) -> str:
     return f"{type(space).__name__}({size})"
 
 
-def misfit_of(agent: Any, spaces: Spaces) -> str:
+def _misfit_of(agent: Any, spaces: Spaces) -> str:
     """How the agent's own spaces differ from an env's, in kind, shape or bounds; "" if not."""
     for name, needed in zip(("observation_space", "action_space"), spaces, strict=True):
         own = getattr(agent, name, None)
@@ -44,7 +44,7 @@ def misfit_of(agent: Any, spaces: Spaces) -> str:
     return ""
 
 
-def resized(agent: Any, simulator: Simulator) -> Any:
+def _resized(agent: Any, simulator: Simulator) -> Any:
     """A set policy with this agent's weights for a simulator of another size, or else None."""
     policy = getattr(agent, "policy", agent)
     if has_known_predict(agent) and hasattr(type(policy), "for_spaces"):
@@ -52,8 +52,8 @@ def resized(agent: Any, simulator: Simulator) -> Any:
     return None
 
 
-def check_base(agent: Any, layers: Layers, simulator: Simulator) -> None:
-    """Raise ValueError if `simulator` has other spaces than the base of the agent's env."""
+def _check_base(agent: Any, layers: Layers, simulator: Simulator) -> None:
+    """Raise ValueError if the agent's wrappers were made around other spaces than `simulator`'s."""
     for own, needed in zip(layers.base_spaces, spaces_of(simulator), strict=True):
         if own != needed:
             raise ValueError(
@@ -64,9 +64,9 @@ def check_base(agent: Any, layers: Layers, simulator: Simulator) -> None:
             )
 
 
-def advice_if_per_user(agent: Any, simulator: Simulator) -> str:
+def _advice_if_per_user(agent: Any, simulator: Simulator) -> str:
     """The line to write, if an agent that was given as a joint one has the spaces of one user."""
-    if not simulator.form.all_at_once or misfit_of(agent, simulator.layout.user_spaces()):
+    if not simulator.form.all_at_once or _misfit_of(agent, simulator.layout.user_spaces()):
         return ""
     return (
         "if it decides for one user, give it with an env in which each user is an agent: "
@@ -80,10 +80,10 @@ def _spaces_by_user(agent: Any, layers: Layers, simulator: Simulator) -> dict[st
     if not layers.active:
         return dict.fromkeys(names, simulator.layout.user_spaces())
     # Of all wrappers, only VecNormalize is made to be moved to a VecEnv of another size.
-    movable = all(type(layer).__name__ == "VecNormalize" for layer in layers.active)
+    movable = all(map(is_vec_normalize, layers.active))
     if movable and spaces_of(layers.vec_wrappers[0]) == simulator.layout.user_spaces():
         return dict.fromkeys(names, layers.spaces)
-    check_base(agent, layers, simulator)
+    _check_base(agent, layers, simulator)
     return layers.users or {}
 
 
@@ -97,7 +97,7 @@ def _check_names(agents: Mapping[str, Any], names: list[str]) -> None:
         )
 
 
-def check_users(agent: Any, layers: Layers, simulator: Simulator) -> None:
+def _check_users(agent: Any, layers: Layers, simulator: Simulator) -> None:
     """Raise ValueError unless one agent, or a dict with one for each user, fits every user."""
     spaces = _spaces_by_user(agent, layers, simulator)
     if isinstance(agent, Mapping) and layers.vec_wrappers:
@@ -108,8 +108,33 @@ def check_users(agent: Any, layers: Layers, simulator: Simulator) -> None:
     agents = agent if isinstance(agent, Mapping) else dict.fromkeys(spaces, agent)
     _check_names(agents, list(spaces))
     for name, own in agents.items():
-        if misfit := misfit_of(own, spaces[name]):
+        if misfit := _misfit_of(own, spaces[name]):
             raise ValueError(
                 f"{misfit} for {name}; an agent that decides for all users needs the Gymnasium "
                 "env, and any other needs the env that it was trained on, with its wrappers"
             )
+
+
+def fitted(agent: Any, layers: Layers, simulator: Simulator) -> Any:
+    """The agent for its env with this simulator at the base. Raises ValueError if it misfits."""
+    if layers.users:
+        _check_users(agent, layers, simulator)
+        return agent
+    if isinstance(agent, Mapping):
+        raise ValueError(
+            "a dict with an agent for each user needs an env in which each user is an agent; give "
+            f"Player(agents, meco_env.parallel_env({layers.env_id!r}))"
+        )
+    if layers.active:
+        _check_base(agent, layers, simulator)
+    else:
+        agent = _resized(agent, simulator) or agent
+    fix = (
+        "give Player(agent, env) the env that it was trained on, with its wrappers, and give "
+        "env_kwargs the options that it was made for. On the command line, give --env and --set"
+    )
+    if isinstance(agent, Agent):
+        agent, fix = agent.for_env(simulator), "to play it unwrapped, give it without the Player"
+    if misfit := _misfit_of(agent, layers.spaces if layers.active else spaces_of(simulator)):
+        raise ValueError(f"{misfit}; {_advice_if_per_user(agent, simulator) or fix}")
+    return agent

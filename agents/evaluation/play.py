@@ -1,21 +1,27 @@
-"""Playing all agents of a comparison on the same slots, and checking that they did."""
+"""Playing all agents of a comparison on the same slots."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from meco_env.inner import JOINT, is_built_in, watching_stale_reads, why_not_repeatable
 
+from ..generators import seeded
 from ..policies.agent import as_keywords
 from ..policies.reference import CLAIRVOYANT
 from ..policies.resolver import agent_names
-from .batch_runner import NoBound, play_at_random
-from .cautions import Cautions
+from .batch_runner import NoBound
+from .cautions import warn_if_no_finite_ratio, warn_of_other_scenario, warn_of_rewards
 from .contestants import contestants_of
 from .differences import as_arguments, scenario_differences
-from .loop_runner import LoopRunner
 from .players import Prepared, prepare_agent
 from .results import Keep, Results, mean_violations
 from .trial import Schedule, Trial
+
+# A feasible action may pass a limit by 1e-6, and so its objective may be a little below the bound.
+_LEAST_RATIO = 1 - 1e-4
 
 
 class Row(NamedTuple):
@@ -30,64 +36,54 @@ class Row(NamedTuple):
     seed: int | None = None
 
 
-def _play_each(
-    trial: Trial, agents: dict[str, Prepared], keep: Keep | None, cautions: Cautions
-) -> dict[str, Results]:
-    """Play all agents. If one needs whole episodes, those before it play whole episodes too."""
-    lengths = {agent.own_length for agent in agents.values()} - {None}
-    schedule = trial.schedule(lengths.pop() if len(lengths) == 1 else None)
-    results: dict[str, Results] = {}
-    # Only agents in the loop can turn out to need them, so they go first.
-    waiting = sorted(agents, key=lambda label: not isinstance(agents[label].runner, LoopRunner))
-    stale = set()
-    while waiting:
-        label = waiting.pop(0)
-        with trial.progress.of(f"playing {label}"), watching_stale_reads() as reads:
-            played = agents[label].runner.play(schedule, keep)
-        if reads:
-            stale.add(label)
-        if played.schedule != schedule:
-            schedule = played.schedule
-            waiting = [*results, *waiting]
-        results[label] = played
-    for label in sorted(stale, key=str):
-        cautions.of_stale_reads(label)
-    return {label: results[label] for label in agents}
+@contextlib.contextmanager
+def _naming(label: str) -> Iterator[None]:
+    """Begin the message of a refusal with the agent that it is about."""
+    try:
+        yield
+    except ValueError as error:
+        if type(error) is ValueError:
+            error.args = (f"agent {label!r}: {error}",)
+        raise
 
 
-def _check_slots(
-    trial: Trial, agents: dict[str, Prepared], results: dict[str, Results], cautions: Cautions
-) -> None:
-    """Check what each agent played against the comparison's slots."""
-    batched = [label for label in agents if not isinstance(agents[label].runner, LoopRunner)]
-    if batched:
-        expected = results[batched[0]].slot_ids
-    else:
-        expected = play_at_random(trial, next(iter(results.values())).schedule).slot_ids
-    if trial.layers and trial.layers.active:  # the call's env sets the slots, with its wrappers
-        wrapped = [
-            label
-            for label, agent in agents.items()
-            if agent.layers and _same_wrappers(agent.layers.active, trial.layers.active)
-        ]
-        if wrapped:
-            cautions.of_repeats(wrapped, results[wrapped[0]].slot_ids, expected)
-            expected = results[wrapped[0]].slot_ids
-    for label, played in results.items():
-        cautions.of_other_slots(label, played, expected)
-
-
-def _check_model(trial: Trial, agents: dict[str, Prepared], cautions: Cautions) -> None:
-    """Check that a user's own code lets the episodes repeat."""
+def _check_model(trial: Trial) -> None:
+    """Raise ValueError if a user's own code keeps the episodes from repeating."""
     # A reference agent needs that of a built-in problem too, which may have a user's channel model.
     if is_built_in(type(trial.problem)) and not trial.problem.scoring.agent:
         return
     if cause := why_not_repeatable(trial.simulator_for(JOINT, {}).problem):
-        cautions.of_faulty_model(agents, cause)
+        raise ValueError(f"the results on {trial.env_id} would be wrong, because {cause}")
 
 
-def _same_wrappers(first: list[Any], second: list[Any]) -> bool:
-    return list(map(type, first)) == list(map(type, second))
+def _check_ratios(label: str, results: Results, trial: Trial) -> None:
+    scoring, ratios = trial.problem.scoring, results.ratio[results.feasible]
+    if beaten := np.count_nonzero(ratios < _LEAST_RATIO * scoring.least_ratio):
+        raise ValueError(
+            f"{label!r} has a ratio below 1 in {beaten:,} of {ratios.size:,} slots, down to "
+            f"{np.nanmin(ratios):.4g}, so {scoring.name} is not a true bound; check the problem's "
+            "bound or optimum against what a step computes"
+        )
+
+
+def _play(label: str, agent: Prepared, schedule: Schedule, keep: Keep | None) -> Results:
+    """Play one agent. Raises ValueError if its results are known to be wrong."""
+    trial = agent.trial
+    with (
+        _naming(label),
+        trial.progress.of(f"playing {label}"),
+        seeded(trial.seed),
+        watching_stale_reads() as stale_reads,
+    ):
+        results = agent.runner.play(schedule, keep)
+    if stale_reads:
+        raise ValueError(
+            f"{label!r} read an env that was not being played, so it decided on the wrong slot; "
+            "give Player(agent, env) the very env object that the agent reads. It must be a single "
+            "env, and not a vector env or a function that makes one"
+        )
+    _check_ratios(label, results, trial)
+    return results
 
 
 def _trained_on(trial: Trial, agent: Prepared, schedule: Schedule) -> str:
@@ -116,7 +112,7 @@ def _why_no_ratio(agent: Prepared) -> str:
 def _notes(trial: Trial, agent: Prepared, results: Results) -> dict[str, Any]:
     scoring = trial.problem.scoring
     stated = {
-        "options": as_keywords(agent.options),
+        "options": as_keywords(agent.simulator.action_options) if agent.playable else "",
         "relative_to": scoring.agent,
         "playable": agent.playable,
     }
@@ -149,12 +145,18 @@ def play_all(trial: Trial, agents: Any, keep: Keep | None = None) -> list[Row]:
     if agents is None:
         return _play_named_agents(trial)
     runs = contestants_of(agents, trial.env_id)
-    ready = {label: prepare_agent(run.agent, trial) for label, run in runs.items()}
-    cautions = Cautions(trial)
-    cautions.before_play(ready)
-    _check_model(trial, ready, cautions)
-    results = _play_each(trial, ready, keep, cautions)
-    _check_slots(trial, ready, results, cautions)
+    ready = {}
+    for label, run in runs.items():
+        with _naming(label):
+            ready[label] = prepare_agent(run.agent, trial)
+    _check_model(trial)
+    warn_of_rewards(trial, ready)
+    lengths = {agent.own_length for agent in ready.values()} - {None}
+    schedule = trial.schedule(
+        all(agent.allows_short for agent in ready.values()),
+        lengths.pop() if len(lengths) == 1 else None,
+    )
+    results = {label: _play(label, agent, schedule, keep) for label, agent in ready.items()}
     some_infeasible = not all(each.always_feasible for each in results.values())
     rows = []
     for label, agent in ready.items():
@@ -162,13 +164,11 @@ def play_all(trial: Trial, agents: Any, keep: Keep | None = None) -> list[Row]:
         if some_infeasible:
             notes |= mean_violations(results[label])
         if "trained_on" in notes and not trial.names_scenario:
-            cautions.of_other_scenario(label, notes["trained_on"])
-        cautions.of_wrappers(label, agent, results[label])
-        cautions.of_ratios(label, results[label])
-        if cautions.by_label[label]:
-            notes["warning"] = "; ".join(cautions.by_label[label])
+            warn_of_other_scenario(label, notes["trained_on"])
+        if words := warn_if_no_finite_ratio(trial, label, results[label]):
+            notes["warning"] = words
         run = runs[label]
-        is_reference = agent.shipped and run.agent in (trial.problem.scoring.agent, "optimal")
+        is_reference = agent.named and run.agent in (trial.problem.scoring.agent, "optimal")
         played = results[label]._replace(is_reference=is_reference)
         rows.append(Row(run.label, played, notes, run.seed))
     return rows

@@ -1,25 +1,27 @@
-"""How each kind of agent is played as it was trained, or why it cannot be."""
+"""Which env each agent plays through, or why it cannot be played."""
 
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from meco_env.inner import ENVS, TURNS, Problem, Simulator, checks
 
+from ..generators import seeded
 from ..policies.agent import Agent
 from ..policies.reference import references
-from ..policies.resolver import agent_for, best_interface, is_rounded_in_turns, make_agent, resolve
+from ..policies.resolver import agent_for, best_interface, is_rounded_in_turns, resolve
 from ..policies.saved import Policy
-from ..policies.wrappers import Layers, comes_from, layers_of, spaces_of
+from ..policies.seeds import Seeds
+from ..policies.wrappers import Layers, is_normaliser, is_vec_normalize, layers_of
 from .batch_runner import BatchRunner, BoundRunner
 from .calling import is_memoryless
 from .differences import as_arguments, scenario_differences
-from .fitting import advice_if_per_user, can_act, check_base, check_users, misfit_of, resized
+from .fitting import can_act, fitted
 from .loop_runner import LoopRunner
-from .memory import may_hold_scenario
-from .results import Keep, Results
-from .trial import TEST, Schedule, Trial
+from .normalisers import refuse_lost_vec_normalize, refuse_new_statistics
+from .results import Results
+from .trial import TEST, Trial
 
 
 @dataclass(frozen=True)
@@ -28,25 +30,27 @@ class Player:
 
     With `env`, that env says how the agent sees and acts: its id, its action options and its
     wrappers. The comparison replaces only the scenario at its base, and leaves the env as it was.
+    Of a vector env, it plays the first sub-environment, inside the vector env's own wrappers.
 
-    With `wrap`, the comparison makes a plain env of its scenario, and `wrap` adds the wrappers. Use
-    this if a wrapper reads the scenario when it is made, or if the agent's env is in another
-    process. The plain env has the id and the action options of `env`, or else of a
-    Stable-Baselines3 model's own env, or else of the comparison.
+    With `wrap`, the comparison makes a plain env of its scenario, and `wrap` adds the wrappers. It
+    is needed on another scenario than the env's, unless the wrappers only keep records or are
+    `NormalizeObservation`, `NormalizeReward` or `VecNormalize`. The plain env has the id and the
+    action options of `env`, or else of a Stable-Baselines3 model's own env, or else of the
+    comparison.
 
     If `env` is from `meco_env.parallel_env`, or from `make_sb3_vec_env(per_user=True)`, each user
     is an agent, and is called with its own observation. `wrap` then gets an env of that sort.
 
     Args:
         agent: an object with Stable-Baselines3's `predict`, a function from one observation to
-            one action, or a torch module. It may read `env.unwrapped.slot` of this same env.
-            With `wrap`, it may also be a name such as "optimal". With a PettingZoo env, it is one
-            agent that all users share, or a dict with an agent for each user's name.
-        env: a Gymnasium env, a PettingZoo `ParallelEnv` or a Stable-Baselines3 VecEnv, with its
-            wrappers, or a function without arguments that makes one of those. With `wrap`, it has
-            no wrappers.
-        wrap: a function from an env to the wrapped env or VecEnv, such as a wrapper's class. It is
-            called anew for each scenario.
+            one action, a torch module, a name such as "optimal", or a path. It may read
+            `env.unwrapped.slot` of this same env. With a PettingZoo env, it is one agent that all
+            users share, or a dict with an agent for each user's name.
+        env: a Gymnasium env or vector env, a PettingZoo `ParallelEnv` or a Stable-Baselines3
+            VecEnv, with its wrappers, or a function without arguments that makes one of those.
+            With `wrap`, it has no wrappers.
+        wrap: a function from an env to the wrapped env or vector env, such as a wrapper's class.
+            It is called anew for each scenario.
 
     Raises:
         ValueError: if the agent is of none of these kinds.
@@ -58,8 +62,8 @@ class Player:
         >>> always_offload = Player(lambda observation: 1, gym.make("MECO-TDMA-Turns-v0"))
         >>> stacked = lambda env: gym.wrappers.FrameStackObservation(env, 2)
         >>> by_margin = Player(lambda frames: frames[-1, ::9], wrap=stacked)
-        >>> table = compare("MECO-TDMA-v1", {"a": always_offload, "b": by_margin}, slots=20)
-        >>> table.feasible.tolist()
+        >>> agents = {"a": always_offload, "b": by_margin}
+        >>> compare("MECO-TDMA-v1", agents, env_kwargs={"num_users": 3}).feasible.tolist()
         [1.0, 1.0]
     """
 
@@ -74,21 +78,21 @@ class Player:
             raise TypeError(
                 f"wrap must be a function from an env to the wrapped env, got {self.wrap!r}"
             )
-        if self.wrap and isinstance(self.agent, str | os.PathLike):
+        if isinstance(self.agent, str | os.PathLike):
             return
         for agent in self.agent.values() if isinstance(self.agent, Mapping) else [self.agent]:
             if not can_act(agent):
                 raise ValueError(
-                    "a Player's agent must have predict(), or be a function or a torch module, got "
-                    f"{agent!r}"
+                    "a Player's agent must be a name, a path, a function or a torch module, or "
+                    f"have predict(), got {agent!r}"
                 )
 
 
-class Runner(Protocol):
-    """Plays one agent."""
+class InPlainEnv(Player):
+    """A model in a plain env of the comparison, which the command line's flags describe."""
 
-    def play(self, schedule: Schedule, keep: Keep | None = None) -> Results:
-        """Play the schedule's slots, or whole episodes if the agent needs them."""
+    def __post_init__(self) -> None:
+        """It has neither `env` nor `wrap`."""
 
 
 class Prepared(NamedTuple):
@@ -96,36 +100,57 @@ class Prepared(NamedTuple):
 
     Attributes:
         simulator: one of the form in which it plays, on the trial's scenario.
-        options: the action options that it plays under.
-        layers: the env through which it plays, if it has one.
+        allows_short: whether it is known to carry nothing from one slot to the next.
         own_arguments, own_length: the arguments and the episode length of the env that it
             brought, if it brought one.
-        shipped: whether it is one of this package's named agents.
-        playable: False for a bound that no agent can reach.
-        assumed: whether it came without an env, so that its options are a guess.
-        expects_plain_env: whether it is one of this package's agents, and no `Player` has asked
-            for its wrappers.
-        made_for: if its wrappers may hold values of another scenario, the arguments of that.
-        rounded: whether it is a solver whose decisions are rounded to those of a Turns id.
+        named: whether it is one of this package's named agents, without wrappers.
     """
 
     trial: Trial
-    runner: Runner
+    runner: BatchRunner | BoundRunner | LoopRunner
     simulator: Simulator
-    options: dict[str, Any]
-    layers: Layers | None = None
+    allows_short: bool = True
     own_arguments: dict[str, Any] | None = None
     own_length: int | None = None
-    shipped: bool = False
-    playable: bool = True
-    assumed: bool = False
-    expects_plain_env: bool = False
-    made_for: str = ""
-    rounded: bool = False
+    named: bool = False
+
+    @property
+    def playable(self) -> bool:
+        """False for a bound that no agent can reach."""
+        return not isinstance(self.runner, BoundRunner)
 
     def play(self) -> Results:
         """Play the agent alone."""
-        return self.runner.play(self.trial.schedule())
+        return self.runner.play(self.trial.schedule(self.allows_short))
+
+
+def prepare_agent(agent: Any, trial: Trial) -> Prepared:
+    """Check any agent that `compare` takes, and choose how it is played. Nothing is played yet."""
+    agent = resolve(agent, trial.env_id)
+    if isinstance(agent, str | Policy):
+        return _named(agent, trial)._replace(named=isinstance(agent, str))
+    if isinstance(agent, Agent):
+        return _from_make_agent(agent, trial)._replace(named=agent.made_as is not None)
+    if isinstance(agent, InPlainEnv):
+        plain = trial.plain_env(trial.simulator.form.kind, {})
+        return _through(agent.agent, layers_of(plain), trial)
+    if isinstance(agent, Player) and agent.wrap:
+        return _wrapped_anew(agent, agent.wrap, trial)
+    if isinstance(agent, Player):
+        return _in_own_env(agent.agent, _env_of(agent), trial)
+    if not (can_act(agent) or isinstance(agent, Mapping)):
+        raise ValueError(f"an agent must be a name, a path or have predict(), got {agent!r}")
+    if _env_of_model(agent) is not None:
+        return _in_own_env(agent, _env_of_model(agent), trial)
+    if trial.layers:
+        options = trial.simulator.action_options  # env_kwargs may have changed those of the env
+        return _through(agent, trial.layers._replace(action_options=options), trial)
+    env = "meco_env.parallel_env(...)" if isinstance(agent, Mapping) else "env"
+    raise ValueError(
+        f"the {getattr(agent, '__name__', type(agent).__name__)} comes without an env, so its "
+        f"action options and wrappers are not known; give Player(agent, {env}) with the env that "
+        "it was trained on, or give compare that env in place of the id"
+    )
 
 
 def _check_problem(problem: type[Problem], trial: Trial) -> None:
@@ -136,74 +161,34 @@ def _check_problem(problem: type[Problem], trial: Trial) -> None:
         )
 
 
-def _without_wrappers(agent: Any, trial: Trial, simulator: Simulator) -> Prepared:
-    interface = simulator.form.kind, simulator.action_options
-    runner: Runner
-    if is_memoryless(agent):
-        runner = BatchRunner(trial, agent, *interface)
+def _unwrapped(agent: Agent, simulator: Simulator, trial: Trial) -> Prepared:
+    runner = BatchRunner(trial, agent, simulator.form.kind, simulator.action_options)
+    return Prepared(trial, runner, simulator)
+
+
+def _named(found: str | Policy, trial: Trial) -> Prepared:
+    """A reference agent, a bound, "pretrained" or a saved policy, in the form that suits it."""
+    reference = references(trial.problem).get(found) if isinstance(found, str) else None
+    if reference and reference.bound:
+        if reference.extra:
+            checks.import_extra(*reference.extra)
+        return Prepared(trial, BoundRunner(trial, reference.bound), trial.simulator)
+    found, kind, options = best_interface(found, trial.simulator)
+    simulator = trial.simulator_for(kind, options)
+    agent = agent_for(found, lambda: [simulator], check_range=trial.purpose == TEST)
+    return _unwrapped(agent, simulator, trial)
+
+
+def _from_make_agent(agent: Agent, trial: Trial, exactly: bool = True) -> Prepared:
+    """It takes on the trial's scenario. With `exactly`, a solver is not rounded to turns."""
+    _check_problem(type(agent.problem), trial)
+    name = agent.made_as or ""
+    if exactly and agent.in_turns and is_rounded_in_turns(name, trial.problem, trial.problem.given):
+        prepared = _named(name, trial)
     else:
-        runner = LoopRunner(trial, agent, None, *interface)
-    return Prepared(trial, runner, simulator, simulator.action_options)
-
-
-def _own_rewards(trial: Trial, kind: str, arguments: dict[str, Any]) -> dict[str, Any]:
-    """A wrapper or a planning agent may use the rewards, so they stay those of the user's env."""
-    defaults = {} if kind == TURNS else trial.problem.reward_defaults
-    return {name: arguments.get(name, value) for name, value in defaults.items()}
-
-
-def _made_for(trial: Trial, layers: Layers) -> str:
-    """The arguments in which an env differs from the trial, if its wrappers may have kept them."""
-    differences = scenario_differences(trial, layers.arguments)
-    if not differences:
-        return ""
-    plain = trial.plain_env(layers.kind, layers.action_options)
-    plain.reset(seed=0)
-    suspect = any(may_hold_scenario(layer, plain) for layer in layers.active)
-    return as_arguments(differences) if suspect else ""
-
-
-def _dict_needs_users(env_id: str) -> ValueError:
-    return ValueError(
-        "a dict with an agent for each user needs an env in which each user is an agent; give "
-        f"Player(agents, meco_env.parallel_env({env_id!r}))"
-    )
-
-
-def _fitted(agent: Any, layers: Layers, simulator: Simulator) -> Any:
-    """A joint agent for this simulator at the base of its env. Raises ValueError if it misfits."""
-    check_base(agent, layers, simulator)
-    if isinstance(agent, Agent):
-        agent = agent.for_env(simulator)
-    if misfit := misfit_of(agent, layers.spaces):
-        fix = "give Player the env that it was trained on, with its wrappers"
-        if isinstance(agent, Agent):
-            fix = "to play it without the wrappers, give make_agent(name, env.unwrapped)"
-        raise ValueError(f"{misfit}; {advice_if_per_user(agent, simulator) or fix}")
-    return agent
-
-
-def _through(agent: Any, trial: Trial, layers: Layers, options: dict[str, Any]) -> Prepared:
-    """The agent in a user's env, whose base gets the trial's scenario and these action options."""
-    _check_problem(ENVS[layers.env_id].problem, trial)
-    simulator = trial.simulator_for(layers.kind, options)
-    if layers.users:
-        check_users(agent, layers, simulator)
-    elif isinstance(agent, Mapping):
-        raise _dict_needs_users(layers.env_id)
-    elif not layers.active and (same_weights := resized(agent, simulator)):
-        agent = same_weights
-    else:
-        agent = _fitted(agent, layers, simulator)
-    options = simulator.action_options | options
-    runner: Runner
-    if is_memoryless(agent) and not layers.active:
-        runner = BatchRunner(trial, agent, layers.kind, options, per_user=bool(layers.users))
-        return Prepared(trial, runner, simulator, simulator.action_options, layers)
-    rewards = _own_rewards(trial, layers.kind, layers.arguments)
-    runner = LoopRunner(trial, agent, layers, layers.kind, options | rewards)
-    made_for = _made_for(trial, layers)
-    return Prepared(trial, runner, simulator, simulator.action_options, layers, made_for=made_for)
+        simulator = trial.simulator_for(agent.kind, agent.options)
+        prepared = _unwrapped(agent.for_env(simulator), simulator, trial)
+    return prepared._replace(own_arguments=agent.problem.given, own_length=agent.episode_length)
 
 
 def _env_of(player: Player) -> Any:
@@ -211,9 +196,18 @@ def _env_of(player: Player) -> Any:
     return player.env() if is_factory else player.env
 
 
-def _own_env(agent: Any) -> Any:
+def _env_of_model(agent: Any) -> Any:
     """The env that a Stable-Baselines3 model has, or None."""
     return agent.get_env() if hasattr(agent, "get_env") else None
+
+
+def _in_own_env(agent: Any, env: Any, trial: Trial) -> Prepared:
+    layers = layers_of(env)
+    if isinstance(agent, Agent) and not (layers.active or layers.users):
+        prepared = _from_make_agent(agent, trial, exactly=False)
+    else:
+        prepared = _through(agent, layers, trial)
+    return prepared._replace(own_arguments=layers.arguments, own_length=layers.episode_length)
 
 
 def _base_for_wrap(player: Player) -> Layers | None:
@@ -226,147 +220,79 @@ def _base_for_wrap(player: Player) -> Layers | None:
                 f"one has a {type(layers.active[0]).__name__}; add that in wrap, or leave wrap out"
             )
         return layers
-    if _own_env(player.agent) is None:
+    if _env_of_model(player.agent) is None:
         return None
-    layers = layers_of(_own_env(player.agent), only_base=True)
-    for stack in layers.stacks:
-        if any(layer is stack.layers[0] for layer in stack.active):
-            raise ValueError(
-                f"the model's env has its own class {type(stack.layers[0]).__name__}, which wrap= "
-                "would leave out; give Player(agent, env) without wrap"
-            )
+    layers = layers_of(_env_of_model(player.agent), only_base=True)
+    if layers.stack and any(layer is layers.stack.layers[0] for layer in layers.active):
+        raise ValueError(
+            f"the model's env has its own class {type(layers.active[0]).__name__}, which wrap= "
+            "would leave out; give Player(agent, env) without wrap"
+        )
     return layers
 
 
-def _prepare_with_wrap(player: Player, wrap: Callable[[Any], Any], trial: Trial) -> Prepared:
-    """Make the agent's env anew, around a plain env of the trial's scenario."""
+def _wrapped_anew(player: Player, wrap: Callable[[Any], Any], trial: Trial) -> Prepared:
+    """Make the agent's env around a plain env of the trial's scenario."""
     own = _base_for_wrap(player)
     if own:
         _check_problem(ENVS[own.env_id].problem, trial)
-        kind, options, arguments = own.kind, own.action_options, own.arguments
+        kind, options = own.kind, own.action_options | _rewards(trial, own.kind, own.arguments)
     else:
-        kind, options, arguments = trial.simulator.form.kind, {}, trial.problem.given
-    plain = trial.plain_env(
-        kind, options | _own_rewards(trial, kind, arguments), like=own or trial.layers
-    )
-    wrapped = wrap(plain)
-    layers = layers_of(wrapped)
-    inside = [layer for stack in layers.stacks for layer in stack.layers] + layers.vec_wrappers
-    if not any(layer is plain or layer is plain.unwrapped for layer in inside):
+        kind = trial.simulator.form.kind
+        options = _rewards(trial, kind, trial.problem.given)
+    plain = trial.plain_env(kind, options, like=own or trial.layers)
+    with seeded(trial.seed):
+        layers = layers_of(wrap(plain))
+    if not any(layer is plain or layer is plain.unwrapped for layer in layers.all):
         raise ValueError("wrap must return the env that it is given, inside wrappers")
-    agent = player.agent
-    if isinstance(agent, str | os.PathLike):
-        if layers.users:
-            raise ValueError(f"{agent!r} decides for all users, so give it without this Player")
-        agent = resolve(agent, trial.env_id)
-        if not can_act(agent):
-            agent = make_agent(player.agent, wrapped)
-    prepared = _through(agent, trial, layers, layers.action_options)
+    prepared = _through(player.agent, layers, trial, made_anew=True)
     if own:
         return prepared._replace(own_arguments=own.arguments, own_length=own.episode_length)
     return prepared
 
 
-def _prepare_player(player: Player, trial: Trial) -> Prepared:
-    if player.wrap is not None:
-        return _prepare_with_wrap(player, player.wrap, trial)
-    layers = layers_of(_env_of(player))
-    agent = player.agent
-    if isinstance(agent, Agent) and not (layers.active or layers.users):
-        prepared = _prepare_own_agent(agent, trial)
-    else:
-        prepared = _through(agent, trial, layers, layers.action_options)
-    return prepared._replace(own_arguments=layers.arguments, own_length=layers.episode_length)
+def _rewards(trial: Trial, kind: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """A wrapper or a planning agent may use the rewards, so they stay those of the user's env."""
+    defaults = {} if kind == TURNS else trial.problem.reward_defaults
+    return {name: arguments.get(name, value) for name, value in defaults.items()}
 
 
-def _prepare_own_agent(agent: Agent, trial: Trial) -> Prepared:
-    """An agent of this package, without wrappers. It takes on the trial's scenario."""
-    _check_problem(type(agent.problem), trial)
-    simulator = trial.simulator_for(agent.kind, agent.options)
-    prepared = _without_wrappers(agent.for_env(simulator), trial, simulator)
-    return prepared._replace(own_arguments=agent.problem.given, own_length=agent.episode_length)
+def _refuse_wrappers_of_another_scenario(layers: Layers, trial: Trial) -> None:
+    """A wrapper may have read the scenario when it was made."""
+    others = [layer for layer in layers.active if not is_normaliser(layer)]
+    if others and (differences := scenario_differences(trial, layers.arguments)):
+        raise ValueError(
+            f"the {type(others[0]).__name__} of the agent's env was made for "
+            f"{as_arguments(differences)}, which is another scenario; give Player(agent, wrap=...)"
+            ", which makes the wrappers anew for each scenario, or give compare the agent's env "
+            "in place of the id"
+        )
 
 
-def _prepare_made_agent(agent: Agent, trial: Trial) -> Prepared:
-    """An agent from `make_agent`."""
-    rounded = agent.kind == TURNS and is_rounded_in_turns(
-        agent.made_as, trial.problem, trial.problem.given
-    )
-    if agent.wrapped_env is not None:
-        prepared = _prepare_player(Player(agent, agent.wrapped_env), trial)
-        prepared = prepared._replace(rounded=rounded)
-    elif rounded and agent.made_as:
-        _check_problem(type(agent.problem), trial)
-        prepared = _prepare_at_its_best(agent.made_as, trial)
-        prepared = prepared._replace(own_arguments=agent.problem.given)
-    else:
-        prepared = _prepare_own_agent(agent, trial)
-    return prepared._replace(shipped=agent.made_as is not None, expects_plain_env=True)
-
-
-def _prepare_at_its_best(found: str | Policy, trial: Trial) -> Prepared:
-    found, kind, options = best_interface(found, trial.simulator)
-    simulator = trial.simulator_for(kind, options)
-    agent = agent_for(found, lambda: [simulator], check_range=trial.purpose == TEST)
-    return _without_wrappers(agent, trial, simulator)
-
-
-def _prepare_named(found: str | Policy, trial: Trial) -> Prepared:
-    """A reference agent, a bound, "pretrained" or a saved policy."""
-    reference = references(trial.problem).get(found) if isinstance(found, str) else None
-    if reference and reference.bound:
-        if reference.extra:
-            checks.import_extra(*reference.extra)
-        runner = BoundRunner(trial, reference.bound)
-        return Prepared(trial, runner, trial.simulator, {}, playable=False)
-    if not (trial.layers and trial.layers.active) or trial.layers.users:
-        return _prepare_at_its_best(found, trial)
-    simulator = trial.simulator
-    if reference and not simulator.in_turns:
-        needed = trial.simulator_for(simulator.form.kind, reference.required_options)
-        if spaces_of(needed) == spaces_of(simulator):
-            simulator = needed
-    agent = agent_for(found, lambda: [simulator])
-    prepared = _through(agent, trial, trial.layers, simulator.action_options)
-    rounded = is_rounded_in_turns(found, trial.problem, trial.problem.given)
-    return prepared._replace(rounded=simulator.in_turns and rounded)
-
-
-def _prepare_without_env(agent: Any, trial: Trial) -> Prepared:
-    """A user's agent that brings no env. It gets the call's env, or a plain one that fits it."""
-    layers, own = trial.layers, trial.simulator
-    if layers and (layers.active or layers.users or not misfit_of(agent, layers.spaces)):
-        # A loaded model does not say whether it was trained under VecNormalize.
-        assumed = comes_from(agent, "stable_baselines3") and not layers.active_vec_wrappers
-        return _through(agent, trial, layers, own.action_options)._replace(assumed=assumed)
-    if isinstance(agent, Mapping):
-        raise _dict_needs_users(trial.env_id)
-    fix = ""
-    for kind in dict.fromkeys([own.form.kind, *own.problem.forms()]):
-        simulator = trial.simulator_for(kind, {})
-        fitting = resized(agent, simulator) or agent
-        if not misfit_of(fitting, spaces_of(simulator)):
-            return _without_wrappers(fitting, trial, simulator)._replace(assumed=True)
-        fix = fix or advice_if_per_user(agent, simulator)
-    fix = fix or (
-        "give env_kwargs the options that it was made for, or give it with its env and wrappers: "
-        "Player(agent, env)"
-    )
-    raise ValueError(f"{misfit_of(agent, spaces_of(own))}; {fix}")
-
-
-def prepare_agent(agent: Any, trial: Trial) -> Prepared:
-    """Check any agent that `compare` takes, and choose how it is played."""
+def _through(agent: Any, layers: Layers, trial: Trial, made_anew: bool = False) -> Prepared:
+    """The agent in a user's env, whose base gets the trial's scenario."""
+    _check_problem(ENVS[layers.env_id].problem, trial)
+    simulator = trial.simulator_for(layers.kind, layers.action_options)
     agent = resolve(agent, trial.env_id)
+    if isinstance(agent, Seeds):
+        raise agent.one_run_needed()
     if isinstance(agent, str | Policy):
-        prepared = _prepare_named(agent, trial)
-        return prepared._replace(shipped=isinstance(agent, str), expects_plain_env=True)
-    if isinstance(agent, Player):
-        return _prepare_player(agent, trial)
-    if isinstance(agent, Agent):
-        return _prepare_made_agent(agent, trial)
-    if not (can_act(agent) or isinstance(agent, Mapping)):
-        raise ValueError(f"an agent must be a name, a path or have predict(), got {agent!r}")
-    if _own_env(agent) is not None:
-        return _prepare_player(Player(agent, _own_env(agent)), trial)
-    return _prepare_without_env(agent, trial)
+        agent = agent_for(agent, lambda: [simulator])
+    agents = list(agent.values()) if isinstance(agent, Mapping) else [agent]
+    if not made_anew:
+        _refuse_wrappers_of_another_scenario(layers, trial)
+        for each in agents:
+            refuse_lost_vec_normalize(each, layers)
+    refuse_new_statistics(layers)
+    agent = fitted(agent, layers, simulator)
+
+    options = simulator.action_options | layers.action_options
+    memoryless = all(map(is_memoryless, agents)) and all(map(is_vec_normalize, layers.active))
+    if memoryless and not isinstance(agent, Mapping):
+        batched = BatchRunner(trial, agent, layers.kind, options, bool(layers.users), layers.active)
+        return Prepared(trial, batched, simulator)
+    runner = LoopRunner(
+        trial, agent, layers, options | _rewards(trial, layers.kind, layers.arguments)
+    )
+    resets_every_slot = simulator.form.one_slot_episodes and not layers.active
+    return Prepared(trial, runner, simulator, allows_short=memoryless or resets_every_slot)

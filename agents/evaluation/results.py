@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_env.inner import Array, Problem, Record, custom_rewards, is_built_in
+from meco_env.inner import Array, Problem, Record, Step, custom_rewards, is_built_in
 
 from .trial import Schedule, Trial
-from .wrapper_effects import WrapperEffects
 
 # Values by name. Those of one slot have a row per episode; those of episodes are (episodes, slots).
 Values = dict[str, Array]
 # Gives further values to keep of a finished slot.
 Keep = Callable[[Record], Values]
 # The keys of the values that every problem has. No key of an `info` starts with "_".
-_SLOT_ID, _OBJECTIVE, _REFERENCE, _FEASIBLE = "_slot_id", "_objective", "_reference", "_feasible"
+SLOT_ID, REFERENCE, _OBJECTIVE, _FEASIBLE = "_slot_id", "_reference", "_objective", "_feasible"
 _SUM, _COUNT = "_sum of ", "_count of "
 _DROPPED, _TASKS = "_dropped", "_tasks"
 # The columns that show how far an agent is from being feasible, and their keys in `info`.
@@ -39,7 +38,7 @@ class Results(NamedTuple):
         reference: the value that it is divided by.
         ratio: their ratio. All are NaN if any period is infeasible.
         feasible: whether the period counts and its constraints were met.
-        counted: False after the end of an episode, and after the last slot that was asked for.
+        counted: False after the last slot that was asked for.
         decision_time: the agent's seconds per slot.
         kept: the further columns of a table with a row for each period, and what `Keep` gave.
         means: the further columns of the agent's row, which are means over all that it played.
@@ -47,7 +46,6 @@ class Results(NamedTuple):
         lengths: the slots that count in each episode.
         slot_ids: a checksum of each slot that counts, in the order of play.
         sums: for each of the `means` of a problem's own results, what it is the mean of.
-        wrapper_effects: what the agent's wrappers were seen to do.
         is_reference: whether the agent is the one that ratios are divided by.
     """
 
@@ -63,7 +61,6 @@ class Results(NamedTuple):
     lengths: Array
     slot_ids: Array
     sums: dict[str, Sums] = {}
-    wrapper_effects: WrapperEffects = WrapperEffects()
     is_reference: bool = False
 
     @property
@@ -96,8 +93,8 @@ def values_of(record: Record, trial: Trial, keep: Keep | None) -> Values:
     """What a comparison keeps of a finished slot."""
     step = record.step
     values = trial.problem.scoring.details(step.info)
-    values[_SLOT_ID] = _checksums(record.drawn)
-    values[_OBJECTIVE], values[_REFERENCE] = step.objective, record.reference
+    values[SLOT_ID] = _checksums(record.drawn)
+    values[_OBJECTIVE], values[REFERENCE] = step.objective, record.reference
     values[_FEASIBLE] = np.full(len(step.reward), step.feasible)
     tasks = record.drawn.get("tasks")
     if tasks is not None and tasks.dtype.names:  # the slots of a `Scenario`
@@ -120,10 +117,22 @@ def stacked(slots: list[Values]) -> Values:
     return {key: np.stack([values[key] for values in slots], axis=1) for key in slots[0]}
 
 
-def _padded(array: Array, length: int) -> Array:
-    padding = [(0, 0)] * array.ndim
-    padding[1] = (0, length - array.shape[1])
-    return np.pad(array, padding) if array.shape[1] < length else array
+def joined(slots: list[Values]) -> Values:
+    """The rows of several `Values`, one after the other."""
+    return {key: np.concatenate([values[key] for values in slots]) for key in slots[0]}
+
+
+def as_one_record(records: list[Record], references: Array) -> Record:
+    """The records of one episode, as a record with a row for each slot and these `references`."""
+    steps = [record.step for record in records]
+    step = Step(
+        np.concatenate([each.reward for each in steps]),
+        joined([each.info for each in steps]),
+        np.concatenate([each.objective for each in steps if each.objective is not None]),
+        np.hstack([each.feasible for each in steps]),
+    )
+    drawn = joined([record.drawn for record in records])
+    return Record(step, references, drawn, joined([each.averaged for each in records]), None)
 
 
 @np.errstate(invalid="ignore")  # the mean of no values is NaN
@@ -157,27 +166,16 @@ def results_of(batches: list[Values], trial: Trial, schedule: Schedule, seconds:
 
     Episodes after those that hold the schedule's slots are left out.
     """
-    lengths = np.concatenate([[b[_SLOT_ID].shape[1]] * len(b[_SLOT_ID]) for b in batches])
-    lengths = lengths[: np.searchsorted(lengths.cumsum(), schedule.slots) + 1]
-    longest = max(batch[_SLOT_ID].shape[1] for batch in batches)
-    values = {
-        key: np.concatenate([_padded(batch[key], longest) for batch in batches])[: len(lengths)]
-        for key in batches[0]
-    }
+    values = {key: rows[: schedule.episodes] for key, rows in joined(batches).items()}
+    lengths = np.full(schedule.episodes, schedule.length)
     if not schedule.whole:
         lengths[-1] -= lengths.sum() - schedule.slots
-    counted = np.arange(longest) < lengths[:, None]
+    counted = np.arange(schedule.length) < lengths[:, None]
 
     problem, scoring = trial.problem, trial.problem.scoring
-    if scoring.whole_episodes and lengths.min() < schedule.length:
-        raise ValueError(
-            f"the agent's env ended an episode after {lengths.min()} of its {schedule.length} "
-            "steps, so the episode's cost is not known; take out the wrapper or the "
-            "max_episode_steps that ends it, and set horizon instead"
-        )
-    slot_ids = values.pop(_SLOT_ID)[counted]
+    slot_ids = values.pop(SLOT_ID)[counted]
     objective = scoring.totals(values.pop(_OBJECTIVE))
-    reference = scoring.totals(values.pop(_REFERENCE))
+    reference = scoring.totals(values.pop(REFERENCE))
     feasible = scoring.totals(~(values.pop(_FEASIBLE) & counted)) == 0
     means_by_period, means, sums = _take_means(values, counted, problem)
     return Results(

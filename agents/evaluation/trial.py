@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -10,10 +10,10 @@ import numpy as np
 
 import meco_env
 from meco_env import inner
-from meco_env.inner import ENVS, OWN, TURNS, Problem, Simulator, checks
+from meco_env.inner import ENVS, OWN, TURNS, Array, Problem, Simulator, checks
 
 from ..policies.wrappers import Layers, is_pettingzoo_env, is_vec_env, layers_of
-from .progress import ProgressBar
+from .progress import Progress
 
 # One seed gives unrelated slots for each of these purposes, so test slots are never trained on.
 TEST, TRAINING, VALIDATION = range(3)
@@ -21,6 +21,8 @@ MAX_SLOTS = 10_000_000
 MAX_SEED = 2**63 - 1
 # Intervals resample episodes. So where time does not matter, slots come from this many short ones.
 _SHORT_EPISODES = 100
+_LEAST_WHOLE_EPISODES = 20  # Fewer give a poor interval.
+_FIXED_LENGTH = 10  # the slots of an episode of a benchmark's task in which time does not matter
 
 
 def episode_seeds(seed: int, purpose: int, episodes: int) -> list[int]:
@@ -49,11 +51,6 @@ class Schedule(NamedTuple):
         """How many episodes hold the slots."""
         return math.ceil(self.slots / self.length)
 
-    def in_whole_episodes(self) -> "Schedule":
-        """At least as many slots, in whole episodes."""
-        episodes = math.ceil(self.slots / self.whole_length)
-        return Schedule(episodes * self.whole_length, self.whole_length, True, self.whole_length)
-
 
 @dataclass(frozen=True)
 class Trial:
@@ -65,6 +62,9 @@ class Trial:
         episode_length: the slots of an episode, if the call stated that.
         layers: the env that the call gave in place of an id, if it did.
         names_scenario: whether the call gave an env, or any argument of the scenario.
+        always_whole: whether whole episodes are played, whatever the agents are.
+        progress: shows how far a long comparison has come.
+        known_slots: what `slots_of` has found, by schedule.
         forms: the problems made so far. Agents share them, and so all that they have computed.
     """
 
@@ -76,7 +76,11 @@ class Trial:
     episode_length: int | None = None
     layers: Layers | None = None
     names_scenario: bool = False
-    progress: ProgressBar = field(default_factory=ProgressBar)
+    always_whole: bool = False
+    progress: Progress = field(default_factory=Progress)
+    known_slots: dict[Schedule, tuple[Array, Array]] = field(
+        default_factory=dict, init=False, repr=False
+    )
     forms: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -95,8 +99,15 @@ class Trial:
         reward = self.problem.given.get("reward")
         return reward if callable(reward) else None
 
-    def schedule(self, agents_length: int | None = None) -> Schedule:
-        """The slots for agents without memory: short episodes, unless time matters anyway.
+    def with_fixed_episodes(self) -> "Trial":
+        """The same trial with episodes that do not depend on the agents, for a benchmark's task."""
+        problem = self.problem
+        usual = _FIXED_LENGTH if problem.stationary else problem.episode_steps
+        length = self.episode_length or problem.length or usual
+        return replace(self, episode_length=length, always_whole=True)
+
+    def schedule(self, allows_short: bool = True, agents_length: int | None = None) -> Schedule:
+        """Short episodes if the agents allow them and nothing depends on time, or else whole ones.
 
         `agents_length` is the episode length of the agents' own envs. The call's comes first.
         """
@@ -105,13 +116,20 @@ class Trial:
         if problem.length and (problem.terminates or not limit or limit > problem.length):
             limit = problem.length
         whole_length = limit or self.slots
-        if problem.stationary:
+        if problem.stationary and allows_short and not self.always_whole:
             length = min(
                 math.ceil(self.slots / _SHORT_EPISODES), problem.episode_steps or self.slots
             )
             return Schedule(self.slots, length, False, whole_length)
         slots_with_work = min(whole_length, problem.horizon or whole_length)
-        episodes = max(math.ceil(self.slots / slots_with_work), problem.scoring.least_episodes)
+        least = _least_episodes(problem, self.purpose)
+        if least * whole_length > MAX_SLOTS:
+            raise ValueError(
+                f"{least} whole episodes of {whole_length:,} slots are more than the limit of "
+                f"{MAX_SLOTS:,}; give env_kwargs a max_episode_steps of at most "
+                f"{MAX_SLOTS // least:,}"
+            )
+        episodes = max(math.ceil(self.slots / slots_with_work), least)
         return Schedule(episodes * whole_length, whole_length, True, whole_length)
 
     def seeds(self) -> Iterator[int]:
@@ -180,7 +198,12 @@ def _episode_length(max_episode_steps: Any, slots: int) -> int | None:
     return checks.count("max_episode_steps", max_episode_steps, MAX_SLOTS)
 
 
-def _check_length(problem: Problem, limit: int | None) -> None:
+def _least_episodes(problem: Problem, purpose: int) -> int:
+    """The fewest whole episodes. A validation gives no interval, so it may need fewer."""
+    return _LEAST_WHOLE_EPISODES if purpose == TEST else problem.scoring.least_episodes
+
+
+def _check_length(problem: Problem, limit: int | None, episodes: int) -> None:
     """Refuse episodes that are too long to be played, or that may not be cut to this `limit`."""
     if not problem.length:
         return
@@ -189,7 +212,7 @@ def _check_length(problem: Problem, limit: int | None) -> None:
             f"max_episode_steps={limit} would end an episode before its {problem.length} steps, so "
             "its cost would not be known; leave it out, and set horizon instead"
         )
-    episodes, length = problem.scoring.least_episodes, min(limit or problem.length, problem.length)
+    length = min(limit or problem.length, problem.length)
     if episodes * length > MAX_SLOTS:
         raise ValueError(
             f"with horizon={problem.horizon:,}, a comparison would play {episodes * length:,} "
@@ -235,5 +258,5 @@ def make_trial(
     if stated == -1:  # The problem may still end its episodes by itself.
         length = length and (simulator.problem.length or length)
     named = bool(layers or length or set(options) & set(simulator.problem.scenario_options))
-    _check_length(simulator.problem, length)
+    _check_length(simulator.problem, length, _least_episodes(simulator.problem, purpose))
     return Trial(env_id, simulator, slots, seed, purpose, length, layers, named)

@@ -13,7 +13,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..evaluation.cautions import AssumedEnvWarning, WrongSlotsWarning
 from ..evaluation.play import play_all
 from ..evaluation.players import Player
 from ..evaluation.statistics import feasible_share, ratio_of
@@ -104,8 +103,6 @@ def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
         raise ValueError("the learner returned None; it must return the trained agent")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("ignore", AssumedEnvWarning)
-        warnings.simplefilter("error", WrongSlotsWarning)
         (row,) = play_all(task.trial(), {run.key.learner: agent})
     run.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     if not row.notes.get("playable", True):

@@ -1,7 +1,6 @@
 """The benchmark's suites. A suite never changes: any change needs a new name, with the next -vN."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from meco_env.inner import checks
@@ -11,8 +10,6 @@ from .retired_suites import RETIRED
 
 # The seed of all test slots. It is not the default of `compare`, on whose slots users tune.
 TEST_SEED = 1_000_003
-# The slots of a test episode, where slots do not depend on each other.
-_TEST_EPISODE_SLOTS = 10
 OWN = "own"  # the name of any suite that a user makes
 
 
@@ -61,11 +58,9 @@ class SuiteTask(NamedTuple):
         return self._replace(baseline=baseline, best=best, test_options={})
 
     def trial(self) -> Trial:
-        """The test slots. In our suites they are the same for agents with memory and without."""
+        """The test slots. They are the same for agents with memory and without."""
         trial = make_trial(self.env_id, self.options | self.test_options, self.slots, TEST_SEED)
-        if self.scenario:
-            return trial
-        return replace(trial, episode_length=trial.problem.length or _TEST_EPISODE_SLOTS)
+        return trial.with_fixed_episodes()
 
     def score(self, ratio: float) -> float:
         """0 for the baseline's ratio and 1 for the best reference's, on a logarithmic scale."""

@@ -21,8 +21,6 @@ class Agent(ABC):
         kind: the form of its env: "joint", "turns", or "ordered" for a -v1 id.
         problem: the problem of its env, with that env's scenario.
         made_as: the name that `make_agent` got, if any.
-        wrapped_env: the env that `make_agent` got, if that has wrappers which may change what
-            the agent sees or does.
         episode_length: the time limit of the joint env that `make_agent` got, if it has one.
         reads_scenario: whether its actions depend on the scenario, and not only on observations.
 
@@ -36,7 +34,6 @@ class Agent(ABC):
     """
 
     made_as: str | None = None
-    wrapped_env: Any = None
     episode_length: int | None = None
     reads_scenario = True
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from meco_env.inner import checks
 
+from .wrappers import comes_from
+
 # The module of a saved model's policy class tells its algorithm. PPO and A2C share a module.
 _SB3_ALGORITHMS = {"dqn": "DQN", "sac": "SAC", "td3": "TD3"}
 _CONTRIB_ALGORITHMS = {
@@ -64,6 +66,24 @@ def load_model(path: Path, trusted: bool | None) -> Any:
             f"{path} is of an unknown algorithm; load it in a module, and name that as module:name"
         )
     return getattr(library, name).load(path, device="cpu")
+
+
+def shows_vec_normalize(agent: Any) -> bool:
+    """Whether a Stable-Baselines3 model shows that it was trained under `VecNormalize`.
+
+    An on-policy model keeps `_last_original_obs` only then, and stores it in its file. An
+    off-policy model always keeps it, so it shows nothing once it has lost its env.
+    """
+    if not comes_from(agent, "stable_baselines3"):
+        return False
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+
+    if not isinstance(agent, BaseAlgorithm):
+        return getattr(agent, "file_shows_vec_normalize", False)  # see `load_plain_policy`
+    is_on_policy = isinstance(agent, OnPolicyAlgorithm)
+    kept = is_on_policy and agent._last_original_obs is not None
+    return kept or agent.get_vec_normalize_env() is not None
 
 
 def import_agent(text: str) -> Any:

@@ -40,7 +40,6 @@ from .saved_agent import (
     warn_if_outside,
 )
 from .seeds import Seeds, load_models, load_seeds, model_files, seed_folders
-from .wrappers import has_active_wrappers
 
 PRETRAINED = "pretrained"
 
@@ -216,7 +215,7 @@ def make_agent(name: str | os.PathLike[str], env: Any) -> Agent:
         name: a reference agent such as "optimal" (`meco list` shows them), "pretrained", or the
             path of a saved `policy.npz` or of its run folder.
         env: a MECO env, single or vector, with or without wrappers. `compare` plays the agent
-            through the wrappers of this env.
+            without them, unless it is in a `Player`.
 
     Returns:
         An agent whose `predict(observation)` gives `(action, None)`, as a Stable-Baselines3 model
@@ -243,11 +242,6 @@ def make_agent(name: str | os.PathLike[str], env: Any) -> Agent:
         raise ValueError(f"make_agent takes a name or the path of a saved policy, got {name!r}")
     agent = agent_for(found, simulators)
     agent.made_as = found if isinstance(found, str) else None
-    try:
-        wrapped = has_active_wrappers(env)
-    except ValueError:  # its wrappers are out of reach, which compare will say
-        wrapped = True
-    agent.wrapped_env = env if wrapped else None
     if not agent.in_turns:
         agent.episode_length = getattr(getattr(env, "spec", None), "max_episode_steps", None)
     return agent

@@ -69,4 +69,7 @@ def load_plain_policy(path: Path) -> Any:
         ) from None
     except (zipfile.BadZipFile, EOFError, KeyError, ValueError, TypeError, RuntimeError):
         raise ValueError(f"{path} is damaged, or is no Stable-Baselines3 model") from None
+    # Only an on-policy model has a gae_lambda. `shows_vec_normalize` explains the other name.
+    is_on_policy = "gae_lambda" in data
+    policy.file_shows_vec_normalize = is_on_policy and data.get("_last_original_obs") is not None
     return policy

@@ -12,7 +12,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from meco_env.inner import Layout, stated_layout
+from meco_env.inner import Array, Layout, by_name, stated_layout
 
 from .encoders import encoder_of, version_1_inputs, version_1_size
 from .legacy_layout import NEEDS_SPACES, layout_of, may_be_stacked
@@ -29,6 +29,18 @@ def set_weights(inputs: int, hidden: int, outputs: int) -> nn.ParameterDict:
     return weights
 
 
+def _refuse_normalised(observations: Array, layout: Layout) -> None:
+    """A user whose task has no positive size counts as idle. A normaliser makes half of them so."""
+    seen = by_name(layout.features, observations.reshape(len(observations), layout.users, -1))
+    for feature in layout.features:
+        if feature.name in ("size", "load") and feature.low == 0 and seen[feature.name].min() < 0:
+            raise ValueError(
+                f"the set policy reads observations as the env gives them, but a task's "
+                f"{feature.name} is negative here; give VecNormalize norm_obs=False, or take out "
+                "the wrapper that changes observations"
+            )
+
+
 class SetNetwork(nn.Module):
     """`set_forward` as a torch module. `more_inputs` are added to those of the encoder."""
 
@@ -40,6 +52,7 @@ class SetNetwork(nn.Module):
     def prepare(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The encoder's inputs and its mask of active users, as tensors."""
         values = observations.detach().float().cpu().numpy()
+        _refuse_normalised(values, self.layout)
         inputs, active = version_1_inputs(values, self.layout)
         device = observations.device
         return torch.as_tensor(inputs, device=device), torch.as_tensor(active, device=device)
@@ -114,7 +127,8 @@ class SetPolicy(_AnySize, ActorCriticPolicy):
             `optimizer_class`. Those that shape its networks, such as `net_arch`, have no effect.
 
     Raises:
-        ValueError: if the spaces are not those of such an env, or if `use_sde=True`.
+        ValueError: if the spaces are not those of such an env, or if `use_sde=True`. Under
+            `VecNormalize` with `norm_obs=True`, `learn` raises it in its first steps.
 
     Example:
         >>> from stable_baselines3 import PPO

@@ -1,10 +1,12 @@
 """The layers of a user's env: the MECO env at its base, and the wrappers around it."""
 
+import math
 import pickle
 import re
 from typing import Any, NamedTuple
 
 import gymnasium as gym
+import numpy as np
 
 from meco_env.inner import ENVS, Simulator, user_names
 
@@ -23,12 +25,15 @@ _RECORDERS = {
 # Wrappers of these libraries that only count and check.
 _BOOKKEEPERS = {
     "Autoreset",
+    "DictInfoToList",
     "OrderEnforcing",
     "PassiveEnvChecker",
     "RecordEpisodeStatistics",
     "TimeLimit",
     "VecCheckNan",
 }
+# Wrappers of these libraries that hold nothing of a scenario but running statistics.
+_NORMALISERS = {"NormalizeObservation", "NormalizeReward", "VecNormalize"}
 _LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
 _FIX = (
     "give its wrappers as a function, Player(agent, wrap=...), or an env that is in this process, "
@@ -51,13 +56,27 @@ def records(layer: Any) -> bool:
     return _is_one_of(layer, _RECORDERS)
 
 
+def is_normaliser(layer: Any) -> bool:
+    """Whether a layer is one of the libraries' own normalisers, unchanged."""
+    return _is_one_of(layer, _NORMALISERS) and not _has_replaced_methods(layer)
+
+
+def is_vec_normalize(layer: Any) -> bool:
+    """Whether a layer is Stable-Baselines3's own `VecNormalize`, unchanged."""
+    return is_normaliser(layer) and type(layer).__name__ == "VecNormalize"
+
+
+def _has_replaced_methods(layer: Any) -> bool:
+    return not {"step", "reset", "action_masks"}.isdisjoint(vars(layer))
+
+
 def _is_ours(module: str) -> bool:
     return module.startswith(("meco_env.", "meco_agents."))
 
 
 def _is_passive(layer: Any) -> bool:
     """Whether a layer is known to leave observations and actions as a plain MECO env has them."""
-    if {"step", "reset", "action_masks"} & set(vars(layer)):  # replaced on this one object
+    if _has_replaced_methods(layer):
         return False
     return _is_ours(type(layer).__module__) or _is_one_of(layer, _RECORDERS | _BOOKKEEPERS)
 
@@ -115,7 +134,7 @@ def _stack(env: Any) -> Stack:
 
 
 class Layers(NamedTuple):
-    """A Gymnasium env, a PettingZoo env or a Stable-Baselines3 VecEnv, as its layers.
+    """A Gymnasium env or vector env, a PettingZoo env or a VecEnv, as its layers.
 
     Attributes:
         env_id, action_options: how an agent sees and acts at the base.
@@ -123,10 +142,10 @@ class Layers(NamedTuple):
         base_spaces, spaces: the observation and action spaces of the base, and of the whole. Where
             each user is an agent, the latter are those of the first one.
         episode_length: the steps after which the base's episodes are truncated, if known.
-        stacks: the Gymnasium or PettingZoo envs. There are none if a VecEnv holds them in other
-            processes, or holds one native vector env.
-        vec_wrappers: the wrappers of a VecEnv, from the inside to the outside.
-        num_envs: how many envs a VecEnv has at its base, or else 1.
+        stack: the Gymnasium or PettingZoo env, or a vector env's first one. It is None if that is
+            a plain env in another process, or a row of a native vector env.
+        vec_base, vec_wrappers: the innermost vector env or VecEnv, if there is one, and its
+            wrappers from the inside to the outside.
         users: if each user is an agent, the spaces of each by its name.
         credit: how the base rewards each user, if it does.
     """
@@ -137,9 +156,9 @@ class Layers(NamedTuple):
     base_spaces: Spaces
     spaces: Spaces
     episode_length: int | None
-    stacks: list[Stack]
-    vec_wrappers: list[Any]
-    num_envs: int
+    stack: Stack | None
+    vec_base: Any = None
+    vec_wrappers: list[Any] = []
     users: dict[str, Spaces] | None = None
     credit: str | None = None
 
@@ -149,15 +168,22 @@ class Layers(NamedTuple):
         return ENVS[self.env_id].form.kind
 
     @property
-    def active_vec_wrappers(self) -> list[Any]:
-        """The VecEnv's wrappers that may change what an agent sees or does."""
-        return [wrapper for wrapper in self.vec_wrappers if not _is_passive(wrapper)]
+    def all(self) -> list[Any]:
+        """The layers of the `stack`, and then the `vec_wrappers`."""
+        return (self.stack.layers if self.stack else []) + self.vec_wrappers
+
+    @property
+    def played_vec_wrappers(self) -> list[Any]:
+        """The `vec_wrappers` that an agent plays through. There are none if all are passive."""
+        if all(map(_is_passive, self.vec_wrappers)):
+            return []
+        return [w for w in self.vec_wrappers if not (records(w) or _is_ours(type(w).__module__))]
 
     @property
     def active(self) -> list[Any]:
         """All layers that may change what an agent sees or does."""
-        in_stacks = [layer for stack in self.stacks for layer in stack.active]
-        return in_stacks + self.active_vec_wrappers
+        outside = [wrapper for wrapper in self.vec_wrappers if not _is_passive(wrapper)]
+        return (self.stack.active if self.stack else []) + outside
 
 
 def spaces_of(env: Any) -> Spaces:
@@ -186,9 +212,7 @@ def _layers_of_one(env: Any) -> Layers:
         spaces_of(simulator),
         next(iter(users.values())) if users else spaces_of(env),
         None if simulator.form.one_slot_episodes else min(limits, default=None),
-        [stack],
-        vec_wrappers=[],
-        num_envs=1,
+        stack,
         users=users,
         credit=simulator.credit,
     )
@@ -211,7 +235,7 @@ def _base_out_of_reach(venv: Any) -> Layers:
     if not ENVS[env_id].form.one_slot_episodes and venv.has_attr("_max_episode_steps"):
         length = venv.get_attr("_max_episode_steps")[0]
     spaces = spaces_of(venv)
-    return Layers(env_id, options, arguments | options, spaces, spaces, length, [], [], 1)
+    return Layers(env_id, options, arguments | options, spaces, spaces, length, None)
 
 
 def _refuse_wrappers_out_of_reach(venv: Any) -> None:
@@ -229,7 +253,7 @@ def _refuse_wrappers_out_of_reach(venv: Any) -> None:
 def _refuse_own_steps(venv: Any) -> None:
     """A comparison replaces the innermost VecEnv, so what a user added to that would be lost."""
     for method in _VEC_METHODS:
-        module = getattr(venv, method).__module__
+        module = getattr(venv, method, venv.step).__module__
         if not (_is_ours(module) or module.startswith(_LIBRARIES)):
             raise ValueError(
                 f"the {type(venv).__name__} has its own {method}, which a comparison cannot play; "
@@ -242,8 +266,60 @@ def is_vec_env(env: Any) -> bool:
     return comes_from(env, "stable_baselines3") and hasattr(env, "num_envs")
 
 
+def _transforms_alike(layer: Any, envs: gym.vector.AsyncVectorEnv) -> bool:
+    """Whether a new `TransformObservation` does what the trained one does. It may have learned."""
+    if envs.closed:
+        return False
+    seen = layer.env.observation_space
+    probe = np.linspace(-1, 1, math.prod(seen.shape), dtype=np.float32).reshape(seen.shape)
+    return np.array_equal(envs.call("observation", probe)[0], layer.observation(probe))
+
+
+def _layers_in_another_process(envs: gym.vector.AsyncVectorEnv) -> Layers:
+    """Make the first sub-environment again in this process, with its running statistics."""
+    layers = _layers_of_one(envs.env_fns[0]())
+    observing = [layer for layer in layers.active if isinstance(layer, gym.ObservationWrapper)]
+    for layer in layers.active:
+        is_known = type(layer).__module__.startswith("gymnasium.")
+        if type(layer) is gym.wrappers.TransformObservation:  # Only the outermost can be asked.
+            is_known = layer is observing[-1] and _transforms_alike(layer, envs)
+        if not is_known:
+            raise ValueError(
+                f"the {type(layer).__name__} is in another process, so what it has learned is out "
+                "of reach; train with a SyncVectorEnv, or give Player(agent, wrap=...)"
+            )
+    normalisers = [layer for layer in layers.active if "obs_rms" in vars(layer)]
+    if normalisers and (envs.closed or len(normalisers) > 1):
+        raise ValueError(
+            "the statistics of NormalizeObservation can be read only from an AsyncVectorEnv that "
+            "is open, and has one such wrapper; close it later, or train with a SyncVectorEnv"
+        )
+    for normaliser in normalisers:
+        normaliser.obs_rms = envs.get_attr("obs_rms")[0]
+    return layers
+
+
+def _layers_of_vector(env: gym.vector.VectorEnv) -> Layers:
+    base: Any = env
+    wrappers: list[Any] = []
+    while isinstance(base, gym.vector.VectorWrapper):
+        wrappers.insert(0, base)
+        base = base.env
+    _refuse_own_steps(base)
+    if isinstance(base, gym.vector.SyncVectorEnv):
+        layers = _layers_of_one(base.envs[0])
+    elif isinstance(base, gym.vector.AsyncVectorEnv):
+        layers = _layers_in_another_process(base)
+    else:
+        layers = _layers_of_one(base)._replace(stack=None)
+        if not base.simulator.form.one_slot_episodes:
+            layers = layers._replace(episode_length=base._max_episode_steps)
+    spaces = env.single_observation_space, env.single_action_space
+    return layers._replace(spaces=spaces, vec_base=base, vec_wrappers=wrappers)
+
+
 def layers_of(env: Any, only_base: bool = False) -> Layers:
-    """The layers of a Gymnasium env, a PettingZoo env or a Stable-Baselines3 VecEnv.
+    """The layers of a Gymnasium env or vector env, a PettingZoo env or a VecEnv.
 
     With `only_base`, wrappers that are out of reach are passed over.
 
@@ -251,7 +327,7 @@ def layers_of(env: Any, only_base: bool = False) -> Layers:
         ValueError: if there is no MECO env at the base, or if a wrapper is out of reach.
     """
     if isinstance(env, gym.vector.VectorEnv):
-        raise ValueError(f"a Gymnasium vector env cannot be compared on; {_FIX}")
+        return _layers_of_vector(env)
     if not is_vec_env(env):
         return _layers_of_one(env)
     inner = env
@@ -266,7 +342,7 @@ def layers_of(env: Any, only_base: bool = False) -> Layers:
             "SuperSuit, with its wrappers: Player(model, meco_env.parallel_env(env_id))"
         )
     if hasattr(inner, "envs"):
-        layers = _layers_of_one(inner.envs[0])._replace(stacks=[_stack(e) for e in inner.envs])
+        layers = _layers_of_one(inner.envs[0])
     else:
         layers = _base_out_of_reach(inner)
         if not only_base:
@@ -277,17 +353,4 @@ def layers_of(env: Any, only_base: bool = False) -> Layers:
         names = user_names(vec_wrappers[0].num_envs // inner.num_envs)
         users = dict.fromkeys(names, spaces_of(env))
         layers = layers._replace(users=users, credit=vec_wrappers[0].credit)
-    return layers._replace(
-        spaces=spaces_of(env), vec_wrappers=vec_wrappers, num_envs=inner.num_envs
-    )
-
-
-def has_active_wrappers(env: Any) -> bool:
-    """Whether an env of any kind may show or do something else than the MECO env at its base."""
-    if isinstance(env, gym.vector.VectorEnv):
-        while isinstance(env, gym.vector.VectorWrapper):
-            if not _is_passive(env):
-                return True
-            env = env.env
-        return any(_stack(each).active for each in getattr(env, "envs", ()))
-    return bool(layers_of(env).active)
+    return layers._replace(spaces=spaces_of(env), vec_base=inner, vec_wrappers=vec_wrappers)

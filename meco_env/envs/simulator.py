@@ -39,12 +39,13 @@ class Record(NamedTuple):
 
     Attributes:
         step: the step that finished it.
-        reference: its bound, or its objective for the reference agent in the same episodes.
+        reference: its bound, or its objective for the reference agent in the same episodes. It
+            is None unless the simulator is `scored`.
         drawn, averaged, played: see `Episodes.draws`, `Episodes.averaged` and `Episodes.played`.
     """
 
     step: Step
-    reference: Array
+    reference: Array | None
     drawn: dict[str, Array]
     averaged: dict[str, Array]
     played: Any
@@ -60,9 +61,8 @@ class Simulator:
         copies: how many copies of each generator's episode are played, from the next reset on.
         rendered: whether `scene` will be asked for.
         scored: whether each finished slot is set against its reference, from the next reset on.
-        record: if it is a list and `scored` is set, a `Record` of each finished slot is appended.
+        record: if it is a list, a `Record` of each finished slot is appended.
         resets: how many times it has been reset.
-        last_action: the action of the last step, if it is `scored`.
         credit: how each user is rewarded, if each is an agent. See `make_users_agents`.
         user_rewards: with a `credit`, those rewards in the last step, shaped (episodes, users).
         watcher: if there is one, it is told of resets and steps. One that is set on this class
@@ -73,7 +73,6 @@ class Simulator:
     rendered = False
     scored = False
     resets = 0
-    last_action: Array = np.empty(0)
     credit: str | None = None
     user_rewards: Array = np.empty(0)
     watcher: Watcher | None = None
@@ -173,8 +172,8 @@ class Simulator:
         episodes, reference = self.require_reset(), None
         if self.credit == MARGINAL:
             if_neutral = rewards_if_neutral(episodes, action, self.layout.observation_size)
-        if self.scored:
-            step, reference = self._scored_step(episodes, action)
+        if self.scored or self.record is not None:
+            step, reference = self._recorded_step(episodes, action)
         else:
             step = episodes.step(action)
         if self.credit == MARGINAL:
@@ -187,12 +186,14 @@ class Simulator:
             self.watcher.after_step(self, step, reference)
         return step
 
-    def _scored_step(self, episodes: Episodes, action: Array) -> tuple[Step, Array | None]:
+    def _recorded_step(self, episodes: Episodes, action: Array) -> tuple[Step, Array | None]:
         drawn = {} if self.record is None else episodes.draws()
-        step, self.last_action = episodes.step(action), action
+        step, reference = episodes.step(action), None
         if step.objective is None:
             return step, None
-        reference = self.problem.scoring.reference(self.problem, episodes, self._reference_episodes)
+        if self.scored:
+            scoring = self.problem.scoring
+            reference = scoring.reference(self.problem, episodes, self._reference_episodes)
         if self.record is not None:
             averaged = episodes.averaged(step)
             self.record.append(Record(step, reference, drawn, averaged, episodes.played))

@@ -7,7 +7,6 @@ from meco_agents.evaluation.statistics import interval
 from meco_env import ReplayChannel, Slot, System, solvers
 from tests.draws import draw
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*came without an env")
 TDMA = "MECO-TDMA-v0"
 
 
@@ -27,7 +26,7 @@ def test_the_table_of_a_scenario_with_one_possible_slot():
     slot = Slot(**fields | {"bits": [3e5, 3e5], "gain": [1e-6, 1e-9]})
     best, equal = (f(System(), slot).energy for f in (solvers.tdma_optimal, solvers.tdma_equal))
     options = fields | {"channel": ReplayChannel([[1e-6, 1e-9]])}
-    table = compare(TDMA, ["optimal", "equal", Constant(-1)], 7, env_kwargs=options)
+    table = compare(gym.make(TDMA, 2, **options), ["optimal", "equal", Constant(-1)], 7)
     assert list(table.index) == ["optimal", "equal", "Constant"]
     assert table.energy_ratio.tolist() == pytest.approx([1, equal / best, np.nan], nan_ok=True)
     assert table.median_energy.tolist() == pytest.approx([best, equal, np.nan], nan_ok=True)
@@ -73,8 +72,9 @@ def test_the_reference_has_the_ratio_1_for_certain():
 
 def test_all_agents_get_the_same_slots_and_a_new_seed_gives_others():
     first, second, third = Constant(1), Constant(0), Constant(1)
-    assert list(compare(TDMA, {"a": first, "b": second}, 200).index) == ["a", "b"]
-    compare(TDMA, third, 200, seed=1)
+    env = gym.make(TDMA, max_episode_steps=10)
+    assert list(compare(env, {"a": first, "b": second}, 200).index) == ["a", "b"]
+    compare(env, third, 200, seed=1)
     assert np.array_equal(first.seen, second.seen) and len(first.seen) == 200
     assert len({seen.tobytes() for seen in first.seen + third.seen}) == 400
 

@@ -28,6 +28,7 @@ def test_the_optimum_is_a_step_at_its_threshold(env_id):
     assert list(why.gap.values()) == pytest.approx([1, 1], abs=1e-5) and why.agreement > 0.999
     users = why.users[~np.isclose(why.users.priority, why.users.threshold, 1e-6, 0)]
     assert len(why.users) == 3030 and why.users.slot.max() == 100
+    users = users.dropna(subset="offload_share")  # A dropped task leaves nothing to decide.
     np.testing.assert_allclose(users.offload_share, users.priority > users.threshold, atol=1e-3)
 
 
@@ -50,7 +51,8 @@ def test_the_command_writes_the_rows_and_the_picture(meco):
 
 
 def test_per_slot_rows_add_up_to_the_table():
-    rows = compare(TDMA_IDS[0], {"equal": "equal", "local": all_local()}, 205, per_slot=True)
+    agents = {"equal": "equal", "local": all_local()}
+    rows = compare(TDMA_IDS[0], agents, 205, per_slot=True)
     assert rows.groupby("agent").feasible.agg(["size", "sum"]).values.tolist() == [
         [205, 205],
         [205, 0],
@@ -58,4 +60,4 @@ def test_per_slot_rows_add_up_to_the_table():
     equal = rows[rows.agent == "equal"]
     np.testing.assert_allclose(equal.energy / equal.lower_bound, equal.energy_ratio)
     mean = np.exp(np.log(equal.energy_ratio).mean())
-    assert mean == pytest.approx(compare(TDMA_IDS[0], "equal", 205).energy_ratio.item())
+    assert mean == pytest.approx(compare(TDMA_IDS[0], agents, 205).energy_ratio["equal"])

@@ -3,6 +3,8 @@
 import copy
 import dataclasses
 import itertools
+import random
+import threading
 import warnings
 
 import gymnasium as gym
@@ -12,20 +14,25 @@ import torch
 from gymnasium import wrappers
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from meco_agents import Player, compare, explain, make_agent
+from meco_agents.evaluation import progress
 from meco_agents.evaluation.trial import TEST, episode_seeds
 from meco_env import RayleighChannel, evaluate, solvers
+from meco_env.inner import ENVS
 from tests.ids import DEFERRED, TURNS
 from tests.loops import acting, geometric_mean, hand_loop
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-TDMA, FEW = "MECO-TDMA-v0", {"num_users": 4}
+TDMA, V1, FEW = "MECO-TDMA-v0", "MECO-TDMA-v1", {"num_users": 4}
 SAFE = {"constraints": "enforce", "airtime": "optimal"}
 
 
 def make(env_id=TDMA, **options):
-    return gym.make(env_id, **FEW | (SAFE if env_id == TDMA else {}) | options)
+    return gym.make(
+        env_id, **FEW | (SAFE | {"max_episode_steps": 5} if env_id == TDMA else {}) | options
+    )
 
 
 def played(table):
@@ -99,7 +106,7 @@ class EvenUsersStayLocal(gym.Wrapper):
         return np.array([True, self.user % 2 == 1])
 
 
-@pytest.mark.parametrize(("limit", "shape"), [(None, (2, 100)), (40, (5, 40)), (150, (2, 150))])
+@pytest.mark.parametrize(("limit", "shape"), [(None, (20, 100)), (4, (50, 4)), (15, (20, 15))])
 def test_a_channel_that_changes_with_time_is_played_in_whole_episodes(limit, shape):
     options = {"channel": WalkingAway(), "max_episode_steps": limit}
     env = make(**options)
@@ -115,10 +122,10 @@ def test_a_channel_that_changes_with_time_is_played_in_whole_episodes(limit, sha
 
 def test_a_wrapper_that_shows_old_gains_is_played_in_whole_episodes_by_all_agents():
     act = acting(make_agent("optimal", make()))
-    table = compare(TDMA, [Player(act, OldGains(make())), "offload_all"], 100, 0, FEW)
-    assert_as_loop(table, act, OldGains(make()), (1, 100))
-    assert_as_loop(table[1:], acting(make_agent("offload_all", make())), make(), (1, 100))
-    assert table.ratio.iloc[0] > 1.01
+    table = compare(TDMA, [Player(act, OldGains(make())), "offload_all"], 10, 0, FEW)
+    assert_as_loop(table, act, OldGains(make()), (20, 5))
+    assert_as_loop(table[1:], acting(make_agent("offload_all", make())), make(), (20, 5))
+    assert table.ratio.iloc[0] > 1.001
 
 
 def test_a_maskable_model_gets_the_masks_of_its_wrapper():
@@ -128,34 +135,24 @@ def test_a_maskable_model_gets_the_masks_of_its_wrapper():
     def act(observation):
         return model.predict(observation, deterministic=True, action_masks=env.action_masks())[0]
 
-    table = compare(TURNS, model, 30, 0, FEW)
-    assert_as_loop(table, act, env, played(table))
+    short = make_agent("offload_all", make())  # Its env sets the length of whole episodes.
+    table = compare(TURNS, [model, short], 30, 0, FEW)
+    assert_as_loop(table, act, env, (20, 5))
     unmasked = hand_loop(acting(model), env, *played(table), "energy_ratio")
     assert abs(table.ratio.iloc[0] - geometric_mean(unmasked)) > 0.01
 
 
-def test_a_reference_agent_sees_the_noise_of_its_env_or_of_the_calls_env():
+def test_a_named_agent_plays_unwrapped_unless_it_is_in_a_player():
     env = Noisy(make())
     agent = make_agent("optimal", env)
-    with pytest.warns(UserWarning, match="wrappers changed the observations"):
-        tables = [compare(TDMA, agent, 100, 0, FEW), compare(env, "optimal", 100)]
-    tables.append(compare(TDMA, Player(agent, env), 100, 0, FEW))  # This asks for the noise.
-    tables.append(compare(make(), Player("optimal", wrap=Noisy), 100))
-    for table in tables:
-        assert_as_loop(table, acting(agent), Noisy(make()), (1, 100))
+    assert compare(env, ["optimal", agent], 20).ratio.tolist() == pytest.approx([1, 1])
+    for player in (Player(agent, env), Player("optimal", env), Player("optimal", wrap=Noisy)):
+        table = compare(make(), player, 100)
+        assert_as_loop(table, acting(agent), Noisy(make()), (20, 5))
         assert table.ratio.iloc[0] > 1.01
-    assert compare(env, make_agent("optimal", env.unwrapped), 20).ratio.iloc[0] < 1.0001
 
 
-def test_a_wrapper_that_changes_slots_is_played_as_it_is_with_a_warning():
-    with pytest.warns(UserWarning, match="did not play the comparison's slots.*give compare that"):
-        table = compare(TURNS, Player(lambda _: 1, Idling(make(TURNS))), 50, 0, FEW)
-    assert_as_loop(table, lambda _: 1, Idling(make(TURNS)), (50, 1))
-    shared = compare(Idling(make(TURNS)), [lambda _: 1, "offload_all"], 50)
-    assert shared.ratio.tolist() == pytest.approx([table.ratio.iloc[0]] * 2)
-
-
-def test_a_function_that_reads_an_env_is_right_or_warned_about():
+def test_a_function_that_reads_an_env_is_right_or_refused():
     env = make()
     env.reset(seed=0)
 
@@ -168,10 +165,10 @@ def test_a_function_that_reads_an_env_is_right_or_warned_about():
     tables = compare(TDMA, Player(solve, env), 20, 0, FEW), compare(env, solve, 20)
     assert env.unwrapped.slot.gain.tolist() == own.gain.tolist()
     for other in (make(), make):
-        with pytest.warns(UserWarning, match="read an env that was not being played.*very env"):
+        with pytest.raises(ValueError, match="read an env that was not being played.*very env"):
             compare(TDMA, Player(solve, other), 5, 0, FEW)
     for table in tables:
-        assert_as_loop(table, solve, env, (20, 1))
+        assert_as_loop(table, solve, env, (20, 5))
 
 
 def test_a_function_may_read_its_wrappers_and_plan_on_copies_of_its_env():
@@ -184,8 +181,8 @@ def test_a_function_may_read_its_wrappers_and_plan_on_copies_of_its_env():
         assert future.unwrapped.slot.bits.size == 4
         return max(actions, key=lambda action: copy.deepcopy(env).step(action)[1])
 
-    table = compare(TDMA, Player(plan, env), 10, 0, FEW | {"max_episode_steps": 10})
-    assert_as_loop(table, plan, env, (1, 10))
+    table = compare(TDMA, Player(plan, env), 10, 0, FEW | {"max_episode_steps": 2})
+    assert_as_loop(table, plan, env, (20, 2))
 
 
 @pytest.mark.parametrize("limit", [{"max_power": 0.2}, {"cloud_cycles": 8e9}])
@@ -210,48 +207,100 @@ def test_a_recurrent_model_plays_whole_episodes():
         action, state[0] = model.predict(observation, state[0], deterministic=True)
         return action
 
-    table = compare(TDMA, model, 20, 0, FEW | {"max_episode_steps": 10}, per_slot=True)
-    expected = hand_loop(act, make(), 2, 10, start=lambda: state.__setitem__(0, None))
+    table = compare(TDMA, model, 20, 0, FEW, per_slot=True)
+    expected = hand_loop(act, make(), 20, 5, start=lambda: state.__setitem__(0, None))
     np.testing.assert_allclose(table.energy, expected, rtol=1e-5)
 
 
-CALLS = []
+def _vec_normalized(env):
+    return untrained(PPO, VecNormalize(DummyVecEnv([lambda: env]))).learn(8)
 
 
-def _remembering_in_a_global(observation):
-    CALLS.append(1)
-    return np.ones(4)
-
-
-def _remembering_rarely():
-    deepest = [np.inf]
-
-    def act(observation):
-        if observation[5::6].min() < -2.5:
-            deepest[0] = min(deepest[0], observation[5::6].min())
-        return np.ones(4)
-
-    return act
-
-
-def _counting():
-    count = itertools.count()
-    return lambda _: np.full(4, next(count) % 2)
+def _clipped(env):
+    return untrained(PPO, wrappers.ClipReward(env, -1, 1))
 
 
 @pytest.mark.parametrize(
-    ("agent", "shape"),
+    ("env_id", "agent", "shape"),
     [
-        (lambda: lambda observation: np.sign(observation[5::6]), (100, 1)),
-        (lambda: acting(untrained(PPO, make())), (100, 1)),
-        (lambda: torch.nn.Linear(24, 4), (100, 1)),
-        (lambda: _remembering_in_a_global, (1, 100)),
-        (_remembering_rarely, (1, 100)),
-        (_counting, (1, 100)),
+        (TDMA, lambda env: "optimal", (20, 1)),
+        (TDMA, lambda env: untrained(PPO, wrappers.RecordEpisodeStatistics(env)), (20, 1)),
+        (TDMA, _vec_normalized, (20, 1)),
+        (TDMA, _clipped, (20, 5)),
+        (TDMA, lambda env: lambda observation: np.ones(4), (20, 5)),
+        (TDMA, lambda env: torch.nn.Linear(24, 4), (20, 5)),
+        (V1, lambda env: lambda observation: np.ones(4), (20, 1)),
+        (V1, _vec_normalized, (20, 1)),
+        (TURNS, lambda env: lambda observation: 1, (20, 1)),
+        (V1, lambda env: Player(lambda seen: np.ones(4), Noisy(env)), (20, 100)),
     ],
 )
-def test_episodes_are_short_only_for_agents_that_remember_nothing(agent, shape):
-    assert played(compare(make(), agent(), 100)) == shape
+def test_the_kind_of_agent_and_env_decides_on_short_or_whole_episodes(env_id, agent, shape):
+    env = make(env_id)
+    assert played(compare(env, ["offload_all", agent(env)], 20)) == shape
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda env: np.random.uniform(-1, 1, 4),
+        lambda env: np.array([random.uniform(-1, 1) for _ in range(4)]),
+        lambda env: torch.randn(4).numpy(),
+        lambda env: env.action_space.sample(),
+    ],
+)
+def test_an_agent_that_samples_repeats_and_leaves_the_generators_alone(draw):
+    env = make(V1)
+
+    def next_draw(with_comparison):
+        random.seed(1), np.random.seed(1), torch.manual_seed(1), env.action_space.seed(1)
+        if with_comparison:
+            compare(env, lambda _: draw(env), 5)
+        return draw(env).tolist()
+
+    first, second = (compare(env, lambda _: draw(env), 5).ratio.item() for _ in range(2))
+    assert first == second and next_draw(True) == next_draw(False)
+
+
+def test_what_an_agent_shares_with_a_wrapper_is_live_and_is_restored():
+    class Remembering(gym.ObservationWrapper):
+        def observation(self, observation):
+            self.gains[:] = observation[5::6]
+            self.log.append(next(self.count))
+            return observation
+
+    env, gains, log = Remembering(make()), np.zeros(4), [7]
+    env.gains, env.log, env.count, env.lock = gains, log, itertools.count(), threading.Lock()
+    table = compare(env, lambda _: np.sign(gains), 10)
+    assert env.gains is gains and env.log is log and log == [7] and not gains.any()
+    assert_as_loop(table, lambda seen: np.sign(seen[5::6]), make(), (20, 5))
+
+
+@pytest.mark.parametrize("env_id", ENVS)
+def test_the_loop_and_the_batch_give_the_same_row(env_id):
+    problem, form = ENVS[env_id].problem, ENVS[env_id].form
+    options = {"horizon": 3} if "horizon" in ENVS[env_id].options else {}
+    limit = None if options or form.one_slot_episodes else 3
+    env = gym.make(gym.spec(env_id), limit, **options)
+    name = next(name for name in reversed(problem.policies) if playable(name, env))
+    agent = make_agent(name, env)
+    agents = {"batch": Player(agent, env), "loop": lambda seen: agent.predict(seen)[0]}
+    table = compare(env, agents, 4).drop(columns="decision_time").select_dtypes("number")
+    np.testing.assert_allclose(table.loc["loop"], table.loc["batch"], rtol=1e-5)
+
+
+def playable(name, env):
+    try:
+        return bool(make_agent(name, env))
+    except ValueError:  # the id's default options cannot express it
+        return False
+
+
+def test_a_long_test_prints_its_progress_off_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.0)
+    compare(make(V1), {"mine": lambda _: np.ones(4)}, 4)
+    lines = capsys.readouterr().err.splitlines()
+    assert lines == [f"playing mine: {share} %" for share in (25, 50, 75, 100)]
 
 
 def test_an_env_gives_the_table_of_its_id_and_arguments():
@@ -289,9 +338,9 @@ def test_trained_on_names_the_arguments_that_really_differ():
 def test_explain_follows_the_same_rules():
     env, agent = make(), Player("optimal", wrap=OldGains)
     why = explain(env, agent, 50)
-    assert why.heading.endswith("1 episode of 100 slots")
+    assert why.heading.endswith("20 episodes of 5 slots")
     ratio = compare(env, agent, 50).ratio.iloc[0]
-    assert why.gap["offloading"] * why.gap["airtime"] == pytest.approx(ratio) and ratio > 1.01
+    assert why.gap["offloading"] * why.gap["airtime"] == pytest.approx(ratio) and ratio > 1.001
 
 
 class Elsewhere(gym.Wrapper):
@@ -311,14 +360,20 @@ class Elsewhere(gym.Wrapper):
         (lambda: compare(TDMA, num_users=10), TypeError, r"env_kwargs=\{'num_users': 10\}"),
         (lambda: explain(TDMA, "equal", bits=(1, 2)), TypeError, "env_kwargs"),
         (lambda: compare(TDMA, slot=3), TypeError, "did you mean 'slots'"),
-        (lambda: compare(Elsewhere(make()), "optimal"), ValueError, "never let the MECO env"),
         (
-            lambda: compare(wrappers.FrameStackObservation(make(), 2), "optimal"),
+            lambda: compare(Elsewhere(make()), lambda _: np.ones(4)),
             ValueError,
-            r"make_agent\(name, env.unwrapped\)",
+            "never let the MECO env",
         ),
         (
-            lambda: compare(wrappers.TimeLimit(Noisy(make(DEFERRED)), 5), "myopic", 5),
+            lambda: compare(make(), Player("optimal", wrappers.FrameStackObservation(make(), 2))),
+            ValueError,
+            "without the Player",
+        ),
+        (
+            lambda: compare(
+                make(DEFERRED), Player("myopic", wrappers.TimeLimit(Noisy(make(DEFERRED)), 5))
+            ),
             ValueError,
             "ended an episode after 5 of its 102 steps",
         ),

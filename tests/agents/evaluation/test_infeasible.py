@@ -18,12 +18,12 @@ LOCAL = np.full(60, -1, np.float32)
 
 
 def all_local():
-    return Player(lambda observation: LOCAL, gym.make(TDMA))
+    return Player(lambda observation: LOCAL, gym.make(TDMA, max_episode_steps=1))
 
 
 def skips_large_tasks(above):
     """It plays the optimum, but does no work in the slots with more bits than `above`."""
-    env = gym.make(TDMA)
+    env = gym.make(TDMA, max_episode_steps=1)
     optimal = acting(make_agent("optimal", env))
 
     def act(observation):
@@ -79,7 +79,7 @@ def test_one_infeasible_seed_is_not_left_out(lazy):
 
 
 def test_the_advice_of_the_note_gives_a_ratio():
-    player = Player(lambda observation: LOCAL, gym.make(TDMA, constraints="enforce"))
+    player = Player(lambda observation: LOCAL, gym.make(TDMA, 1, constraints="enforce"))
     table = compare(TDMA, player, 20)
     assert table.ratio.item() > 1 and "note" not in table
 

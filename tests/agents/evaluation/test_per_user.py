@@ -107,7 +107,7 @@ def test_each_user_has_its_own_recurrent_state(as_player):
         return action
 
     values, *shape = played(V0, Player(model, env) if as_player else model, SHORT)
-    assert shape == [2, 4]
+    assert shape == [20, 4]
     assert values == pytest.approx(users_loop(act, env, *shape), rel=1e-5)
 
 
@@ -191,8 +191,7 @@ def test_a_set_policy_plays_another_number_of_users(algorithm, policy):
     values, *shape = played(V1, model, {"num_users": 5})
     assert values == pytest.approx(hand_loop(acting(larger), env, *shape), rel=1e-5)
     model.env = None  # as after loading
-    with pytest.warns(UserWarning, match="came without an env"):
-        assert played(V1, model, {"num_users": 5})[0] == values
+    assert played(env, model)[0] == values
 
 
 def test_a_sweep_over_the_number_of_users(tmp_path):
@@ -219,6 +218,7 @@ def test_mix_ups_are_refused_with_the_line_to_write():
     loaded.env = None
     line = r"Player\(\w+, meco_env.parallel_env\("
     for agent, message in [
+        (loaded, "comes without an env"),
         (Player(central, users), "decides for all users"),
         (Player(make_agent("optimal", joint), users), "decides for all users"),
         (Player("optimal", users, BaseParallelWrapper), "decides for all users"),
@@ -226,7 +226,7 @@ def test_mix_ups_are_refused_with_the_line_to_write():
         (Player(lambda seen: np.zeros(3), per_user(V1, **SMALL)), "each agent decides for one"),
         (Player(rule, joint), "shape"),
         (Player(shared, joint), line),
-        (loaded, line),
+        (Player(loaded, joint), line),
         (Player(shared, Foreign(per_user(V1))), "SuperSuit.*" + line),
         ({"user_0": rule}, line),
         (Player({"user_0": rule}, joint), line),

@@ -3,7 +3,6 @@
 import copy
 import json
 import pickle
-import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -25,7 +24,7 @@ pytestmark = [
     pytest.mark.usefixtures("energies_of_infeasible_agents"),
 ]
 TDMA, FEW = "MECO-TDMA-v0", {"num_users": 4}
-SLOTS, SHORT, WHOLE = 200, (100, 2), (2, 100)  # episodes, and the slots of each
+SLOTS, SHORT, WHOLE = 20, (20, 1), (20, 3)  # episodes, and the slots of each
 
 
 class AllOrNothing(gym.ActionWrapper):
@@ -38,7 +37,7 @@ class AllOrNothing(gym.ActionWrapper):
 
 
 def make(env_id=TDMA, **options):
-    return gym.make(env_id, **FEW, **options)
+    return gym.make(env_id, 3 if env_id == TDMA else None, **FEW, **options)
 
 
 def trained(env):
@@ -71,8 +70,9 @@ ENVS = {
 @pytest.mark.parametrize("name", ENVS)
 def test_a_model_plays_under_its_own_options_and_wrappers(name):
     model = trained(ENVS[name]())
-    env_id, shape = TURNS if name == "enforce" else TDMA, WHOLE if name == "stacked" else SHORT
-    check(model, lambda: loop(acting(model), ENVS[name](), shape), env_id)
+    env_id = TURNS if name == "enforce" else TDMA
+    shape = WHOLE if name in ("rescaled", "binary", "stacked", "stacked turns") else SHORT
+    check(model, lambda: loop(acting(model), ENVS[name](), shape), env_id, max_episode_steps=3)
 
 
 def test_normalize_observation_is_frozen_and_the_users_env_is_left_alone(tmp_path):
@@ -80,7 +80,7 @@ def test_normalize_observation_is_frozen_and_the_users_env_is_left_alone(tmp_pat
     model = trained(Monitor(env, str(tmp_path)))
     before, frozen = (pickle.dumps(env), (tmp_path / "monitor.csv").read_text()), copy.deepcopy(env)
     frozen.update_running_mean = False
-    check(model, lambda: loop(acting(model), frozen))
+    check(model, lambda: loop(acting(model), frozen, WHOLE))
     assert (pickle.dumps(env), (tmp_path / "monitor.csv").read_text()) == before
     model.get_env().close()
 
@@ -88,7 +88,9 @@ def test_normalize_observation_is_frozen_and_the_users_env_is_left_alone(tmp_pat
 @pytest.mark.parametrize("native", [False, True])
 @pytest.mark.parametrize("wrap", [vec_env.VecNormalize, lambda env: vec_env.VecFrameStack(env, 2)])
 def test_a_vec_envs_wrappers_count(wrap, native):
-    envs = wrap(make_sb3_vec_env(TDMA, 3, **FEW) if native else make_vec_env(make, 3))
+    envs = wrap(
+        make_sb3_vec_env(TDMA, 3, max_episode_steps=3, **FEW) if native else make_vec_env(make, 3)
+    )
     model = trained(envs)
 
     def expected():
@@ -108,7 +110,7 @@ def test_envs_in_other_processes_play_if_their_wrappers_only_watch():
     check(model, lambda: loop(acting(model), ENVS["enforce"]()))
     with pytest.raises(ValueError, match=r"RescaleAction .* Player\(agent, make_env\)"):
         compare(TDMA, other, env_kwargs=FEW)
-    check(Player(other, ENVS["rescaled"]), lambda: loop(acting(other), ENVS["rescaled"]()))
+    check(Player(other, ENVS["rescaled"]), lambda: loop(acting(other), ENVS["rescaled"](), WHOLE))
     plain.close(), wrapped.close()
 
 
@@ -118,7 +120,7 @@ def test_a_function_may_read_the_slot_of_its_env():
     def strong_users(_):
         return np.where(env.unwrapped.slot.gain > 1e-6, 1.0, -1.0)
 
-    check(Player(strong_users, env), lambda: loop(strong_users, env))
+    check(Player(strong_users, env), lambda: loop(strong_users, env, WHOLE))
 
 
 @pytest.mark.parametrize("env_id", [TDMA, TURNS])
@@ -132,7 +134,7 @@ def test_a_torch_module_gives_actions_or_their_values(env_id):
         output = layer(torch.as_tensor(observation)).detach().numpy()
         return output if env_id == TDMA else output.argmax()
 
-    check(Player(module, env), lambda: loop(act, env))
+    check(Player(module, env), lambda: loop(act, env, WHOLE if env_id == TDMA else SHORT))
     assert module.training
     with pytest.raises(ValueError, match=r"Player\(lambda observation"):
         compare(env_id, Player(torch.nn.Linear(layer.in_features, 5), env), env_kwargs=FEW)
@@ -148,24 +150,6 @@ def test_a_recurrent_agents_state_lasts_an_episode():
     check(Player(Counting(), make(TURNS)), lambda: loop(lambda _: next(turns), make(TURNS)))
 
 
-def test_a_wrapper_cannot_choose_the_slots_unnoticed():
-    class Stubborn(gym.Wrapper):
-        def reset(self, **_):
-            return self.env.reset(seed=7)
-
-        def step(self, action):
-            observation, reward, *_, info = self.env.step(action)
-            return observation, reward, True, False, info
-
-    with pytest.warns(UserWarning, match="200 of its 200 slots are others, in 200 episodes of 1"):
-        check(
-            Player(lambda o: o[:8], Stubborn(make())),
-            lambda: loop(lambda o: o[:8], Stubborn(make())),
-        )
-    with pytest.warns(UserWarning, match="only 1 different slots among 100"):
-        compare(Stubborn(make()), "optimal", 100)
-
-
 @pytest.mark.parametrize("env_id", [TDMA, TURNS])
 def test_our_agent_takes_on_the_comparisons_scenario(env_id):
     scenario = {"mean_gain": 1e-7, "cloud_cycles": 8e9}
@@ -173,14 +157,14 @@ def test_our_agent_takes_on_the_comparisons_scenario(env_id):
     assert table.energy_ratio.iloc[1] == pytest.approx(table.energy_ratio.iloc[0], rel=1e-5)
 
 
-def test_one_warning_says_what_is_assumed_and_other_spaces_are_refused(tmp_path):
-    trained(make()).save(tmp_path / "a"), trained(ENVS["rescaled"]()).save(tmp_path / "b")
-    with pytest.warns(UserWarning, match="'PPO', 'PPO \\(2\\)' came without") as caught:
-        compare(TDMA, [PPO.load(tmp_path / "a")] * 2, 5, env_kwargs=FEW)
-    (assumed,) = (str(each.message) for each in caught)
-    assert 'constraints="penalize"' in assumed
+def test_a_loaded_model_plays_in_the_calls_env_if_its_spaces_fit(tmp_path):
+    model = trained(make())
+    model.save(tmp_path / "a"), trained(ENVS["rescaled"]()).save(tmp_path / "b")
+    for loaded in (PPO.load(tmp_path / "a"), tmp_path / "a.zip"):
+        table = compare(make(), loaded, SLOTS, per_slot=True)
+        np.testing.assert_allclose(table.energy, loop(acting(model), make()), rtol=1e-4)
     with pytest.raises(ValueError, match=r"action_space of Box\(0 to 1.*Player\(agent, env\)"):
-        compare(TDMA, PPO.load(tmp_path / "b"), env_kwargs=FEW)
+        compare(make(), PPO.load(tmp_path / "b"))
 
 
 @pytest.mark.parametrize(
@@ -189,9 +173,8 @@ def test_one_warning_says_what_is_assumed_and_other_spaces_are_refused(tmp_path)
         (lambda: Player(abs, gym.make("CartPole-v1")), "must be a MECO env"),
         (lambda: Player(abs, gym.make(DEFERRED)), "made for MECO-Deferred-v0"),
         (lambda: make_agent("random", gym.make(DEFERRED)), "made for MECO-Deferred-v0"),
-        (lambda: Player(abs, make()), "give env_kwargs the options"),
-        (lambda: Player(abs, gym.make_vec(TDMA, 2)), "vector env cannot be"),
-        (lambda: Player("optimal", make()), "must have predict"),
+        (lambda: Player(trained(make()), make()), "give env_kwargs the options"),
+        (lambda: Player(3, make()), "have predict"),
     ],
 )
 def test_what_cannot_play_as_trained_is_refused(agent, message):
@@ -200,24 +183,24 @@ def test_what_cannot_play_as_trained_is_refused(agent, message):
 
 
 def test_the_command_line_takes_modules_and_trusted_models(meco):
-    warnings.simplefilter("default")
     Path("my_agents.py").write_text(
         "import gymnasium as gym, meco_agents\n"
         f"greedy = meco_agents.Player(lambda observation: 1, gym.make({TURNS!r}))"
     )
     DQN("MlpPolicy", gym.make(TURNS), buffer_size=10).save("model.zip")
-    line = "compare --slots 20 --json --agents my_agents:greedy,offload_all,model.zip"
+    line = (
+        f"compare --env {TURNS} --slots 20 --json --agents my_agents:greedy,offload_all,model.zip"
+    )
     assert "add --trust-pickle" in meco(line)[2]
-    _, out, err = meco(f"{line} --trust-pickle --plot ratios.png")
+    _, out, _ = meco(f"{line} --trust-pickle --plot ratios.png")
     rows = json.loads(out)
-    assert "'model.zip' came without an env" in err
     assert rows[0]["energy_ratio"] == pytest.approx(rows[1]["energy_ratio"], rel=1e-5)
     assert rows[2]["options"] == "offload_levels=2" and Path("ratios.png").stat().st_size > 10_000
 
 
 def test_a_named_agent_plays_through_clip_action():
-    env = gym.wrappers.ClipAction(gym.make("MECO-TDMA-v0", num_users=4))
-    assert compare(env, ["optimal"], slots=100).ratio["optimal"] == pytest.approx(1, abs=1e-4)
+    player = Player("optimal", wrap=wrappers.ClipAction)
+    assert compare(make(), player, 20).ratio.item() == pytest.approx(1, abs=1e-4)
 
 
 def test_one_number_for_all_users_equals_that_number_for_each():

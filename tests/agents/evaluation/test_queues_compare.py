@@ -63,15 +63,14 @@ def test_if_all_tasks_are_dropped_they_count_at_the_deadline():
     assert row.dropped == 1 and row.ratio == 1 and row.mean_latency == pytest.approx(1e-6)
 
 
-def test_an_env_that_reseeds_is_named_and_divided_by_greedy_on_its_own_tasks():
+def test_an_env_that_reseeds_is_refused():
     class Reseeds(gym.Wrapper):
         def reset(self, **_):
             return self.env.reset(seed=7)
 
     own = Player(cheapest, Reseeds(gym.make(QUEUES, **BUSY)))
-    with pytest.warns(UserWarning, match="'own' did not play the comparison's slots"):
-        table = compare(QUEUES, {"own": own, "local": "local"}, 1, env_kwargs=BUSY)
-    assert table.ratio["own"] == 1
+    with pytest.raises(ValueError, match=r"'own'.* did not play the comparison's slots"):
+        compare(QUEUES, {"own": own, "local": "local"}, 1, env_kwargs=BUSY)
 
 
 def test_models_play_as_in_their_own_loop():

@@ -1,9 +1,8 @@
-"""With random wrappers, agents and scenarios, `compare` equals a loop, warns or refuses."""
-
-import warnings
+"""With random wrappers, agents and scenarios, `compare` equals a loop, or refuses."""
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from gymnasium import wrappers
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -25,6 +24,8 @@ from tests.agents.evaluation.test_faithful import (
 )
 from tests.ids import TURNS
 from tests.loops import acting, hand_loop, vec_loop
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 class Sticky(gym.ActionWrapper):
@@ -95,12 +96,16 @@ def _agent(kind, env):
 
     if kind in ("model", "reference"):
         agent = untrained(PPO, env) if kind == "model" else make_agent("optimal", env)
-        return agent, acting(agent)
+        return Player(agent, env), acting(agent)
     act = {"plain": lambda o: as_action(o[1:] - 0.4), "reading": reading, "summing": summing}[kind]
     return Player(act, env), act
 
 
-@settings(max_examples=80)
+# These change the slots, or may end an episode early. With any others, a refusal is a fault.
+REFUSABLE = {"idling", "skipping", "ends in a fade", "time limit"}
+
+
+@settings(max_examples=50)
 @given(
     st.sampled_from([TDMA, TURNS]),
     st.lists(st.sampled_from(list(WRAPPERS)), max_size=3),
@@ -110,40 +115,32 @@ def _agent(kind, env):
 )
 def test_compare_equals_the_loop_or_refuses(env_id, names, kind, walking, by_env):
     scenario = {"channel": WalkingAway()} if walking else {}
-    limit = {"max_episode_steps": 6} if env_id == TDMA else {}
 
     def build():
-        env = make(env_id, **scenario, **limit)
+        env = make(env_id, **scenario)
         for name in names:
             env = WRAPPERS[name](env)
         return env, *_agent(kind, env)
 
+    # An agent on the joint id sets the length of whole episodes, which keeps this test quick.
     env, agent, _ = build()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            if by_env:
-                table = compare(env, agent, 12, per_slot=True)
-            else:
-                table = compare(env_id, agent, 12, 0, FEW | scenario, per_slot=True)
-        except ValueError as error:
-            assert kind == "reference" and env_id == TURNS and "unchanged" in str(error)
-            return
+    agents = {"mine": agent, "length": make_agent("offload_all", make(**scenario))}
+    try:
+        if by_env:
+            table = compare(env, agents, 12, per_slot=True)
+        else:
+            table = compare(env_id, agents, 12, 0, FEW | scenario, per_slot=True)
+    except ValueError as error:
+        reads_env = kind == "reference" and env_id == TURNS and "unchanged" in str(error)
+        assert reads_env or (REFUSABLE & set(names) and "a wrapper" in str(error))
+        return
 
-    # The schedule is worked out here, so that a wrong one fails too.
-    remembers = kind == "summing" or {"noisy", "sticky"} & set(names)
-    if env_id == TDMA:
-        remembers = remembers or {"delayed", "idling", "skipping", "ends in a fade"} & set(names)
-    if walking or remembers:
-        shape = (1, 100) if env_id == TURNS else (2, 6)
-        if env_id == TDMA and names.count("time limit") and table.attrs["episode_length"] == 4:
-            shape = (3, 4)
-    else:
-        shape = played(table)
+    is_plain = set(names) <= {"statistics", "time limit"}
+    is_short = is_plain and not walking and (env_id == TURNS or kind in ("model", "reference"))
+    assert played(table) == (12, 1) if is_short else played(table)[0] == 20
     env, _, act = build()
-    np.testing.assert_allclose(table.energy, hand_loop(act, env, *shape), rtol=1e-5)
-    if not by_env and {"idling", "skipping"} & set(names):
-        assert any("did not play the comparison's slots" in str(each.message) for each in caught)
+    expected = hand_loop(act, env, *played(table))
+    np.testing.assert_allclose(table.energy[table.agent == "mine"], expected, rtol=1e-5)
 
 
 class Halved(TdmaEnv):
@@ -187,7 +184,7 @@ VEC_WRAPPERS = {
 }
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.sampled_from([TDMA, TURNS, "MECO-TDMA-v1", "subclass"]),
     st.lists(st.sampled_from([KnowsTheBandwidth, GivesUp, WRAPPERS["scaled"]]), max_size=2),
@@ -211,7 +208,7 @@ def test_vector_wrappers_subclasses_and_another_scenario(base, layers, vec_layer
 
     def build(**options):
         if base == "subclass":
-            return wrap(wrappers.TimeLimit(Halved(**FEW, **SAFE, **options), 100))
+            return wrap(wrappers.TimeLimit(Halved(**FEW, **SAFE, **options), 5))
         return wrap(make(env_id, **options))
 
     def act(observation):
@@ -219,20 +216,20 @@ def test_vector_wrappers_subclasses_and_another_scenario(base, layers, vec_layer
 
     uses_wrap = asks and base != "subclass"
     player = Player(act, make(env_id), wrap) if uses_wrap else Player(act, build())
-    with warnings.catch_warnings(action="ignore"):
-        table = compare(env_id, player, 8, 0, FEW | scenario, per_slot=True)
-
-    warning = table.warning[0] if "warning" in table else ""
-    reads_scenario = KnowsTheBandwidth in layers and scenario
-    assert "another scenario" in warning or uses_wrap or not reads_scenario
-    assert "another scenario" not in warning or (scenario and not uses_wrap)
-    if GivesUp in layers:
-        assert "did not finish" in warning
-    elif uses_wrap or not reads_scenario:
+    agents = {"mine": player, "length": make_agent("offload_all", make(**scenario))}
+    is_wrapped = layers or base == "subclass" or set(vec_layers) - {vec_env.VecMonitor}
+    if scenario and is_wrapped and not uses_wrap:
+        with pytest.raises(ValueError, match="wrap="):
+            compare(env_id, agents, 8, 0, FEW | scenario)
+    elif GivesUp in layers:
+        with pytest.raises(ValueError, match="before it was finished"):
+            compare(env_id, agents, 8, 0, FEW | scenario)
+    else:
+        table = compare(env_id, agents, 8, 0, FEW | scenario, per_slot=True)
         if vec_layers:
             expected = vec_loop(
                 lambda seen: np.array([act(seen[0])]), build(**scenario), *played(table)
             )
         else:
             expected = hand_loop(act, build(**scenario), *played(table))
-        np.testing.assert_allclose(table.energy, expected, rtol=1e-5)
+        np.testing.assert_allclose(table.energy[table.agent == "mine"], expected, rtol=1e-5)

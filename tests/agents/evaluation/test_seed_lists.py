@@ -23,7 +23,6 @@ from meco_agents.policies.safe_zip import load_plain_policy
 
 V1, TURNS = "MECO-TDMA-v1", "MECO-TDMA-Turns-v0"
 SMALL = {"num_users": 3}
-pytestmark = pytest.mark.filterwarnings("ignore:.*came without an env")
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +55,7 @@ def test_a_list_and_a_folder_of_models_are_one_agent(trained, tmp_path, meco):
     for seed, model in enumerate(trained):
         model.save(tmp_path / "ppo" / f"seed{seed}")
     agents = {"list": trained, "folder": tmp_path / "ppo"} | dict(enumerate(trained))
-    table = compare(V1, agents, 20, env_kwargs=SMALL)
+    table = compare(gym.make(V1, **SMALL), agents, 20)
     assert table.ratio["list"] == pytest.approx(stats.gmean(table.ratio[[0, 1, 2]]))
     columns = ["ratio", "ratio_low", "ratio_high", "seeds"]
     assert table.loc["folder", columns].tolist() == table.loc["list", columns].tolist()
@@ -129,5 +128,5 @@ def test_other_code_in_a_zip_is_not_run(key, trained, tmp_path, monkeypatch):
         with pytest.raises(ValueError, match=r"mkdir.*load it yourself"):
             compare(V1, "other.zip", 2, env_kwargs=SMALL)
     else:  # Playing does not need it.
-        assert compare(V1, "other.zip", 2, env_kwargs=SMALL).ratio.notna().all()
+        assert compare(gym.make(V1, **SMALL), "other.zip", 2).ratio.notna().all()
     assert not Path("made").exists()

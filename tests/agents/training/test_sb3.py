@@ -60,8 +60,9 @@ def test_learning_with_the_set_policy_gives_a_model_for_any_size(tmp_path):
     model = PPO(SetPolicy, env, 3e-3, n_steps=8, batch_size=256, n_epochs=2, gamma=0, seed=0)
     before = compare(TDMA, model, 200, env_kwargs=ENFORCE).energy_ratio.item()
     model.learn(30_000).save(tmp_path / "model")
-    with pytest.warns(UserWarning, match='assumed: constraints="enforce"'):
-        after = compare(TDMA, PPO.load(tmp_path / "model"), 200, 0, ENFORCE).energy_ratio.item()
+    after = compare(
+        gym.make(TDMA, **ENFORCE), PPO.load(tmp_path / "model"), 200
+    ).energy_ratio.item()
     assert after < 1.3 < 1.5 < before
     assert evaluate_policy(model, env, 64)[0] == pytest.approx(-100 * np.log(after), rel=0.2)
 
