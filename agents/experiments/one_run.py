@@ -73,6 +73,7 @@ def _train(
     try:
         agent = learner(make_env, run.key.seed, run.key.budget)
     finally:
+        tally.collect()
         run.seconds = round(time.perf_counter() - started, 3)
         run.steps, run.curve = tally.curve.steps, tally.curve.points()
         run.num_envs, run.marginal_credit = tally.num_envs, tally.marginal_credit

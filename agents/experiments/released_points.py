@@ -100,7 +100,8 @@ def released_sweep(folder: Path, points: list[Point]) -> ReleasedSweep | None:
     stored = [rows for point in points if (rows := _stored_rows(folder, point))]
     if not stored:
         return None
-    kept, as_released = {}, []
+    kept: dict[str, Any] = {}
+    as_released = []
     for point in points:
         options = upgraded({"env": point.env_id, "settings": point.options})["settings"]
         kept |= {

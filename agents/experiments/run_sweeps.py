@@ -83,7 +83,7 @@ def run_sweeps(
     total = sum(map(len, by_sweep))
     missing = [work for works in by_sweep for work in works if work.rows is None]
     reused = total - len(missing)
-    if reused:
+    if reused or store.resume:
         say(f"reusing {reused} of {total} points from {store.folder}")
     report_progress(reused, total)
 

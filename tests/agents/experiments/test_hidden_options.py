@@ -47,7 +47,7 @@ def mine(observation):
 
 def messages(env_id, agents, key, values, settings=FEW):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        Sweep(env_id, key, values, agents, settings, 10, 0, env_id).points(print)
+        Sweep(env_id, key, values, agents, settings, 10, 0, gym.make(env_id, **settings)).points(print)
     return [str(each.message) for each in caught if "does not show" in str(each.message)]
 
 
@@ -81,8 +81,8 @@ def test_a_cloud_limit_is_hidden():
 def test_each_agent_is_judged_by_its_own_env_and_inputs():
     env = gym.make(TDMA, **FEW)
     agents = {
-        "function": mine,
-        "wrapped": Player(mine, gym.wrappers.ClipAction(env)),
+        "function": Player(mine, env),
+        "wrapped": Player(mine, env, wrap=gym.wrappers.ClipAction),
         "saved": linear_policy(),
         "in turns": Player(mine, gym.make(TURNS, **FEW)),
         "named": "optimal",

@@ -5,10 +5,11 @@ import math
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from meco_agents import Player, Task, benchmark, compare, load_benchmark, to_latex
+from meco_agents import Player, Task, benchmark, compare, load_benchmark, make_agent, to_latex
 from meco_agents.experiments.suites import SUITES, TEST_SEED
 from tests import models
 
@@ -42,8 +43,7 @@ def test_it_trains_with_options_and_tests_as_compare_does(tmp_path):
     }
     result = run(suite, out=tmp_path)
     agents = {"mine": lambda seen: np.full(4, 0.5), "random": "random"}
-    with pytest.warns(UserWarning, match="came without an env"):
-        ratio = compare(BACKLOG, agents, 20, TEST_SEED, SHORT | heavy).ratio
+    ratio = compare(gym.make(BACKLOG, **SHORT | heavy), agents, 20, TEST_SEED).ratio
     runs = result.runs[result.runs.seed == 0].set_index("task")
     assert runs.ratio["shifted / heavy"] == pytest.approx(ratio["mine"])
     expected = math.log(ratio["mine"]) / math.log(ratio["random"])
@@ -61,6 +61,38 @@ def test_it_trains_with_options_and_tests_as_compare_does(tmp_path):
 
     loaded = load_benchmark(tmp_path)
     assert loaded.runs.equals(result.runs) and loaded.table().equals(result.table())
+
+
+@pytest.mark.parametrize("env_id", ["MECO-Servers-v0", "MECO-Servers-Turns-v0"])
+def test_an_agent_with_memory_plays_the_slots_of_the_anchors(env_id):
+    def greedy_with_memory(make_env, seed, steps):
+        env, history = make_env(), []
+        greedy = make_agent("greedy", env)
+
+        def act(observation):
+            history.append(observation)
+            return greedy.predict(observation)[0]
+
+        return Player(act, env)
+
+    task = Task(env_id, {"num_users": 4}, baseline="greedy", best="refined", slots=30)
+    runs = run({"a": task}, {"mine": greedy_with_memory}, seeds=1).runs
+    assert runs.score.item() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_learner_may_return_its_vector_env_with_a_normaliser():
+    def learner(make_env, seed, steps):
+        envs = make_env(num_envs=2, autoreset_mode="SameStep")
+        envs = gym.wrappers.vector.RecordEpisodeStatistics(envs)
+        envs = gym.wrappers.vector.NormalizeReward(envs)
+        envs.reset()
+        for _ in range(steps // 2):
+            envs.step(np.full(envs.action_space.shape, 0.5))
+        return Player(lambda seen: np.full(4, 0.5), envs)
+
+    learners = {"vector": learner, "single": constant(0.5)}
+    runs = run({"a": Task(BACKLOG, SHORT, slots=20)}, learners, seeds=1).runs
+    assert set(runs.status) == {"ok"} and runs.ratio[0] == pytest.approx(runs.ratio[1])
 
 
 def test_without_scores_there_are_ratios_curves_and_a_probability():

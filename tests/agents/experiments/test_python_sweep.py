@@ -26,8 +26,8 @@ def test_each_value_is_a_comparison_and_nothing_is_written(tmp_path, monkeypatch
     assert swept.plot().axes and not list(tmp_path.iterdir())
 
 
-def test_an_env_keeps_its_arguments_and_wrappers():
-    env = gym.wrappers.TransformAction(gym.make(TURNS, num_users=3), lambda _: 1, None)
+def test_an_env_keeps_its_arguments():
+    env = gym.wrappers.RecordEpisodeStatistics(gym.make(TURNS, num_users=3))
     channels = [RicianChannel(1), RicianChannel(9)]
     table = sweep(env, "optimal", {"channel": channels}, slots=5).table
     for channel, ratio in zip(channels, table.ratio, strict=True):

@@ -174,7 +174,7 @@ def test_a_network_with_other_weights_is_another_point(tmp_path, no_drawing, cap
         torch.manual_seed(seed)
         network = torch.nn.Linear(*env.observation_space.shape, *env.action_space.shape)
         sweep(env, Player(network, env), {"num_users": [2]}, slots=2, out=tmp_path, resume=True)
-        assert ("reusing" in capsys.readouterr().err) == reused
+        assert ("reusing 1" in capsys.readouterr().err) == reused
 
 
 class OwnChannel:
