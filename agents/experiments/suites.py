@@ -1,6 +1,7 @@
 """The benchmark's suites. A suite never changes: any change needs a new name, with the next -vN."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from meco_env.inner import checks
@@ -60,7 +61,7 @@ class SuiteTask(NamedTuple):
     def trial(self) -> Trial:
         """The test slots. They are the same for agents with memory and without."""
         trial = make_trial(self.env_id, self.options | self.test_options, self.slots, TEST_SEED)
-        return trial.with_fixed_episodes()
+        return replace(trial.with_fixed_episodes(), names_scenario=True)
 
     def score(self, ratio: float) -> float:
         """0 for the baseline's ratio and 1 for the best reference's, on a logarithmic scale."""

@@ -2,14 +2,15 @@ import functools
 
 import pytest
 
-from meco_agents import compare
-from meco_agents.experiments.suites import SUITES, TEST_SEED, Anchor
+from meco_agents import Task
+from meco_agents.experiments.own_suite import own_suite
+from meco_agents.experiments.suites import SUITES
 
 
 @functools.cache
-def references_on_four_slots():
-    table = compare("MECO-TDMA-Turns-v0", ["offload_all", "optimal"], slots=4, seed=TEST_SEED)
-    return [Anchor(*row) for row in table.ratio.items()]
+def references_on_few_slots():
+    task = Task("MECO-TDMA-Turns-v0", baseline="offload_all", best="optimal", slots=4)
+    return own_suite({"a": task}).tasks["a"].anchors
 
 
 @pytest.fixture
@@ -18,5 +19,5 @@ def few_test_slots(monkeypatch):
     for suite in SUITES.values():
         for name, task in suite.tasks.items():
             monkeypatch.setitem(suite.tasks, name, task._replace(slots=4))
-    tasks, (baseline, best) = SUITES["turns-v2"].tasks, references_on_four_slots()
+    tasks, (baseline, best) = SUITES["turns-v2"].tasks, references_on_few_slots()
     monkeypatch.setitem(tasks, "tdma", tasks["tdma"]._replace(baseline=baseline, best=best))

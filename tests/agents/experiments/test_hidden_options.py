@@ -47,7 +47,9 @@ def mine(observation):
 
 def messages(env_id, agents, key, values, settings=FEW):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        Sweep(env_id, key, values, agents, settings, 10, 0, gym.make(env_id, **settings)).points(print)
+        Sweep(env_id, key, values, agents, settings, 10, 0, gym.make(env_id, **settings)).points(
+            print
+        )
     return [str(each.message) for each in caught if "does not show" in str(each.message)]
 
 

@@ -20,6 +20,7 @@ def runs_of(learners, task="tdma"):
     return benchmark(learners, "joint-v2", seeds=1, tasks=task, steps=8, baselines=False).runs
 
 
+@pytest.mark.filterwarnings("error:the env of")
 def test_a_slot_is_one_step_and_marginal_credit_is_stated(few_test_slots):
     learners = {
         "marginal": shared,
