@@ -1,7 +1,8 @@
 """Running sweeps: the points that may be reused are read, and the others measured and stored."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,16 @@ def _work_of(sweep: Sweep, points: list[Point], store: Store) -> list[_Work]:
     ]
 
 
+def _measured(
+    points: list[Point], env_ids: list[str], backend: Backend
+) -> Generator[tuple[int, Rows], None, None]:
+    """Each point's position and its rows, as soon as it is finished."""
+    if backend.in_process:
+        yield from enumerate(call_on_copy(measure, point) for point in points)
+    else:
+        yield from backend.run(measure, points, env_ids)
+
+
 def run_sweeps(
     sweeps: list[Sweep],
     store: Store,
@@ -87,16 +98,14 @@ def run_sweeps(
         say(f"reusing {reused} of {total} points from {store.folder}")
     report_progress(reused, total)
 
-    calls = [work.point for work in missing]
-    if backend.in_process:
-        outcomes: Any = enumerate(call_on_copy(measure, point) for point in calls)
-    else:
-        outcomes = backend.run(measure, calls, [sweep.env_id for sweep in sweeps])
-    for done, (index, rows) in enumerate(outcomes, start=reused + 1):
-        missing[index].rows = rows
-        if path := missing[index].path:
-            write_rows(path, rows)
-        report_progress(done, total)
+    env_ids = [sweep.env_id for sweep in sweeps]
+    # Closing the outcomes ends the workers, even after an error here.
+    with contextlib.closing(_measured([work.point for work in missing], env_ids, backend)) as new:
+        for done, (index, rows) in enumerate(new, start=reused + 1):
+            missing[index].rows = rows
+            if path := missing[index].path:
+                write_rows(path, rows)
+            report_progress(done, total)
     return [
         sweep.table([work.rows_with_warning() for work in works])
         for sweep, works in zip(sweeps, by_sweep, strict=True)

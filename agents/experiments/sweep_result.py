@@ -136,7 +136,7 @@ def sweep(
 
     Each value gives the numbers that `compare` gives with that value in `env_kwargs`. All values
     and agents are checked before any is played. Each value gets its own copy of the agents and the
-    env, and starts from the present state of the global generators, so `jobs` changes no number.
+    env, and starts with the global generators seeded, so `jobs` changes no number.
 
     Args:
         env_id: an env id, or an env, as for `compare`.
