@@ -183,14 +183,15 @@ def test_parallel_env_does_not_reorder():
 def test_only_a_users_own_make_calls_v0_out_of_date():
     code = """
 import sys, warnings, gymnasium as gym, meco_env
-from meco_agents import benchmark, compare
+from meco_agents import Player, benchmark, compare
 def learner(make_env, seed, steps):
-    make_env(), make_env(num_envs=2)
-    return lambda observation: observation[::6]
+    make_env(num_envs=2)
+    return Player(lambda observation: observation[::6], make_env())
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     benchmark(learner, "joint-v2", 1, tasks="tdma", baselines=False)
-    compare("MECO-TDMA-v0", ["optimal", lambda observation: observation[::3]], slots=5)
+    mine = Player(lambda observation: observation[::3], wrap=lambda env: env)
+    compare("MECO-TDMA-v0", ["optimal", mine], slots=5, env_kwargs={"max_episode_steps": 1})
     ours = len([each for each in caught if "out of date" in str(each.message)])
     gym.make("MECO-TDMA-v0")
 print(ours, "out of date" in str(caught[-1].message))

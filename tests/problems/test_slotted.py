@@ -345,8 +345,8 @@ MIXED = with_results(objective=lambda results: results["power"] + results["backl
         (Backlog, MIXED, "depends on the other episodes in its batch"),
     ],
 )
-def test_compare_says_if_an_episode_does_not_repeat(variant, base, members, message):
-    with pytest.warns(UserWarning, match=message):
+def test_compare_refuses_a_model_if_an_episode_does_not_repeat(variant, base, members, message):
+    with pytest.raises(ValueError, match=message):
         compare(variant(base, **members), "random", slots=20)
 
 

@@ -90,7 +90,7 @@ function = lambda: 1
 function.__module__ = "meco_env.new"
 kernel(function)()
 slow = lambda observation: time.sleep(0.02) or observation[:60]
-m.compare("MECO-TDMA-v0", {"slow": m.Player(slow, gym.make("MECO-TDMA-v0"))}, 70)
+m.compare("MECO-TDMA-v0", {"slow": m.Player(slow, gym.make("MECO-TDMA-v0", 1))}, 70)
 """
     screen, terminal = pty.openpty()
     subprocess.run(

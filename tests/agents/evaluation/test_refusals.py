@@ -164,14 +164,14 @@ def test_predict_with_any_keywords_gets_the_masks_unless_it_cannot_use_them():
     assert_as_loop(table[1:], acting(model), env, played(table))
 
 
-@pytest.mark.filterwarnings("ignore:the observation of")
 def test_a_wrapper_that_read_the_scenario_is_made_anew_by_wrap_or_refused():
     def act(observation):
         return np.tanh(observation[5::6])
 
     arguments = {"vary": {"bandwidth": [1e7, 5e6]}, "slots": 10}
     arguments["env_kwargs"] = FEW | SAFE | {"noise_density": 1e-16, "max_episode_steps": 2}
-    table = sweep(TDMA, Player(act, wrap=KnowsTheBandwidth), **arguments).table
+    with pytest.warns(UserWarning, match="does not show bandwidth"):
+        table = sweep(TDMA, Player(act, wrap=KnowsTheBandwidth), **arguments).table
     for bandwidth, ratio in zip(table.bandwidth, table.ratio, strict=True):
         env = KnowsTheBandwidth(make(bandwidth=bandwidth, noise_density=1e-16))
         assert ratio == pytest.approx(geometric_mean(hand_loop(act, env, 20, 2, "energy_ratio")))
