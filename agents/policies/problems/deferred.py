@@ -61,7 +61,8 @@ def _least_energy(episode: Any) -> float:
     The bound is the dual value at the solver's prices, so it holds even if they are inexact. It is
     accepted if it lies within 0.1 % of the solver's optimum.
     """
-    if not episode.arrivals.any():
+    is_free = (episode.local == 0) & (episode.arrivals <= episode.capacity)
+    if (is_free | (episode.arrivals == 0)).all():  # The solver may not get close enough to 0.
         return 0.0
     for step_fraction in _STEP_FRACTIONS:
         solution = _solve(episode, step_fraction)
