@@ -35,3 +35,15 @@ def meco(capsys, tmp_path, monkeypatch):
 def no_drawing(monkeypatch):
     """Figures are built but saved as empty files. Drawing them takes most of a test's time."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
+def released_episodes(monkeypatch):
+    """Play the episodes that releases before 0.4 chose, to check `compare` against their tables."""
+    from meco_agents.evaluation import trial
+
+    schedule = trial.Trial.schedule
+    monkeypatch.setattr(trial, "_least_episodes", lambda problem, _: problem.scoring.least_episodes)
+    monkeypatch.setattr(
+        trial.Trial, "schedule", lambda self, _=True, length=None: schedule(self, True, length)
+    )

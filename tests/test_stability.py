@@ -85,6 +85,7 @@ def test_every_face_plays_the_released_episodes(index):
 
 
 @pytest.mark.parametrize("env_id", RELEASED_IDS)
+@pytest.mark.usefixtures("released_episodes")
 def test_compare_gives_the_released_table(env_id):
     then = pd.read_csv(RELEASE / "compare.csv", index_col=["env", "agent"]).loc[env_id]
     shipped = RELEASE / "pretrained" / f"{SHIPPED_THEN[env_id]}.npz"

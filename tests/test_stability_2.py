@@ -41,6 +41,7 @@ def test_the_single_and_vector_envs_play_the_released_episodes(index):
 
 
 @pytest.mark.parametrize("name", record.TABLES)
+@pytest.mark.usefixtures("released_episodes")
 def test_compare_gives_the_released_table(name):
     then = pd.read_csv(RELEASE / "compare.csv", index_col=["table", "agent"]).loc[name]
     # Under the power limit, the same tasks are dropped, but their energy counts.
@@ -48,6 +49,7 @@ def test_compare_gives_the_released_table(name):
     assert_keeps_the_estimates(record.table(name), then, corrected)
 
 
+@pytest.mark.usefixtures("released_episodes")
 def test_players_models_and_saved_policies_play_as_they_did():
     then = pd.read_csv(RELEASE / "players.csv", index_col="agent")
     assert_keeps_the_estimates(record.player_table(RELEASE), then)
@@ -68,6 +70,7 @@ def test_a_released_spec_makes_its_env(line):
     assert_makes_its_env(line)
 
 
+@pytest.mark.usefixtures("released_episodes")
 def test_released_pickles_load_and_explain_gives_what_it_gave():
     solution, per_user, replay, why = pickle.loads((RELEASE / "objects.pickle").read_bytes())
     new_solution, new_per_user, new_replay, new_why = record.public_objects()

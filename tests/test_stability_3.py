@@ -56,11 +56,13 @@ def test_the_single_and_vector_envs_play_the_released_episodes(index):
 
 @pytest.mark.filterwarnings("ignore:the scenario is outside the range")
 @pytest.mark.parametrize("name", record.TABLES)
+@pytest.mark.usefixtures("released_episodes")
 def test_compare_gives_the_released_table(name):
     assert_is_the_released_table(record.table(name), name)
 
 
 @pytest.mark.parametrize("name", record.PER_SLOT_AGENTS)
+@pytest.mark.usefixtures("released_episodes")
 def test_compare_gives_the_released_rows_of_episodes(name):
     assert_is_the_released_table(record.per_slot_table(name), f"{name}-per-slot")
 

@@ -137,7 +137,7 @@ def test_one_table_holds_agents_of_all_three_forms():
     def first_half(observation):
         return np.repeat([1.0, -1.0], 15)
 
-    v0 = gym.make("MECO-TDMA-v0", constraints="enforce", airtime="optimal")
+    v0 = gym.make("MECO-TDMA-v0", 2, constraints="enforce", airtime="optimal")
     agents = {
         "v1": (first_half, gym.make(V1)),
         "v0": (first_half, v0),

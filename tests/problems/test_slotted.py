@@ -81,7 +81,7 @@ def test_compare_equals_a_hand_written_loop(env_id):
 def test_a_maximised_objective_divides_the_optimum_by_the_agents_value():
     env = gym.make("Tuning-v0", horizon=10)
     table = compare(env, {"mine": rule_for(env), "exact": "exact"}, slots=100)
-    mine = loop(env, rule_for(env), episode_seeds(0, TEST, 10))
+    mine = loop(env, rule_for(env), episode_seeds(0, TEST, 20))
     assert_allclose(mine["ratio"], mine["optimum"] / mine["objective"])
     assert_allclose(table.ratio, [geometric_mean(mine["ratio"]), 1])
     assert table.ratio["mine"] > 1.05 and "optimum divided by throughput" in table.attrs["heading"]

@@ -56,7 +56,7 @@ def test_compare_plays_the_test_slots_with_the_documented_seed():
 def test_an_agent_with_memory_gets_the_same_test_slots(suite):
     trial = next(iter(SUITES[suite].tasks.values())).trial()  # a TDMA task
     short = play_at_random(trial, trial.schedule())
-    whole = play_at_random(trial, trial.schedule().in_whole_episodes())
+    whole = play_at_random(trial, trial.schedule(allows_short=False))
     assert np.array_equal(short.slot_ids, whole.slot_ids)
 
 

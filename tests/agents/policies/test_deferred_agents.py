@@ -20,10 +20,10 @@ from tests.ids import DEFERRED
     ],
 )
 def test_no_agent_beats_the_clairvoyant_bound_on_any_episode(options):
-    trial = make_trial(DEFERRED, options | {"horizon": 12}, 60, 0)
+    trial = make_trial(DEFERRED, options | {"horizon": 5}, 60, 0)
     names = ["clairvoyant", "pretrained", "lookahead", "myopic", "random"]
     bound, *agents = (row.results.objective for row in play_all(trial, names))
-    assert bound.shape == (5, 1) and (bound > 0).all()
+    assert bound.shape == (20, 1) and (bound > 0).all()
     assert all((bound <= energy).all() for energy in agents)
 
 
@@ -57,7 +57,7 @@ def test_the_bound_is_what_a_search_over_whole_episodes_reaches():
         return np.log(solvers.tdma_optimal(System(bandwidth=1e6), slot).energy.sum())
 
     found = np.exp(minimize(log_energy, np.full(15, 0.5), bounds=[(0, 1)] * 15).fun)
-    assert found * 0.995 <= play_all(trial, "clairvoyant")[0].results.objective.item() <= found
+    assert found * 0.995 <= play_all(trial, "clairvoyant")[0].results.objective[0, 0] <= found
 
 
 def test_a_solver_failure_is_reported(monkeypatch):
@@ -65,9 +65,8 @@ def test_a_solver_failure_is_reported(monkeypatch):
         raise cvxpy.SolverError
 
     monkeypatch.setattr(cvxpy.Problem, "solve", fail)
-    with pytest.warns(UserWarning, match="failed on 2 of 2 episodes"):
-        row = compare(DEFERRED, "clairvoyant", 4, env_kwargs={"horizon": 2}).iloc[0]
-    assert row.feasible == 0 and np.isnan(row.energy_ratio)
+    row = compare(DEFERRED, "clairvoyant", 4, env_kwargs={"horizon": 2}).iloc[0]
+    assert row.feasible == 0 and np.isnan(row.energy_ratio) and "solver failed" in row.note
 
 
 def test_lookahead_saves_energy_and_waits_out_a_deep_fade():
