@@ -103,7 +103,8 @@ def main(training_slots: int = 10_000, test_slots: int = 1000, env_id: str = ENV
     network = train(training_slots, env_id=env_id)
     scenario, _, baselines = SETTINGS[env_id]
     agents = players(network, gym.make(env_id, **scenario)) | {name: name for name in baselines}
-    table = compare(env_id, agents, slots=test_slots, seed=1, env_kwargs=scenario)
+    short = {"max_episode_steps": 10}  # The network has no memory, so test it on many placements.
+    table = compare(env_id, agents, slots=test_slots, seed=1, env_kwargs=scenario | short)
     print(table.iloc[:, :3].round(4))  # the ratio and its interval
 
 
