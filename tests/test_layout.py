@@ -35,6 +35,7 @@ LISTINGS = {
     "agents/policies/legacy_layout.py",  # the problems of files that earlier releases stored
     "agents/policies/old_settings.py",
     "agents/experiments/retired_suites.py",
+    "agents/cli/options.py",  # the default id
     "agents/experiments/paper.py",
     "agents/experiments/suites.py",
 }

@@ -138,7 +138,7 @@ def test_a_policy_is_refused_by_another_env_or_other_options():
 @pytest.mark.parametrize(
     ("arrays", "about", "message"),
     [
-        ({}, {"format_version": 3}, "format version 3.*upgrade"),
+        ({}, {"format_version": 4}, "format version 4.*upgrade"),
         ({}, {"format": "other"}, "not a meco policy file"),
         ({}, {"ranges": {"load": "a"}}, "damaged: 'load'"),
         ({}, {"options": 3}, "damaged: 'options'"),

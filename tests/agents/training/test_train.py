@@ -28,7 +28,8 @@ def contents(folder):
 
 
 def test_training_improves_the_policy_and_fills_the_run_folder(meco, few_validations):
-    code, out, _ = meco("train --set constraints=enforce --steps 60000 --slots 300 --json")
+    env = "--env MECO-TDMA-v0 --set constraints=enforce"
+    code, out, _ = meco(f"train {env} --steps 60000 --slots 300 --json")
     ratios = {row["agent"]: row["energy_ratio"] for row in json.loads(out)}
     assert code == 0 and ratios["optimal"] < ratios["learned"] < ratios["offload_all"]
     folder = Path("runs/MECO-TDMA-v0-1")
@@ -37,7 +38,7 @@ def test_training_improves_the_policy_and_fills_the_run_folder(meco, few_validat
     assert json.loads(settings)["versions"]["numpy"] == np.__version__
     assert (folder / "curve.png").read_bytes().startswith(b"\x89PNG")
     assert list(folder.glob("tensorboard/events.*"))
-    again = json.loads(meco("compare --slots 300 --json --agents", folder)[1])
+    again = json.loads(meco(f"compare {env} --slots 300 --json --agents", folder)[1])
     assert again[0]["energy_ratio"] == ratios["learned"]
 
 

@@ -70,7 +70,7 @@ def test_the_value_is_the_mean_cost_of_the_agent(arguments):
 def test_no_agent_is_better(capacity):
     table = compare(ID, env_kwargs={"horizon": 50, "battery_capacity": capacity})
     assert table.ratio["optimal"] == 1
-    assert (table.ratio_high > 1 - 1e-6).all()
+    assert (table.ratio_high.fillna(table.ratio) > 1 - 1e-6).all()  # a tie has no interval
 
 
 @pytest.mark.parametrize("agent", ["optimal", "lyapunov"])
