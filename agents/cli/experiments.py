@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from meco_env.inner import ENVS, known_id, style
+from meco_env.inner import known_id, style
 
+from ..evaluation.quantities import scoring_of
 from ..experiments.backends import Backend
 from ..experiments.calls import Store
 from ..experiments.latex import to_latex
@@ -25,7 +26,6 @@ from ..experiments.table_notes import (
 )
 from ..files import ResultFiles, check_writable
 from ..plots.labels import format_quantity
-from ..policies.resolver import agent_names
 from ..settings import parse_value, split_assignment
 from . import options as flags
 from .agents import agents_of
@@ -83,7 +83,7 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
         elif row["agent"] == table.agent.iloc[0]:  # An infeasible point gets only one row.
             rows.append([value, "(infeasible)", "-", "-", "-"])
 
-    agent = ENVS[plan.env_id].problem.scoring.agent
+    agent = scoring_of(table).agent
     ratio_title = f"ratio to {agent}" if agent else f"{objective.name} ratio"
     columns = [key, "<agent", objective.name, ratio_title, "feasible"]
     columns += mean_titles(table)
@@ -170,9 +170,7 @@ def sweep(
     Example: meco sweep --vary num_users=10,20,30 --agents optimal,equal
     """
     env_id = known_id(env)
-    chosen: Any = agents_of(agents, env_id, trust_pickle)
-    if chosen is None:
-        chosen = agent_names(ENVS[env_id].problem, bounds=False)
+    chosen = agents_of(agents, env_id, trust_pickle)
     key, values = _parse_vary(vary)
     plan = Sweep(env_id, key, values, chosen, scenario.settings, slots, seed)
     _run_and_report({"sweep": plan}, out, resume, version, Backend(backend, jobs, address), as_json)

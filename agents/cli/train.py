@@ -14,7 +14,7 @@ from meco_env.inner import ENVS, checks, known_id, style
 from ..evaluation.compare import compare
 from ..evaluation.contestants import contestants_of, labelled
 from ..evaluation.players import prepare_agent
-from ..evaluation.trial import make_trial
+from ..evaluation.trial import Trial, make_trial
 from ..experiments.backends import Backend
 from ..experiments.ray_jobs import Checkpoint
 from ..policies.problems import RECIPE_VERSION, defaults_of
@@ -204,13 +204,12 @@ def _check_before_training(
     run: RunSettings,
     options: dict[str, Any],
     other_agents: dict[str, Any],
-    slots: int,
+    test: Trial,
     backend: Backend,
 ) -> None:
     """Raise every error that can be foreseen, before any file is written or removed."""
-    trial = make_trial(run.env, run.options_for("test", options), slots, _TEST_SEED)
     for other in contestants_of(other_agents, run.env).values():
-        prepare_agent(other.agent, trial)
+        prepare_agent(other.agent, test)
     _import_trainer().validation_trials(run, options)
     if run.hyperparameters:
         _import_trainer().build_model(run, options, lambda: 0.0)
@@ -301,8 +300,9 @@ def train_agent(
         run_folder.check_free(out, overwrite)
     options = env_kwargs(first.settings, say)
     other_agents = agents_of(agents, first.env, trust_pickle)
-    other_agents = other_agents or labelled(playable(ENVS[first.env].problem))
-    _check_before_training(first, options, other_agents, slots, workers)
+    test = make_trial(first.env, first.options_for("test", options), slots, _TEST_SEED)
+    other_agents = other_agents or labelled(playable(test.problem))
+    _check_before_training(first, options, other_agents, test, workers)
 
     out = out or run_folder.new_folder(first.env)
     with run_folder.holding(out):

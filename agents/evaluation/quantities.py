@@ -29,10 +29,17 @@ class Quantity(NamedTuple):
     kind: str = "amount"
 
 
+def scoring_of(table: Any) -> Any:
+    """What the ratios in a sweep's table are divided by. The scenario may choose the agent."""
+    scoring = ENVS[table.env.iloc[0]].problem.scoring
+    agents = table.relative_to.dropna().unique() if "relative_to" in table else []
+    return scoring.relative_to(" or ".join(agents)) if len(agents) else scoring
+
+
 def quantities_of(table: Any) -> dict[str, Quantity]:
     """Each result in a sweep's table, by its column."""
     problem = ENVS[table.env.iloc[0]].problem
-    objective, scoring = problem.objective, problem.scoring
+    objective, scoring = problem.objective, scoring_of(table)
     key, per_period = objective.key, f"{objective.name} per {scoring.period}"
     ratio = objective.quotient(objective.name, scoring.name)
     known = [

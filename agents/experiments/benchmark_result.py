@@ -171,6 +171,9 @@ class BenchmarkResult:
             f"{self._suite_name}: ratios on the test slots, as geometric means over the seeds. "
             "Lower is better"
         )
+        for name, task in self._tasks.items():
+            if task.relative_to:
+                table.attrs["heading"] += f". In {name}, they are relative to {task.relative_to}"
         return table
 
     def probability_of_improvement(self, first: str, second: str) -> tuple[float, float, float]:

@@ -127,6 +127,7 @@ def _checked(name: Any, given: Any) -> SuiteTask:
     task = task._replace(scenario=_scenario(task))
     training, test = task.in_training().trial(), task.trial()
     _check_test(name, training, test)
+    task = task._replace(relative_to=test.problem.scoring.agent or "")
     if given.baseline is None or given.best is None:
         return task
     ratios = _ratios(name, test, agents)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from meco_env.inner import ENERGY, ENVS, Objective, style
 
 from ..evaluation.mean_columns import interval_ends, mean_columns, wording_of
+from ..evaluation.quantities import scoring_of
 from ..plots.labels import axis_label, capitalised, format_quantity, option_words, scaled_unit
 from . import table_notes
 
@@ -147,7 +148,7 @@ def sweep_notes(table: Any, values: Column) -> list[str]:
 def _sweep_table(table: Any, key: str) -> PaperTable:
     objective = ENVS[table.env.iloc[0]].problem.objective
     values = value_column(table, key)
-    scoring = ENVS[table.env.iloc[0]].problem.scoring
+    scoring = scoring_of(table)
     notes = [
         f"The {objective.name} is the geometric mean per {scoring.period}, and the ratio is "
         f"{scoring.meaning(objective)}",

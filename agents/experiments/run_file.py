@@ -44,6 +44,7 @@ class OwnTask(NamedTuple):
         position: the task's place in its suite.
         options, test_options: as they are typed in Python.
         anchors: each `Anchor` as a list. There are two or none.
+        relative_to: the agent that its ratios are divided by, if there is one and the file says so.
     """
 
     position: int
@@ -52,17 +53,19 @@ class OwnTask(NamedTuple):
     test_options: str
     slots: int
     anchors: list[Any]
+    relative_to: str = ""
 
     @classmethod
     def of(cls, position: int, task: SuiteTask) -> "OwnTask":
         """The description of a task."""
         options = as_arguments(task.options), as_arguments(task.test_options)
-        return cls(position, task.env_id, *options, task.slots, list(map(list, task.anchors)))
+        anchors = list(map(list, task.anchors))
+        return cls(position, task.env_id, *options, task.slots, anchors, task.relative_to)
 
     def for_scores(self) -> SuiteTask:
         """A task that gives the same scores. It cannot be played."""
         baseline, best = [Anchor(*each) for each in self.anchors] or (None, None)
-        return SuiteTask(self.env_id, {}, baseline, best, self.slots)
+        return SuiteTask(self.env_id, {}, baseline, best, self.slots, relative_to=self.relative_to)
 
 
 class RunKey(NamedTuple):
@@ -237,7 +240,7 @@ def _is_anchor(value: Any) -> bool:
 
 
 def _is_own_task(value: Any) -> bool:
-    if not (isinstance(value, dict) and value.keys() == set(OwnTask._fields)):
+    if not (isinstance(value, dict) and value.keys() | {"relative_to"} == set(OwnTask._fields)):
         return value is None
     task = OwnTask(**value)
     return (

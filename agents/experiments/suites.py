@@ -38,6 +38,7 @@ class SuiteTask(NamedTuple):
         slots: the number of test slots, or of test tasks where a step is one arriving task.
         test_options: the options that differ in the test.
         scenario: for a user's own task, a hash of all that decides its runs.
+        relative_to: for a user's own task, the agent that its test ratios are divided by, if any.
     """
 
     env_id: str
@@ -47,6 +48,7 @@ class SuiteTask(NamedTuple):
     slots: int = 1000
     test_options: dict[str, Any] = {}
     scenario: str = ""
+    relative_to: str = ""
 
     @property
     def anchors(self) -> list[Anchor]:

@@ -14,6 +14,7 @@ from ..evaluation.differences import brief
 from ..evaluation.mean_columns import violation_columns
 from ..evaluation.players import prepare_agent
 from ..evaluation.trial import make_trial
+from ..policies.resolver import agent_names
 from ..settings import Settings, env_kwargs, overridden
 from .hidden_options import reads_scenario, warn_if_hidden
 from .point import Point, Rows
@@ -33,6 +34,7 @@ class Sweep:
     """A comparison of `agents` on `env_id` at each of the `values` of the option `key`.
 
     `settings` holds the env's other options. `slots` and `seed` are those of `compare`.
+    If `agents` is None, they are the problem's own that can play at every value.
     The command line gives settings and values as plain data. From Python they are arguments of
     `gym.make`, and `env` is what the call gave: an id, or an env.
     """
@@ -58,7 +60,8 @@ class Sweep:
         All files are read here, so a worker that runs a point does not need this machine's disk.
         `report_trace` is called with a line that says how a trace was read.
         """
-        agents = resolved(self.agents, self.env_id)
+        names = agent_names(ENVS[self.env_id].problem, bounds=False)
+        agents = resolved(names if self.agents is None else self.agents, self.env_id)
         points = []
         for value in self.values:
             if self.env is None:
@@ -71,6 +74,10 @@ class Sweep:
         for text, point in zip(_value_labels(self.values), points, strict=True):
             with contextlib.suppress(InfeasibleError):  # `measure` reports this in the table.
                 trials[text] = make_trial(point.env_id, point.options, self.slots, self.seed)
+        if self.agents is None:
+            refused = {name for each in trials.values() for name in each.problem.refused_policies}
+            agents = {name: agent for name, agent in agents.items() if name not in refused}
+            points = [point._replace(agents=agents) for point in points]
         observing = {}
         for run in contestants_of(agents, self.env_id).values():
             prepared = [prepare_agent(run.agent, trial) for trial in trials.values()]
@@ -100,6 +107,10 @@ class Sweep:
             table["dropped"] = table.dropped.mask(table.dropped.isna() & played, 0.0)
         if "note" in table:
             table["note"] = table["note"].fillna("")
+        if "relative_to" in table and table.relative_to.nunique() > 1:
+            divisors = table[self.key].astype(str) + ", its ratio is to " + table.relative_to
+            earlier = table["warning"].fillna("") if "warning" in table else ""
+            table["warning"] = (earlier + "; at " + divisors).str.removeprefix("; ")
         if self._hidden_from or "warning" in table:
             earlier = table.pop("warning").fillna("") if "warning" in table else [""] * len(table)
             hidden = f"its observation does not show {self.key}"

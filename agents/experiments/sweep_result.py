@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meco_env.inner import ENVS, Objective
+from meco_env.inner import Objective
 
 from ..evaluation.compare import refuse_unknown
 from ..evaluation.quantities import quantity_named
 from ..evaluation.trial import id_of
 from ..files import ResultFiles, check_writable, write_table
-from ..policies.resolver import agent_names
 from .backends import Backend
 from .calls import Store
 from .latex import MOST_ROWS, to_latex
@@ -177,8 +176,6 @@ def sweep(
     refuse_unknown("sweep", unknown)
     key, values = _key_and_values(vary)
     name = id_of(env_id)
-    if agents is None:
-        agents = agent_names(ENVS[name].problem, bounds=False)
     env = name if isinstance(env_id, str) else env_id
     plan = Sweep(name, key, values, agents, dict(env_kwargs or {}), slots, seed, env)
     store = Store(out, resume, version)

@@ -25,8 +25,9 @@ def references(problem: Problem | type[Problem]) -> dict[str, Reference]:
 
 
 def playable(problem: Problem | type[Problem]) -> list[str]:
-    """The names of a problem's reference agents, without its bounds."""
-    return [name for name, reference in references(problem).items() if not reference.bound]
+    """The names of a problem's reference agents, without its bounds and those that it refuses."""
+    names = [name for name, reference in references(problem).items() if not reference.bound]
+    return [name for name in names if name not in problem.refused_policies]
 
 
 def shipped_ranges(env_id: str) -> Path:
@@ -43,6 +44,12 @@ class ReferenceAgent(Agent):
 
     def __init__(self, simulator: Simulator, name: str) -> None:
         super().__init__(simulator)
+        if name in self.problem.refused_policies:
+            raise ValueError(
+                f"{name!r} cannot play this scenario, because "
+                f"{self.problem.refused_policies[name]}; choose from "
+                f"{', '.join(playable(self.problem))}"
+            )
         self.name = name
         self._rng = np.random.default_rng(0)
 

@@ -29,7 +29,7 @@ from .agent import Agent, as_keywords
 from .form_adapters import JointInOrder, JointInTurns, TurnsAsJoint
 from .loading import import_agent, load_model
 from .ranges import outside
-from .reference import ReferenceAgent, references
+from .reference import ReferenceAgent, playable, references
 from .saved import Policy, load_policy, shipped
 from .saved_agent import (
     PolicyAgent,
@@ -45,8 +45,8 @@ PRETRAINED = "pretrained"
 
 
 def agent_names(problem: Problem | type[Problem], bounds: bool = True) -> list[str]:
-    """The names of a problem's agents. With `bounds`, those that only `compare` reports too."""
-    names = [name for name, each in references(problem).items() if bounds or not each.bound]
+    """The names of a problem's agents. With `bounds`, also those that cannot be played."""
+    names = list(references(problem)) if bounds else playable(problem)
     shipped_for = {ENVS[policy.env].problem.name for policy in shipped()}
     if problem.standard_options() and problem.name in shipped_for:
         return [PRETRAINED, *names]

@@ -92,9 +92,10 @@ class PerUser:
 class Replay:
     """A task parameter that is replayed from a recorded table.
 
-    Give it to an env as `bits`, `cycles_per_bit`, `energy_per_cycle` or `cpu_speed`. Each episode
-    starts at a row that the seed chooses, and uses one row per slot. After the last row it
-    continues with the first. The number of columns sets the number of users.
+    Give it to an env as `bits`, `cycles_per_bit`, `energy_per_cycle` or `cpu_speed`, or as
+    Battery's `harvest`. Each episode starts at a row that the seed chooses, and uses one row per
+    slot. After the last row it continues with the first. The number of columns sets the number of
+    users.
 
     All `Replay` tables and a `ReplayChannel` use the same row in each slot if they have the same
     number of rows.
@@ -141,7 +142,7 @@ class Replay:
         return self  # Gymnasium copies every env's arguments, and a table never changes
 
 
-def _from_json(given: Any) -> Any:
+def from_json(given: Any) -> Any:
     """Rebuild a Choice, PerUser or Replay from its dict in an EnvSpec's JSON.
 
     Any other value is returned unchanged.
@@ -173,7 +174,7 @@ class Distribution:
     """
 
     def __init__(self, name: str, given: Any) -> None:
-        given = _from_json(given)
+        given = from_json(given)
         self.replayed = isinstance(given, Replay)
         self.values: Array | None = None
         self.table: Array | None = None

@@ -92,9 +92,10 @@ class Problem(Form):
         reward_defaults: those of them that change only the reward, with their defaults.
         refusals: for an option of another problem, the reason why this one does not take it.
         objective: the quantity to minimise or to maximise.
-        scoring: what the objective is divided by.
+        scoring: what the objective is divided by. The arguments may change its `agent`.
         policies: the reference policies. Each is a function from the problem and observations
             shaped (episodes, users, features) to actions.
+        refused_policies: for each of them that is not valid for these arguments, the reason.
         clairvoyant: a method, if there is a bound with hindsight. It takes the `Episodes.draws` of
             whole episodes, shaped (episodes, slots, ...). It gives each one's bound, or None.
         threshold_solver: the public solver, if the optimum is the paper's threshold policy.
@@ -117,8 +118,9 @@ class Problem(Form):
     reward_defaults: ClassVar[dict[str, Any]] = {}
     refusals: ClassVar[dict[str, str]] = {}
     objective: ClassVar[Objective] = ENERGY
-    scoring: ClassVar[Scoring]
+    scoring: Scoring
     policies: ClassVar[Mapping[str, Callable[[Any, Array], Array]]] = {}
+    refused_policies: Mapping[str, str] = {}
     clairvoyant: ClassVar[Any] = None
     threshold_solver: ClassVar[Any] = None
     turns: ClassVar[Any] = None

@@ -72,6 +72,10 @@ class Scoring(ABC):
     def details(self, info: Info) -> Info:
         """The part of a step's `info` that a table with a row for each period shows."""
 
+    def relative_to(self, agent: str) -> "Scoring":
+        """The same scoring with another agent as its reference, if the reference is an agent."""
+        return self
+
     def ratios(self, objective: Objective, values: Array, references: Array) -> Array:
         """The ratio of each period, from its totals."""
         return objective.ratio(values, references)
@@ -124,6 +128,9 @@ class EpisodeScoring(Scoring):
     ) -> None:
         self.agent, self.name = agent, f"{agent}'s"
         self.least_episodes, self.options = least_episodes, options or {}
+
+    def relative_to(self, agent: str) -> "EpisodeScoring":
+        return EpisodeScoring(agent, self.least_episodes, self.options)
 
     def key(self, objective: Objective) -> str:
         return f"{self.agent}_{objective.key}"

@@ -4,6 +4,7 @@ To change the model, copy this file. docs/battery.md shows how.
 """
 
 import functools
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +21,9 @@ Arrays = Mapping[str, Array]
 LOWEST_GAIN, HIGHEST_GAIN = -12.0, 26.0  # of the observation, which is the lowest at a gain of 0
 ROUNDING = 1e-6  # more than float32 can change an observation or an action
 TOLERANCE = 1e-4  # A budget may exceed the battery by this share, because actions are rounded.
+NOT_FOR_A_LOG = (
+    "it assumes that each slot's harvest is an independent draw, and the rows of a Replay are not"
+)
 
 
 def greedy(model: Any, seen: Array) -> Array:
@@ -33,16 +37,17 @@ def lyapunov(model: Any, seen: Array) -> Array:
     capacity, drop_cost = model.arguments["battery_capacity"], model.arguments["drop_cost"]
     low, high = model.budget_range
     most = min(high, 2 / 3 * capacity)  # a small battery lowers this limit, to keep V above 0
-    least = min(max(model.harvest_per_task / 2, low), most)
+    least = np.minimum(np.maximum(model.harvest_per_task / 2, low), most)[:, None]  # of each user
     v = (capacity - most) * least / drop_cost
-    budgets = np.append(0.0, least * (most / least) ** np.linspace(0, 1, 128))
+    budgets = np.hstack([0 * least, least * (most / least) ** np.linspace(0, 1, 128)])
 
     battery, gain, task, _ = model.read(seen)
-    battery, gain = battery[task, None], gain[task, None]
+    _, user = np.nonzero(task)
+    battery, gain, v, budgets = battery[task, None], gain[task, None], v[user], budgets[user]
     cost, energy, _ = model.serve(budgets, gain)
     score = np.where(budgets <= battery, v * cost + (capacity - battery) * energy, np.inf)
     budget = np.zeros(task.shape)
-    budget[task] = budgets[score.argmin(axis=1)]
+    budget[task] = budgets[np.arange(len(user)), score.argmin(axis=1)]
     return model.action_for(budget)
 
 
@@ -68,6 +73,11 @@ class Battery(extend.SlottedProblem):
         The objective is the task's delay, or `drop_cost` if it is dropped. The power gain is
         exponential (Rayleigh fading) with the mean `mean_gain`. `harvest` is the range (low, high)
         of a uniform distribution, or one number. All draws are independent, and so are the users.
+
+        `harvest` may also be a `Replay` of a log in J per slot, with a column for each user. An
+        episode starts at a row that the seed chooses, and goes on with the first row after the
+        last. The agent `optimal` is then refused, and `compare` divides by `lyapunov`. With
+        `num_users=None`, there is one user, or one for each column of the log.
 
         With `drop_cost=None`, a dropped task costs its deadline, which is `slot_duration`. With
         `noise_power=None`, the noise is 1e-19 W/Hz times `bandwidth`.
@@ -124,7 +134,7 @@ class Battery(extend.SlottedProblem):
     name = "battery"
     ids = {"MECO-Battery-v0": extend.Entry("a device that harvests energy", {})}
     defaults = {
-        "num_users": 1,
+        "num_users": None,
         "slot_duration": 2e-3,
         "task_probability": 0.6,
         "bits": 1000,
@@ -151,6 +161,7 @@ class Battery(extend.SlottedProblem):
     policies = {"optimal": optimal, "lyapunov": lyapunov, "greedy": greedy}
     reference = "optimal"
     terminates = True
+    log: Array | None = None  # the harvests (rows, users), if they are replayed
     labels = {
         "num_users": ("Number of users", ""),
         "slot_duration": ("Slot duration", "s"),
@@ -200,17 +211,28 @@ class Battery(extend.SlottedProblem):
         a["noise_power"] = self.number("noise_power", 1e-25, 1)
         a["drop_cost"] = self.number("drop_cost", 1e-9, 1e6)
 
-        harvest = a["harvest"]
+        self.log = self.replayed("harvest", 0, 1e6)
+        if self.log is None:
+            a["harvest"] = self.checked_harvest_range()
+            a["num_users"] = a["num_users"] or 1
+        else:
+            self.refused_policies = {"optimal": NOT_FOR_A_LOG}
+            if self.reference == "optimal":
+                self.reference = "lyapunov"
+
+    def checked_harvest_range(self) -> tuple[float, float]:
+        """`harvest` as (low, high)."""
+        harvest = self.arguments["harvest"]
         try:
             low, high = np.broadcast_to(harvest, 2).astype(float, casting="same_kind").tolist()
         except (TypeError, ValueError):
             low = high = np.nan
         if not 0 <= low <= high <= 1e6:
             raise ValueError(
-                "harvest must be one number or (low, high), with 0 ≤ low ≤ high ≤ 1e6 J, "
-                f"got {harvest!r}"
+                "harvest must be one number or (low, high), with 0 ≤ low ≤ high ≤ 1e6 J, or a "
+                f"log as Replay(table); got {reprlib.repr(harvest)}"
             )
-        a["harvest"] = (low, high)
+        return low, high
 
     # The two ways to serve a task.
 
@@ -251,11 +273,16 @@ class Battery(extend.SlottedProblem):
         """The gains, the tasks and the harvests."""
         a = self.arguments
         shape = (slots, a["num_users"])
-        return {
+        drawn = {
             "gain": rng.exponential(a["mean_gain"], shape),
             "task": rng.random(shape) < a["task_probability"],
-            "harvested": rng.uniform(a["harvest"][0], a["harvest"][1], shape),
         }
+        if self.log is None:
+            return drawn | {"harvested": rng.uniform(a["harvest"][0], a["harvest"][1], shape)}
+        share = rng.random(shape)[0, 0]  # as many draws as above, so gains and tasks stay the same
+        first = int(share * len(self.log)) if last is None else last["row"] + 1
+        rows = (first + np.arange(slots)) % len(self.log)
+        return drawn | {"harvested": self.log[rows], "row": rows}
 
     def start(self, drawn: Arrays) -> Arrays:
         """A full battery, and the whole episode ahead."""
@@ -301,16 +328,19 @@ class Battery(extend.SlottedProblem):
     # The scales of the reward and the action.
 
     @functools.cached_property
-    def harvest_per_task(self) -> float:
-        """The mean harvest [J] between two tasks, or the capacity if that is less."""
+    def harvest_per_task(self) -> Array:
+        """Each user's mean harvest [J] between two tasks, or the capacity if that is less."""
         a = self.arguments
-        per_task = np.mean(a["harvest"]) / max(a["task_probability"], 1e-9)
-        return min(float(per_task), a["battery_capacity"])
+        if self.log is None:
+            mean = np.full(a["num_users"], np.mean(a["harvest"]))
+        else:
+            mean = self.log.mean(axis=0)
+        return np.minimum(mean / max(a["task_probability"], 1e-9), a["battery_capacity"])
 
     @functools.cached_property
     def typical_cost(self) -> float:
         """The cost of a task that has the mean gain, and spends the mean harvest per task."""
-        cost, _, _ = self.serve(self.harvest_per_task, self.arguments["mean_gain"])
+        cost, _, _ = self.serve(self.harvest_per_task.mean(), self.arguments["mean_gain"])
         return float(cost)
 
     @property

@@ -29,8 +29,10 @@ def plan_of(model: Any) -> Plan:
     """The plan for a model's scenario. It is computed at the first call.
 
     Raises:
-        ValueError: if the model is a changed copy, or the scenario is too large.
+        ValueError: if the model is a changed copy, its harvest is a log, or it is too large.
     """
+    if "optimal" in model.refused_policies:
+        raise ValueError(f"'optimal' cannot play, because {model.refused_policies['optimal']}")
     if model not in _PLANS:
         shipped = _shipped_class()
         if not is_original(model, shipped):
@@ -39,8 +41,8 @@ def plan_of(model: Any) -> Plan:
                 'for it. Delete "optimal" from its policies, delete the line that imports it, '
                 'and set reference = "lyapunov"'
             )
-        names = [name for name in shipped.defaults if name != "num_users"]  # users are independent
-        _PLANS[model] = _plan_of_scenario(**{name: model.arguments[name] for name in names})
+        arguments = {name: model.arguments[name] for name in shipped.defaults}
+        _PLANS[model] = _plan_of_scenario(**arguments | {"num_users": 1})  # users are independent
     return _PLANS[model]
 
 

@@ -34,7 +34,8 @@ def copy(monkeypatch):
 
 def test_an_unchanged_copy_gives_the_same_table(copy):
     ours, copied = (compare(env_id, **SHORT) for env_id in ("MECO-Battery-v0", copy()))
-    assert ours.drop(columns="decision_time").equals(copied.drop(columns="decision_time"))
+    shared = ours.columns.drop(["decision_time", "dropped"])  # a user's model has mean_dropped only
+    assert ours[shared].equals(copied[shared])
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...._checks import Array, as_numbers
+from ....scenarios.distributions import Replay, from_json
 from ..layout import Feature
 from ..objective import Objective
 from ..problem import Entry
@@ -45,7 +46,9 @@ class SlottedProblem(ABC):
         policies: the reference agents by name. Each is a function of the model and the observations
             (episodes, users, features). It returns the actions (episodes, users, values).
         reference: the policy by whose episode objective `compare` divides. If slots are
-            independent, you can write `optimum` instead.
+            independent, you can write `optimum` instead. `check` may choose another policy.
+        refused_policies: why a policy is not valid for these arguments, by its name. `check` may
+            set it. Such a policy is no default agent, and asking for it is an error.
         terminates: whether nothing counts after the last slot. By default an episode is truncated.
         typical_objective: the objective per slot at which the default reward is 0. It may be a
             property. With None, it is the reference's mean in 20 episodes from seed 0.
@@ -93,7 +96,8 @@ class SlottedProblem(ABC):
     observations: tuple[Feature, ...]
     actions: tuple[Feature, ...]
     policies: ClassVar[Mapping[str, Callable[[Any, Array], Array]]] = {}
-    reference: ClassVar[str | None] = None
+    reference: str | None = None
+    refused_policies: Mapping[str, str] = {}
     terminates: bool = False
     typical_objective: Any = None
     labels: ClassVar[Mapping[str, tuple[str, str]]] = {}
@@ -132,6 +136,39 @@ class SlottedProblem(ABC):
         if outside.size:
             raise ValueError(f"{name} must be from {low:g} to {high:g}, got {outside[0]:g}")
         return np.full(users, values) if per_user else float(values)
+
+    def replayed(self, name: str, low: float, high: float) -> Array | None:
+        """Check an argument that may be a `Replay`. Its columns set `num_users`, if that is None.
+
+        Args:
+            name: the argument's name in `defaults`.
+            low: the smallest value that its table may hold.
+            high: the largest.
+
+        Returns:
+            The table, shaped (rows, users), or None if the argument is no `Replay`.
+
+        Raises:
+            ValueError: if a value is out of range, or the columns are not one for each user.
+        """
+        given = from_json(self.arguments[name])
+        if not isinstance(given, Replay):
+            return None
+        table = given.table
+        outside = np.argwhere(~((table >= low) & (table <= high)))
+        if len(outside):
+            row, column = outside[0]
+            raise ValueError(
+                f"{name} must be from {low:g} to {high:g}, but its Replay has "
+                f"{table[row, column]:g} in row {row}, column {column}"
+            )
+        if self.arguments["num_users"] not in (None, table.shape[1]):
+            raise ValueError(
+                f"num_users is {self.arguments['num_users']}, but the Replay of {name} is shaped "
+                f"{table.shape}; give it a column for each user, or leave out num_users"
+            )
+        self.arguments |= {name: given, "num_users": table.shape[1]}
+        return table
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, slots: int, last: Arrays | None) -> Arrays:

@@ -82,6 +82,9 @@ class ModelProblem(Problem):
         self.model = self.model_class(arguments)
         self.model.check()
         users = count("num_users", self.model.arguments["num_users"], MAX_USERS)
+        self.refused_policies = self.model.refused_policies
+        if not self.has_optimum and self.model.reference != self.scoring.agent:
+            self.scoring = _relative_to(self.model_class, self.model.reference)
         self.terminates = bool(self.model.terminates)
         self.layout = _layout_of(self.model, users)
         self.action_options = {}
@@ -171,15 +174,22 @@ def _writes(model_class: type[SlottedProblem], method: str) -> bool:
     return getattr(model_class, method) not in (None, getattr(SlottedProblem, method))
 
 
+def _cheapest_options(model_class: type[SlottedProblem]) -> dict[str, Any]:
+    return {"reward": model_class.objective.key}  # it needs no `typical_objective`
+
+
+def _relative_to(model_class: type[SlottedProblem], reference: Any) -> Scoring:
+    one_of(f"{model_class.__name__}.reference", reference, model_class.policies)
+    return EpisodeScoring(reference, options=_cheapest_options(model_class))
+
+
 def _scoring(model_class: type[SlottedProblem]) -> Scoring:
     """A subclass's own choice of `optimum` or `reference` comes before that of its base class."""
-    cheapest = {"reward": model_class.objective.key}  # it needs no `typical_objective`
     for each in model_class.__mro__:
         if vars(each).get("optimum") and _writes(model_class, "optimum"):
-            return SlotScoring("the optimum", "optimum", cheapest)
+            return SlotScoring("the optimum", "optimum", _cheapest_options(model_class))
         if vars(each).get("reference") and model_class.reference:
-            one_of(f"{model_class.__name__}.reference", model_class.reference, model_class.policies)
-            return EpisodeScoring(model_class.reference, options=cheapest)
+            return _relative_to(model_class, model_class.reference)
     raise TypeError(
         f"{model_class.__name__} must set reference to the name of one of its policies or, if its "
         "slots are independent, define optimum"
