@@ -22,10 +22,10 @@ from .envs.registry import ENVS, is_built_in, known_id, register, same_scenario,
 from .envs.repeatability import why_not_repeatable
 from .envs.simulator import Record, Simulator
 from .envs.stale_reads import watching_stale_reads
-from .files.layout import Stated
 from .files.places import has_degrees
 from .files.slot_file import read_users
 from .files.sources import read_text
+from .files.trace_tables import Stated
 from .files.traces import Trace, read_trace
 from .files.track_rows import TrackFormat
 from .model.costs import shared_time_costs

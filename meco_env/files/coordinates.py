@@ -2,15 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from ..model.degrees import middle_of, project
-from .names import MOVER, TOTAL, as_name
-from .tables import Table
+from .names import Heading, as_name
+from .table import Table
 
 _COORDINATES = {
     "latitude": "lat|latitude|latitud|breitengrad|纬度",
@@ -26,11 +25,12 @@ _NEUTRAL_WORDS = (
     "site|user|ue|bs|base|cell|tower|station|server|device|node|gps|geo|pos|position|loc|location|"
     "coord|coordinate|point|decimal|wgs|utm|north|east"
 )
+_MOVERS = "vehicle|veh|car|taxi|cab|bus|person|pedestrian|walker|agent|uav|drone|track|trajectory"
 _SHORT_WORDS = "in|n|e"  # neutral only as separate words, since "late" is no latitude
 _MAX_RADIUS = 1e6  # [m]; within it, the projection changes no distance by more than 0.42 %
 
 
-class Heading(NamedTuple):
+class Axis(NamedTuple):
     """What a column holds: "latitude", "longitude", "x" or "y", and a unit or ""."""
 
     coordinate: str
@@ -42,53 +42,45 @@ class Heading(NamedTuple):
 
 
 class PlaceRows(NamedTuple):
-    """A table's places (n, 2), as latitude and longitude or as x and y [m], and their lines."""
+    """A table and its places (rows, 2), as latitude and longitude or as x and y [m]."""
 
     table: Table
     values: Array
     in_degrees: bool
-    lines: Array
 
 
-def heading_of(name: str, *, of_mover: bool = True) -> Heading | None:
-    """Interpret a name in the form that `as_name` gives. Return None if it is no coordinate.
+def axis_of(heading: Heading, *, of_mover: bool = True) -> Axis | None:
+    """Return what a heading says, or None if it is no coordinate.
 
     With `of_mover`, a name such as "vehicle_x" is a coordinate too.
     """
-    neutral = f"{_NEUTRAL_WORDS}|{MOVER}" if of_mover else _NEUTRAL_WORDS
-    words = re.findall(r"[^\W\d_]+|°", name)
+    neutral = f"{_NEUTRAL_WORDS}|{_MOVERS}" if of_mover else _NEUTRAL_WORDS
+    words = re.findall(r"[^\W\d_]+|°", f"{heading.name} {as_name(heading.unit)}")
     words = [word for word in words if not re.fullmatch(f"{neutral}|{_SHORT_WORDS}", word)]
     units = [word for word in words if word in _METRES_PER_UNIT or word in _DEGREES]
     rest = " ".join(word for word in words if word not in units)
     for coordinate, pattern in _COORDINATES.items():
         if re.fullmatch(f"({neutral})?({pattern})({neutral})?", rest):
-            return Heading(coordinate, units[0] if units else "")
+            return Axis(coordinate, units[0] if units else "")
     return None
 
 
-def column_heading(table: Table, column: int, *, of_mover: bool = True) -> Heading | None:
-    """Return what a column's name and unit say, or None if they name no coordinate."""
-    name = table.names[column] if table.names else ""
-    return heading_of(as_name(f"{name} {table.units[column]}"), of_mover=of_mover)
+def has_coordinates(headings: list[Heading]) -> bool:
+    found = {axis.coordinate for axis in map(axis_of, headings) if axis}
+    return {"latitude", "longitude"} <= found or {"x", "y"} <= found
 
 
-def coordinate_columns(table: Table, otherwise: str = "") -> dict[int, Heading]:
+def coordinate_columns(table: Table, otherwise: str = "") -> dict[int, Axis]:
     """Return the columns of latitude and longitude if there are both, or else those of x and y.
 
     An error ends with the text `otherwise`, which offers one more way to correct it.
     """
-    if not table.names:
-        raise ValueError(
-            f"{table.path} has no header, so its unit and the order of its columns are unknown; "
-            f"{table.how_to_add_header()}. Call the coordinates latitude and longitude, or x and "
-            f"y if they are metres{otherwise}"
-        )
     pairs = (("latitude", "longitude"), ("x", "y"))
     for of_mover, pair in itertools.product((False, True), pairs):
-        found: dict[str, dict[int, Heading]] = {coordinate: {} for coordinate in _COORDINATES}
-        for column in range(table.width):
-            if heading := column_heading(table, column, of_mover=of_mover):
-                found[heading.coordinate][column] = heading
+        found: dict[str, dict[int, Axis]] = {coordinate: {} for coordinate in _COORDINATES}
+        for column, heading in enumerate(table.headings):
+            if axis := axis_of(heading, of_mover=of_mover):
+                found[axis.coordinate][column] = axis
         if not all(found[coordinate] for coordinate in pair):
             continue
         for coordinate in pair:
@@ -98,21 +90,11 @@ def coordinate_columns(table: Table, otherwise: str = "") -> dict[int, Heading]:
                     f"{table.path} has {coordinate} in {labels}; keep only one{otherwise}"
                 )
         return found[pair[0]] | found[pair[1]]
+    has = f"its columns are {table.listed()}" if table.has_header else "it has no header"
     raise ValueError(
         f"{table.path} needs the columns latitude and longitude, in degrees north and east, or x "
-        f"and y, in metres; its columns are {', '.join(table.names[:20])}{otherwise}"
+        f"and y, in metres; {has}{otherwise}"
     )
-
-
-def rows_of_data(table: Table, first_cells: Sequence[str], lines: Array) -> Array:
-    """Return a mask of the rows that are not a summary, such as "total". Those are left out."""
-    words = {cell for cell in set(first_cells) if cell[:1].isalpha()}
-    totals = {word for word in words if TOTAL.fullmatch(as_name(word))}
-    is_total = np.array([cell in totals for cell in first_cells])
-    if is_total.all():
-        return is_total
-    table.left_out |= dict.fromkeys(lines[is_total].tolist(), "a summary")
-    return ~is_total
 
 
 def _check_degrees(rows: PlaceRows) -> None:
@@ -120,35 +102,29 @@ def _check_degrees(rows: PlaceRows) -> None:
     latitude, longitude = rows.values.T
     impossible = (np.abs(latitude) > 90) | (longitude < -180) | (longitude > 360)
     if impossible.any():
-        row = impossible.argmax()
+        row = int(impossible.argmax())
         fix = "give both in decimal degrees"
         if abs(longitude[row]) <= 90 and abs(latitude[row]) <= 360:
             fix = "the two seem to be swapped"
         raise ValueError(
-            f"{rows.table.at(rows.lines[row])}: there is no place with latitude "
+            f"{rows.table.at(row)}: there is no place with latitude "
             f"{latitude[row]:g} and longitude {longitude[row]:g}; {fix}"
         )
 
 
-def checked_places(
-    table: Table, columns: dict[int, Heading], values: Array, lines: Array
-) -> PlaceRows:
-    """Check the `values` (n, 2) that were read from `columns`, and convert kilometres to metres."""
-    in_degrees = any(heading.in_degrees for heading in columns.values())
-    for index, (column, (coordinate, unit)) in enumerate(columns.items()):
-        invalid = ~np.isfinite(values[:, index]) | np.iscomplex(values[:, index])
-        if invalid.any():
+def place_rows(table: Table, columns: dict[int, Axis]) -> PlaceRows:
+    """Read and check the two `columns`, and convert kilometres to metres."""
+    in_degrees = any(axis.in_degrees for axis in columns.values())
+    for column, axis in columns.items():
+        if axis.unit and axis.unit not in (_DEGREES if in_degrees else _METRES_PER_UNIT):
             raise ValueError(
-                f"{table.at(lines[invalid.argmax()])}: {coordinate} is missing or is not a "
-                "finite number; fill it in, or remove the row"
-            )
-        if unit and unit not in (_DEGREES if in_degrees else _METRES_PER_UNIT):
-            raise ValueError(
-                f"{table.path}: {table.label(column)} cannot be in {unit}; name the columns "
+                f"{table.path}: {table.label(column)} cannot be in {axis.unit}; name the columns "
                 "latitude and longitude for degrees, or x and y for metres"
             )
-    factors = [_METRES_PER_UNIT.get(heading.unit, 1.0) for heading in columns.values()]
-    rows = PlaceRows(table, values.real * factors, in_degrees, lines)
+    coordinates = {column: axis.coordinate for column, axis in columns.items()}
+    factors = [_METRES_PER_UNIT.get(axis.unit, 1.0) for axis in columns.values()]
+    values = table.finite_numbers(coordinates, small=in_degrees) * factors
+    rows = PlaceRows(table, values, in_degrees)
     if in_degrees:
         _check_degrees(rows)
     return rows
@@ -160,10 +136,10 @@ def _projected(files: list[PlaceRows], origin: Array) -> tuple[Array, ...]:
     radii = [np.linalg.norm(places, axis=1) for places in projected]
     file, radius = max(zip(files, radii, strict=True), key=lambda pair: pair[1].max())
     if radius.max() > _MAX_RADIUS:
-        row = radius.argmax()
+        row = int(radius.argmax())
         latitude, longitude = file.values[row]
         raise ValueError(
-            f"{file.table.at(file.lines[row])}: latitude {latitude:g}, longitude {longitude:g} "
+            f"{file.table.at(row)}: latitude {latitude:g}, longitude {longitude:g} "
             f"is {radius[row] / 1000:,.0f} km from the middle of all places, and a flat map is "
             f"accurate only within {_MAX_RADIUS / 1000:,.0f} km; look for swapped columns, a lost "
             "minus sign or 0 for a missing value, or keep the rows of one region"

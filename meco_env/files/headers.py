@@ -1,138 +1,148 @@
-"""Finds the header and the row of units among the first rows of a text or a worksheet."""
+"""Finds the header among the first rows of a text or a worksheet."""
 
-import itertools
-import statistics
-import warnings
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+from .names import Heading, matches, plain, position, unit_of
+from .numerals import MISSING, as_number
 
-from .names import as_name, split_unit, unit_of, without_brackets
-from .numerals import StoredNumber, as_number, count_numbers
-
-Row = tuple[int, list[str]]  # a row's number in the file, and its cells
-Expected = Callable[[str], bool]  # tells whether the caller expects a name in the header
-
-
-def used_width(cells: Sequence[str]) -> int:
-    """Return the number of cells, not counting empty ones at the end."""
-    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+# Programs write these for "no value", so they are never units.
+_NO_VALUE = MISSING | {"na", "n/a", "#n/a", "null", "none"}
 
 
-def take_units_row(rows: list[Row], expected: Expected) -> Row | None:
-    """Remove a row of units under the header from `rows`, and return it."""
-    for index, ((_, above), (_, cells)) in enumerate(itertools.pairwise(rows), 1):
-        if count_numbers(above) and index > 3:
-            break
-        named = [cell for cell in cells if without_brackets(cell) not in ("", "-")]
-        under_header = not count_numbers(above) and used_width(above) >= max(
-            used_width(cells), min(len(cells), 2)
-        )
-        blank = len(cells) > 1 and ("" in cells or any(expected(as_name(c)) for c in above))
-        units = not all(map(str.isdigit, named)) and all(map(unit_of, named))
-        if under_header and (units if named else blank):
-            return rows.pop(index)
-    return None
+class Row(NamedTuple):
+    """A row that is not empty: its last line, counted from 1, its separator and its cells."""
+
+    line: int
+    separator: str
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
 
 
-def _count_up(cells: list[str]) -> bool:
-    """Return whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
+class Wanted(NamedTuple):
+    """What a reader wants of a table.
 
-
-def _are_user_numbers(labels: list[str], others: list[str]) -> bool:
-    """Return whether a row's cells `labels` number the columns, given the `others` below them.
-
-    They do if they count up from 0 or 1, or are whole numbers far from all the readings.
+    Attributes:
+        numbers: The columns of numbers that the caller names.
+        keys: The other columns that the caller names.
+        usual: Tells whether a header has the columns that are found by their usual names.
+        markers: The cells that mean a missing value, in lower case.
     """
-    if not (labels and others and all(map(str.isdecimal, labels))):
-        return False
-    numbers = list(map(int, labels))
-    if _count_up(labels):
-        return not all(cell.isdigit() and len(cell) < 2 for cell in others)
-    readings = np.array([as_number(cell) for cell in others], float)
-    return (
-        len(set(numbers)) == len(numbers)
-        and min(numbers) > 0
-        and not (readings > 0.01).any()
-        and bool(readings.any())
-    )
+
+    numbers: Sequence[str | int] = ()
+    keys: Sequence[str | int] = ()
+    usual: Callable[[list[Heading]], bool] | None = None
+    markers: Collection[str] = MISSING
+
+    def names(self, width: int) -> list[str]:
+        """Return the names that the header of a table with `width` columns must have."""
+        texts = [each for each in (*self.numbers, *self.keys) if isinstance(each, str)]
+        return [t for t in texts if t != "*" and (position(t) is None or int(t) >= width)]
+
+    def is_header(self, row: Row) -> bool:
+        names = self.names(len(row.cells))
+        if not (names or self.usual):
+            return False
+        headings = list(map(Heading.of, row.cells))
+        has_names = all(matches(name, headings) for name in names)
+        return has_names and (self.usual is None or self.usual(headings))
+
+    def is_data(self, row: Row) -> bool:
+        """Return whether a row has numbers, or missing values, where the caller expects them."""
+        width = len(row.cells)
+        if self.usual or self.names(width) or not self.numbers:
+            return any(map(_is_number, row.cells)) or all(map(self._is_missing, row.cells))
+        columns = [p for p in map(position, self.numbers) if p is not None]
+        keys = set(map(position, self.keys))
+        columns = columns or [column for column in range(width) if column not in keys]
+        if not all(-width <= column < width for column in columns):
+            return False
+        cells = [row.cells[column] for column in columns]
+        is_title = len(row.filled) == 1 and not any(cells) and not row.filled[0][0].isdigit()
+        return not is_title and all(_is_number(c) or self._is_missing(c) for c in cells)
+
+    def _is_missing(self, cell: str) -> bool:
+        return cell.lower() in self.markers
 
 
-def _is_header_with_numbers(
-    path: Path, cells: list[str], below: list[Row], expected: Expected
-) -> bool:
-    """Return whether a row with numbers is a header, such as time,101,205 or 0,1,2."""
-    cells = cells[: used_width(cells)]
-    if not below:
+class Start(NamedTuple):
+    """Where a table starts: at its header, or at its first row of data if it has no header."""
+
+    row: Row
+    is_header: bool
+
+
+def _is_number(cell: str) -> bool:
+    return as_number(cell) is not None
+
+
+def holds_units(cells: list[str], markers: Collection[str]) -> bool:
+    """Return whether the row under a header holds units: it has no number, and no lost reading."""
+    if any(_is_number(cell) or re.match(r"[-+−.]?\d(?!/[a-z])", cell) for cell in cells):
         return False
-    under = below[0][1]
-    stored = [any(isinstance(cell, StoredNumber) for cell in row) for row in (cells, under)]
-    if stored == [False, True] and all(cell.isdecimal() for cell in cells if count_numbers([cell])):
-        return True  # a worksheet stores them as text, unlike its readings
-    for cell, value in zip(cells, under, strict=False):
-        if not count_numbers([cell]) and expected(as_name(cell)) and value[:1].isdigit():
-            return True
-    unnamed = len(list(itertools.takewhile(lambda cell: not cell, cells)))
-    if unnamed and (under[0] == "0" or (unnamed > 1 and all(under[:unnamed]))):
-        return all(map(str.isdecimal, cells[unnamed:]))  # as pandas writes an index without names
-    first = next(column for column, cell in enumerate(cells) if count_numbers([cell]))
-    others = [cell for _, row in below for cell in row[first:] if cell]
-    if first:
-        if len(cells) - first > 2 and _count_up(cells[first:]):
-            return True
-        over_times = under[0][:1].isdigit() and not cells[0][:1].isdigit()
-        return (over_times or not cells[0]) and _are_user_numbers(cells[first:], others)
-    if len(cells) < 2 or not _are_user_numbers(cells, others):
-        if _count_up(cells) and cells[0] == "0":
-            warnings.warn(
-                f"{path}: its first row, {','.join(cells[:4])}, is taken as data; if it is a "
-                "header that pandas wrote, remove it or name the columns",
-                stacklevel=2,
+    if any(unit_of(cell) or plain(cell).startswith("(") for cell in cells):
+        return True
+    return not any(cell.lower() in _NO_VALUE or cell.lower() in markers for cell in cells)
+
+
+def by_names(rows: list[Row], wanted: Wanted) -> Start | None:
+    """Return the first row that has the named columns.
+
+    A title may have a column's name in it. So a row with separators goes before a single cell,
+    and that goes before words with spaces between them.
+    """
+    ranked = sorted(rows, key=lambda row: (row.separator == " ", len(row.filled) < 2, row.line))
+    return next((Start(row, True) for row in ranked if wanted.is_header(row)), None)
+
+
+def by_data(path: Path, rows: list[Row], wanted: Wanted) -> Start | None:
+    """Return the start of a table whose columns have no given names, or None if it has no data.
+
+    Its header, if it has one, is the row above the first row of data.
+    """
+    first = next((index for index, row in enumerate(rows) if wanted.is_data(row)), None)
+    if first is None:
+        return None
+    row, above = rows[first], rows[max(0, first - 2) : first]
+    if len(above) == 2 and all(unit_of(cell) for cell in above[1].filled if cell != "-"):
+        above = above[:1] if len(above[0].cells) == len(above[1].cells) else above
+    top = above[-1] if above else None
+    if top and _is_header_of(top, row):
+        if top.separator == row.separator and _is_number(top.cells[0]):
+            return Start(top, False)  # a row of data with a fault, which its reader will name
+        return Start(top._replace(separator=row.separator), True)
+    if top and row.separator == "," and re.fullmatch(r"[-+]?\d+,\d+([eE].*)?", ",".join(row.cells)):
+        if not wanted.numbers:
+            return Start(top._replace(separator=";"), True)  # one column, with decimal commas
+        if not any(map(position, (*wanted.numbers, *wanted.keys))):
+            raise ValueError(
+                f"{path}, line {row.line}: {','.join(row.cells)!r} may be one number or two; give "
+                "column the name in the header, or remove the title"
             )
-        return False
-    warnings.warn(
-        f"{path}: its first row seems to number the columns, so it is taken as a header",
-        stacklevel=2,
-    )
-    return True
+    if top and _is_number(top.cells[0]):
+        return Start(top._replace(separator=row.separator), False)
+    below = rows[first + 1].cells if first + 1 < len(rows) else []
+    pairs = zip(row.cells, below, strict=False)
+    if any(a.isalpha() and a.lower() not in _NO_VALUE and _is_number(b) for a, b in pairs):
+        return Start(row, not any(cell.lower() in wanted.markers for cell in row.filled))
+    counts = [[str(start + n) for n in range(len(row.filled))] for start in (0, 1)]
+    if len(row.filled) > 1 and row.filled in counts and not wanted.names(len(row.cells)):
+        raise ValueError(
+            f"{path}, line {row.line}: {', '.join(row.filled[:3])} may be a header or readings; "
+            "give the columns names with a letter, or read the file with pandas and pass the "
+            "DataFrame"
+        )
+    return Start(row, False)
 
 
-def find_header(
-    path: Path, rows: list[Row], expected: Expected
-) -> tuple[list[str] | None, int | None]:
-    """Return the header's cells, and the number of the first row of data. Either may be None."""
-
-    def names_any(cells: list[str]) -> bool:
-        return any(expected(as_name(cell)) or expected(split_unit(cell)[0]) for cell in cells)
-
-    body = [cells for _, cells in rows if count_numbers(cells)]
-    if not body:
-        return None, None
-    width = statistics.median_high(map(used_width, body[len(body) // 2 :]))
-    usual = statistics.median_low(map(count_numbers, body[len(body) // 2 :]))
-    headers: list[list[str]] = []
-    start = None
-    for index, (line, cells) in enumerate(rows):
-        numbers, broad = count_numbers(cells), len(cells) >= width
-        first = numbers and broad and start is None and not any(map(names_any, headers))
-        if (
-            first
-            and (not headers or names_any(cells))
-            and _is_header_with_numbers(path, cells, rows[index + 1 :], expected)
-        ):
-            headers.append(cells)
-        elif numbers and (broad or headers):
-            start = start or line
-            if numbers >= usual:
-                break
-        elif not numbers:
-            # pandas leaves the first cells empty above an index that has no names.
-            over_index = used_width(cells) == width and not cells[0]
-            title = sum(map(bool, cells)) == 1 and width > 1 and not over_index
-            if not title and (used_width(cells) >= width or names_any(cells)):
-                headers.append(cells)
-                start = None
-    headers = list(filter(names_any, headers)) or headers
-    return headers[-1] if headers else None, start
+def _is_header_of(top: Row, row: Row) -> bool:
+    """Return whether `top`, right above the first `row` of data, is its header and no title."""
+    if top.separator == row.separator == " " or len(row.cells) == 1:
+        return len(top.cells) == len(row.cells) or len(row.cells) == 1
+    has_names = len(top.filled) > 1 or len(row.filled) == 1 or not top.cells[0]
+    return top.separator == row.separator and has_names

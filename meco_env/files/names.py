@@ -1,65 +1,17 @@
-"""Interprets the names and units in a table's header.
-
-The patterns match names in the form that `as_name` gives.
-"""
+"""The names and units in a table's header, and the columns that an argument names."""
 
 import re
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple, TypeAlias
 
-_SLOT = (
-    "t|ts|time|times|timestamp|timestep|timeslot|date|datetime|slot|step|sample|frame|subframe|sfn|"
-    "tti|epoch|index|idx|row|elapsed|second|seconds|sec|ms|zeit|temps|tiempo|unnamed:_0|episode|"
-    "iteration|iter|round|tick|seq|sim_?time|clock|utc"
-)
-_NUMBERED = r"_?(id|idx|index|name|no\.?|nr\.?|num|number|#)?"
-TIME = re.compile(rf"({_SLOT})(\.?{_NUMBERED}|[_(\[/].*)")
-# A column with such a name may count the rows or identify the users. Its values show which.
-COUNTER = re.compile(r"#|id|i|n|no\.?|nr\.?")
-ROW_NUMBER = re.compile(r"|index|idx|row|unnamed:_0")
-# These words may head a column of user labels, or be the name of one user in a wide table.
-DEVICE = re.compile("device|dev|node|phone|handset|mobile|terminal|client|sta|station")
-USER = re.compile(rf"(user|ue|wd|imsi|imei|rnti|{DEVICE.pattern}){_NUMBERED}")
-# What a table of tracks calls the things that move, besides the words in USER.
-MOVER = "vehicle|veh|car|taxi|cab|bus|person|pedestrian|walker|agent|uav|drone|track|trajectory"
-_MOVER_COLUMN = re.compile(rf"({MOVER}){_NUMBERED}|u?id")
-_TIME_COLUMN = re.compile(
-    r"t|ts|(time_?)?slot|date|seconds|elapsed|epoch|tracked_at|recorded_at|"
-    r"((date|sim|unix|gps|utc|local|timestep)_?)?time_?(stamp|step)?(_?(utc|millis))?"
-)
-# A drive test gives these names to the base station that serves its one user.
-STATION = re.compile(rf"(node|station){_NUMBERED}")
-# Names that programs give to columns that have none, as `stem` returns them.
-GENERIC = re.compile(r"(col|column|field|var|v|x|_?c|unnamed:)?_?0?")
-SUBCHANNEL = re.compile(rf"(sub_?channel|sub_?carrier|sub_?band|sc|p?rb){_NUMBERED}")
-# Words that mark a summary row. TOTAL leaves out those that could be a user's name, such as Max.
-SUMMARY = re.compile(
-    r"(grand_)?(mean|avg|average|totals?|sum|summe|gesamt|mittelwert|moyenne|median|min|max|minimum|"
-    r"maximum|std|stdev|std_dev|stddev|var|variance|count|overall)\.?:?"
-)
-TOTAL = re.compile(r"(grand_)?(mean|avg|average|totals?|sum|summe|gesamt|overall)\.?:?")
-_READINGS = {
-    "gain": "gain|gains|h|h2|h²|csi",
-    "loss": "loss|pathloss|pl|attenuation",
-    **{name: name for name in ("rsrp", "rsrq", "rssi", "snr", "sinr", "power", "quality")},
-}
-_OTHERS = re.compile(
-    "distance|dist|range|speed|velocity|lat|latitude|lon|lng|longitude|altitude|height|heading|angle|"
-    "pos|position|temp|temperature|humidity|battery|cqi|mcs|pci|cellid|rnti|earfcn|freq|frequency|"
-    "bandwidth|throughput|bitrate|latency|delay|seed|run|mean|avg|average|total|sum|std|"
-    "cpu|memory|disk"
-)
-_PREFIXES = {
-    "": 1.0,
-    "k": 1e3,
-    "g": 1e9,
-    "t": 1e12,
-    "µ": 1e-6,
-    "u": 1e-6,
-    "n": 1e-9,
-    "p": 1e-12,
-    "f": 1e-15,
-}
+Column: TypeAlias = str | int | None
+Columns: TypeAlias = Column | Sequence[str | int]
+
+_BRACKETS = str.maketrans("[]{}<>【】〔〕«»", "()" * 6)
+_PREFIXES = {"": 1.0, "k": 1e3, "g": 1e9, "t": 1e12}
+_PREFIXES |= {"µ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
 
 class Unit(NamedTuple):
@@ -88,18 +40,9 @@ _PREFIXED = {
 }
 
 
-def without_brackets(text: str) -> str:
-    """Return `text` without its spaces and its brackets, which may be of any kind."""
-    return "".join(letter for letter in text if not (letter.isspace() or _is_bracket(letter)))
-
-
-def _is_bracket(letter: str) -> bool:
-    return letter in "<>«»‹›" or unicodedata.category(letter) in ("Ps", "Pe")
-
-
 def unit_of(text: str) -> Unit | None:
     """Return the unit that `text` names, with or without brackets, or None if it is unknown."""
-    text = without_brackets(text).replace("μ", "µ")
+    text = re.sub(r"[\s()\[\]]", "", text).replace("μ", "µ")
     if text.lower() in _UNITS:
         return _UNITS[text.lower()]
     for pattern, unit in _PREFIXED.items():
@@ -114,60 +57,79 @@ def unit_of(text: str) -> Unit | None:
     return None
 
 
-def as_name(cell: str) -> str:
-    """Return a heading in lower case, with underscores as separators and no comment mark."""
-    plain = unicodedata.normalize("NFKC", cell).lstrip("#%\ufeff").strip().casefold()
-    return re.sub(r"[\s_-]+", "_", plain) or cell.strip()
+def plain(text: str) -> str:
+    """Return `text` with ordinary letters and round brackets, and without outer spaces."""
+    return unicodedata.normalize("NFKC", text).translate(_BRACKETS).strip()
 
 
-def split_unit(cell: str) -> tuple[str, str]:
-    """Split a heading into its name and its unit. The unit is "" if there is none.
-
-    The unit is whatever is in round or square brackets at the end. It may also be a known unit in
-    any other brackets, or as the last word.
-    """
-    cell = unicodedata.normalize("NFKC", cell)  # East Asian keyboards type wide brackets
-    if found := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*:?", cell):
-        return as_name(found[1]), found[2].strip()
-    plain = "".join("\0" if _is_bracket(letter) else letter for letter in cell)
-    found = re.fullmatch(r"(.+?)\s*\0([^\0\d]+)\0\s*:?", plain)
-    if found and unit_of(found[2]):
-        return as_name(cell[: found.end(1)]), found[2].strip()
-    found = re.fullmatch(r"(.+?)(?:[\s_]+in[\s_]+|\s+/\s+|[\s_]+|(?=dBm?$))([^\s_]{2,}|J)", cell)
-    if found and unit_of(found[2]) and not as_name(found[1]).endswith("per"):
-        return as_name(found[1]), found[2]
-    return as_name(cell), ""
+def as_name(text: str) -> str:
+    """Return a name in lower case, with underscores between its words and no comment mark."""
+    name = plain(text).lstrip("#%").strip().casefold()
+    return re.sub(r"[\s_-]+", "_", name) or text.strip()
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"h2\b|[^\W\d_]+", name)
+class Heading(NamedTuple):
+    """A column's heading as it is written, its `as_name` without the unit, and its unit or ""."""
+
+    text: str
+    name: str
+    unit: str
+
+    @classmethod
+    def of(cls, text: str) -> "Heading":
+        """Split a heading such as "RSRP (dBm)"."""
+        text = re.sub(r"^Unnamed: \d+$", "", text.strip())  # pandas' word for no name
+        if found := re.fullmatch(r"(.+?)\s*\(([^()]+)\)\s*:?", plain(text), re.DOTALL):
+            return cls(text, as_name(found[1]), found[2].strip())
+        return cls(text, as_name(text), "")
+
+    def with_last_word_as_unit(self) -> "Heading":
+        """Also split off a known unit that has no brackets, as in "time_ms" or "size in kB"."""
+        between = r"[\s_]+in[\s_]+|\s+/\s+|[\s_]+|(?=dBm?$)"
+        found = re.fullmatch(rf"(.+?)(?:{between})([^\s_()]{{2,}}|J)", plain(self.text))
+        if found and unit_of(found[2]) and not as_name(found[1]).endswith("per"):
+            return Heading(self.text, as_name(found[1]), self.unit or found[2])
+        return self
 
 
-def reading_kind(name: str) -> str | None:
-    """Return the kind of channel reading that a name suggests, such as "rsrp", or None."""
-    words = _words(name)
-    kinds = [kind for kind, each in _READINGS.items() if any(re.fullmatch(each, w) for w in words)]
-    return kinds[-1] if kinds else None
+def as_list(columns: Any) -> list[Any]:
+    """Return the items of an argument that may be None, False, one value or several."""
+    if columns is None or columns is False:
+        return []
+    is_one = isinstance(columns, str) or not hasattr(columns, "__iter__")
+    return [columns] if is_one else list(columns)
 
 
-def other_quantity(name: str) -> str | None:
-    """Return the word in a name that suggests something other than a channel, such as "speed"."""
-    words = _words(name.replace("cell_id", "cellid"))
-    if len(words) > 1 and re.search(r"\d", name):
-        return None
-    return next(filter(_OTHERS.fullmatch, words), None)
+def check_columns(argument: str, columns: Any, most: int | None = 1) -> None:
+    """Raise ValueError unless `columns` holds at `most` so many names or positions."""
+    given = as_list(columns)
+    if any(isinstance(each, bool) or not isinstance(each, str | Integral) for each in given):
+        raise ValueError(f"{argument} must be a column's name or position, got {columns!r}")
+    if most and len(given) > most:
+        raise ValueError(f"{argument} names {len(given)} columns; give at most {most}")
 
 
-def is_mover(name: str) -> bool:
-    """Return whether a name is usual for the user column of a table of tracks."""
-    return bool(USER.fullmatch(name) or _MOVER_COLUMN.fullmatch(name))
+def position(column: str | int) -> int | None:
+    """Return the position that `column` may stand for, or None if it can only be a name."""
+    return int(column) if not isinstance(column, str) or column.strip().isdecimal() else None
 
 
-def is_time(name: str) -> bool:
-    """Return whether a name is usual for the time column of a table of tracks."""
-    return bool(_TIME_COLUMN.fullmatch(name))
+def matches(name: str, headings: Sequence[Heading]) -> list[int]:
+    """Return the columns that have this name, or that fit this pattern with `*`."""
+    if exact := [index for index, each in enumerate(headings) if each.text == name.strip()]:
+        return exact
+    given = Heading.of(name)
+    pattern = re.compile(".*".join(map(re.escape, given.name.split("*"))))
+    return [
+        index
+        for index, each in enumerate(headings)
+        if each.text
+        and (not given.unit or each.unit.casefold() in ("", given.unit.casefold()))
+        and (pattern.fullmatch(each.name) or pattern.fullmatch(as_name(each.text)))
+    ]
 
 
-def stem(name: str) -> str:
-    """Replace each number in a name with 0, so that "ue1" and "ue12" become equal."""
-    return re.sub(r"\d+", "0", name)
+def short_list(items: Sequence[str], most: int = 40) -> str:
+    """Join the first items with commas, and count the others."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

@@ -1,39 +1,26 @@
 """Reads the places of base stations and users from tables, and converts them to metres."""
 
-import itertools
-import warnings
-
 from .._checks import Array
 from ..model.degrees import look_like_degrees
-from .coordinates import (
-    PlaceRows,
-    checked_places,
-    coordinate_columns,
-    heading_of,
-    in_metres,
-    rows_of_data,
-)
-from .formats import open_table, suggesting_pandas
-from .recordings import other_columns, warn_of_recording
+from .coordinates import PlaceRows, coordinate_columns, has_coordinates, in_metres, place_rows
+from .formats import open_table
+from .headers import Wanted
 from .sources import PathOrFrame, Source, as_sources, is_source
-
-_FOR_MOVEMENT = ". For a file with a row for each user and time, use load_tracks"
+from .times import time_columns
 
 
 def read_places(source: Source) -> PlaceRows:
     """Read and check one file."""
-    with suggesting_pandas(source, "load_places"):
-        table = open_table(source, lambda name: heading_of(name) is not None)
-        columns = coordinate_columns(table, _FOR_MOVEMENT if table.width > 2 else "")
-    in_degrees = any(heading.in_degrees for heading in columns.values())
-    others = other_columns(table)
-    values, (first_cells, *texts), lines = table.read(list(columns), [0, *others], small=in_degrees)
-    kept = rows_of_data(table, first_cells, lines)
-    table.warn_of_left_out()
-    rows = checked_places(table, columns, values[kept], lines[kept])
-    cells = [list(itertools.compress(text, kept)) for text in texts]
-    warn_of_recording(rows, dict(zip(others, cells, strict=True)))
-    has_unit = in_degrees or all(heading.unit for heading in columns.values())
+    table = open_table(source, Wanted(usual=has_coordinates))
+    if times := time_columns(table.headings):
+        raise ValueError(
+            f"{table.path} has the time {table.label(times[0])}. If its rows are users at "
+            "different times, read it with load_tracks. If they are separate places, remove or "
+            "rename that column"
+        )
+    columns = coordinate_columns(table)
+    rows = place_rows(table, columns)
+    has_unit = rows.in_degrees or all(axis.unit for axis in columns.values())
     if not has_unit and look_like_degrees(rows.values):
         raise ValueError(
             f"{table.path}: x and y look like degrees or kilometres; name the columns longitude "
@@ -44,8 +31,7 @@ def read_places(source: Source) -> PlaceRows:
 
 def has_degrees(path: PathOrFrame) -> bool:
     """Return whether a file gives its places as latitude and longitude."""
-    with warnings.catch_warnings(action="ignore"):  # `load_places` gives them
-        return read_places(*as_sources(path)).in_degrees
+    return read_places(*as_sources(path)).in_degrees
 
 
 def load_places(*files: PathOrFrame) -> tuple[Array, ...]:
@@ -60,7 +46,7 @@ def load_places(*files: PathOrFrame) -> tuple[Array, ...]:
     - `x` and `y` in metres, or `easting` and `northing`. They are returned as they are, except
       that `x (km)` is converted. If a table has both pairs, latitude and longitude are used.
 
-    For a table with a row for each user and time, use `load_tracks`.
+    A table with a time column is refused. Read it with `load_tracks`.
 
     Args:
         *files: Text tables such as CSV, or `.xlsx` or `.parquet` files. They may be gzipped. A

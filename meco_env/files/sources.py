@@ -1,6 +1,5 @@
 """Opens files, and refuses those that are too large before they are parsed."""
 
-import codecs
 import gzip
 import io
 import itertools
@@ -23,10 +22,6 @@ _PIECE_BYTES = 2**24
 _SLOW_GZIP_BYTES = 2**27  # a smaller file is decompressed and counted exactly
 _MAX_GZIP_RATIO = 1032  # the format cannot compress more than this
 PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-
-
-class UnreadableError(ValueError):
-    """A file is damaged or too large, so no other way of reading it would help."""
 
 
 class Source(NamedTuple):
@@ -62,22 +57,20 @@ def check_file(path: Path) -> None:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist")
     if not path.is_file():
-        raise UnreadableError(f"{path} is not a file")
+        raise ValueError(f"{path} is not a file")
     if path.stat().st_size > MAX_FILE_BYTES:
-        raise UnreadableError(f"{path} is larger than the limit of 1 GiB; split it, or keep a part")
+        raise ValueError(f"{path} is larger than the limit of 1 GiB; split it, or keep a part")
 
 
 def refuse_large(path: Path, too_large: bool) -> None:
     if too_large:
-        raise UnreadableError(
-            f"{path} is past the limit of {MAX_VALUES:,} values or 1 GiB; keep a part"
-        )
+        raise ValueError(f"{path} is past the limit of {MAX_VALUES:,} values or 1 GiB; keep a part")
 
 
 def check_size(path: Path, rows: int, values: int) -> None:
     """Raise an error if a table has too many rows or values."""
     if rows > MAX_ROWS:
-        raise UnreadableError(f"{path} has {rows:,} rows; the limit is {MAX_ROWS:,}, so split it")
+        raise ValueError(f"{path} has {rows:,} rows; the limit is {MAX_ROWS:,}, so split it")
     refuse_large(path, values > MAX_VALUES)
 
 
@@ -92,7 +85,7 @@ def reading(path: Path) -> Iterator[None]:
     except Exception as error:
         objects = "pickle" in str(error) or "Python objects" in str(error)
         reason = "it is not a plain array, and pickles are never loaded" if objects else error
-        raise UnreadableError(f"{path} cannot be read ({reason}); save it again") from None
+        raise ValueError(f"{path} cannot be read ({reason}); save it again") from None
 
 
 def suffix_of(path: Path) -> str:
@@ -133,14 +126,14 @@ def check_text_size(path: Path, text: bytes) -> None:
 def _check_gzip_size(path: Path) -> None:
     """Refuse a gzip file that is too large, without decompressing more than its start."""
     size = _stated_gzip_size(path)
-    if size < _SLOW_GZIP_BYTES and size <= MAX_FILE_BYTES:
+    if size < min(_SLOW_GZIP_BYTES, MAX_FILE_BYTES):
         return
     with reading(path), gzip.open(path) as file:
         start = file.read(_PIECE_BYTES)
     rows, values = (0, 0) if b"\0\0\0\0" in start else _table_size(start)  # arrays have no rows
     scale = size / max(1, len(start))
     if size > MAX_FILE_BYTES or rows * scale > MAX_ROWS or values * scale > MAX_VALUES:
-        raise UnreadableError(
+        raise ValueError(
             f"{path} is past the limit of {MAX_ROWS:,} rows, {MAX_VALUES:,} values or 1 GiB, "
             "judging by its start and the size that it states; keep a part. If it is not, it may "
             "be cut off: decompress it, and read the result"
@@ -160,28 +153,15 @@ def content_of(path: Path) -> bytes:
     return content
 
 
-def encoding_of(content: bytes) -> str:
-    """Guess the encoding of a text.
+def decoded(content: bytes) -> tuple[str, str]:
+    """Return UTF-8, UTF-16 or Windows-1252 bytes as text with plain line ends, and the encoding."""
+    from bs4 import UnicodeDammit
 
-    A byte-order mark decides if there is one, and many zero bytes mean UTF-16. Other text is UTF-8
-    if it is valid as such, and Windows-1252 if not.
-    """
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    head = content[:4000]
-    for name, zeros in (("utf-16-le", head[1::2].count(0)), ("utf-16-be", head[::2].count(0))):
-        if zeros > 0.4 * len(head):
-            return name
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
+    result = UnicodeDammit(content, user_encodings=["utf-8", "cp1252"])
+    text = (result.unicode_markup or "").replace("\r\n", "\n").replace("\r", "\n")
+    return text, result.original_encoding or "utf-8"
 
 
 def read_text(path: Path) -> str:
-    """Return the content of a text file in any usual encoding and with any line endings."""
-    content = content_of(path)
-    return io.TextIOWrapper(io.BytesIO(content), encoding_of(content), "replace").read()
+    """Return the content of a text file in any usual encoding and with any line ends."""
+    return decoded(content_of(path))[0]

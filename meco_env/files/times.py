@@ -1,71 +1,39 @@
-"""Converts the times of a table to seconds."""
+"""Converts a table's column of times to numbers."""
 
 import re
 import warnings
-from typing import NoReturn
 
 import numpy as np
 
 from .._checks import Array
-from .tables import Table
+from .names import Heading
+from .numerals import as_number
+from .table import Table
 
-_SECONDS_PER_UNIT = {
-    "s|secs?|seconds?|utc": 1.0,
-    "ms|msecs?|millis|milliseconds?": 1e-3,
-    "[uµμ]s|[uµμ]secs?|micros|microseconds?": 1e-6,
-    "ns|nsecs?|nanos|nanoseconds?": 1e-9,
-    "mins?|minutes?": 60.0,
-    "h|hrs?|hours?": 3600.0,
-    "d|days?": 86400.0,
-}
-_LATEST_SECONDS = 1e11  # as seconds since 1970, this is after the year 5000
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_USUAL_NAME = re.compile(
+    r"t|ts|(time_?)?slot|date|seconds|elapsed|epoch|tracked_at|recorded_at|"
+    r"((date|sim|unix|gps|utc|local|timestep)_?)?time_?(stamp|step)?(_?(utc|millis))?"
+)
+_CLOCK = re.compile(
+    r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?:\s?([AP])M)?", re.IGNORECASE
+)
 _YEAR_FIRST = re.compile(r"^(\d{4})\D(\d\d)\D(\d\d)\D(\d\d)\D(\d\d)\D(\d\d)")
 _TIME_ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$")
-_GIVE_UNIT = "give time_unit, the seconds that one unit stands for, such as time_unit=0.001 for ms"
 
 
-def _refuse_time(table: Table, line: int, text: str) -> NoReturn:
-    raise ValueError(
-        f"{table.at(line)}: the time {text[:40]!r} cannot be read; write all times in one way, "
-        "such as 12.5 for seconds, 10:00:05, or 2025-05-06 10:00:05"
-    )
+def time_columns(headings: list[Heading]) -> list[int]:
+    """Return the columns that have a usual name for a time."""
+    names = (heading.with_last_word_as_unit().name for heading in headings)
+    return [column for column, name in enumerate(names) if _USUAL_NAME.fullmatch(name)]
 
 
-def _unit_in_header(table: Table, column: int, slot_duration: float) -> float | None:
-    """Return the seconds that one unit of a column stands for, or None if no unit is named."""
-    unit, name = table.units[column].lower(), table.bare_names[column]
-    last_word = re.sub(r"^.*(_|time(stamp)?)", "", name)
-    for pattern, seconds in (_SECONDS_PER_UNIT | {"slots?": slot_duration}).items():
-        if re.fullmatch(pattern, unit or last_word):
-            return seconds
-    if unit:
-        raise ValueError(
-            f"{table.path}: the unit of {table.label(column)} is unknown; {_GIVE_UNIT}"
-        )
-    return None
+def first_cell(table: Table, column: int) -> str:
+    return str(table.cells[column].iloc[0]).strip()
 
 
-def seconds_per_unit(
-    table: Table, column: int, numbers: Array, lines: Array, given: float | None, slot: float
-) -> float:
-    """Check the `numbers` of a time column, and return the seconds that one unit stands for.
-
-    `given` is the caller's `time_unit`, and `slot` is the duration [s] of a slot.
-    """
-    invalid = ~np.isfinite(numbers) | np.iscomplex(numbers)
-    if invalid.any():
-        raise ValueError(
-            f"{table.at(lines[invalid.argmax()])}: the time is missing or is not a finite number; "
-            "fill it in, or remove the row"
-        )
-    unit = given or _unit_in_header(table, column, slot)
-    if unit is None and numbers.real.min() > _LATEST_SECONDS:
-        raise ValueError(
-            f"{table.at(lines[0])}: the time {numbers[0].real:.0f} is too large for seconds; "
-            f"{_GIVE_UNIT}. If it is a date, write it as 2025-05-06 10:00:05"
-        )
-    return unit or 1.0
+def holds_numbers(table: Table, columns: list[int]) -> bool:
+    """Return whether the times are plain numbers, and not dates or times of day."""
+    return len(columns) == 1 and as_number(first_cell(table, columns[0])) is not None
 
 
 def is_time_of_day(text: str) -> bool:
@@ -74,11 +42,20 @@ def is_time_of_day(text: str) -> bool:
     return clock is not None and clock[1] is None
 
 
+def successive_rows(users: Array, times: Array) -> tuple[Array, Array]:
+    """Return the rows that have a next row of the same user, in time, and those next rows."""
+    order = np.lexsort((times, users))
+    same_user = np.diff(users[order]) == 0
+    return order[:-1][same_user], order[1:][same_user]
+
+
 def _from_clock(text: str) -> float:
     """Return a time of day or a duration in seconds, or NaN if `text` is neither."""
     if not (clock := _CLOCK.fullmatch(text)):
         return np.nan
-    days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
+    days, hours, minutes, seconds = (float(n.replace(",", ".")) for n in clock.groups("0")[:4])
+    if clock[5]:
+        hours = hours % 12 + 12 * (clock[5].upper() == "P")
     return 86400 * days + 3600 * hours + 60 * minutes + seconds
 
 
@@ -107,23 +84,45 @@ def _from_dates(texts: list[str]) -> list[Array]:
     return readings
 
 
-def seconds_of_text(table: Table, texts: list[str], lines: Array) -> Array:
-    """Return dates, times of day or durations as seconds from any one start."""
-    distinct = list(dict.fromkeys(texts))
-    if _CLOCK.fullmatch(distinct[0]):
-        readings = [np.array([_from_clock(text) for text in distinct])]
-    else:
-        readings = _from_dates(distinct)
+def seconds_of_text(
+    table: Table, columns: list[int], users: Array, argument: str, *, only_order: bool = False
+) -> Array:
+    """Return each row's date, time of day or duration in seconds, from any one start.
+
+    `columns` is one column, or those of the date and the time of day. `users` tells which rows
+    belong together, and `argument` is for messages. If `only_order` matters, dates that may start
+    with the day or with the month are accepted where both give the same order.
+    """
+    cells = table.text(columns[0])
+    for column in columns[1:]:
+        cells = cells.str.removesuffix(" 00:00:00") + " " + table.text(column)
+    codes, distinct = cells.factorize()
+    texts = distinct.tolist()
+    is_clock = _CLOCK.fullmatch(texts[0])
+    readings = [np.array(list(map(_from_clock, texts)))] if is_clock else _from_dates(texts)
     best = min(readings, key=lambda seconds: np.isnan(seconds).sum())
-    has_zone = np.array([bool(_TIME_ZONE.search(text)) for text in distinct])
-    unread = np.isnan(best) | (has_zone != has_zone[0])
-    if unread.any():
-        text = distinct[unread.argmax()]
-        _refuse_time(table, lines[texts.index(text)], text)
-    if any(not (np.isnan(other).any() or np.array_equal(other, best)) for other in readings):
+    has_zone = np.array([bool(_TIME_ZONE.search(text)) for text in texts])
+    if (unread := (np.isnan(best) | (has_zone != has_zone[0]))[codes]).any():
+        row = int(unread.argmax())
         raise ValueError(
-            f"{table.at(lines[0])}: dates such as {texts[0]!r} may start with the day or with the "
-            "month; write them with the year first, as in 2025-05-06 10:00:05"
+            f"{table.at(row)}: the time {cells.iloc[row][:40]!r} cannot be read; write all times "
+            f"of {argument} in one way, such as 12.5, 10:00:05, or 2025-05-06 10:00:05"
         )
-    seconds = dict(zip(distinct, best.tolist(), strict=True))
-    return np.array([seconds[text] for text in texts])
+    meaning = np.argsort if only_order else np.asarray
+    others = [other for other in readings if not np.isnan(other).any()]
+    if any(not np.array_equal(meaning(other), meaning(best)) for other in others):
+        raise ValueError(
+            f"{table.at(0)}: dates such as {texts[0]!r} may start with the day or with the month; "
+            "write them with the year first, as in 2025-05-06 10:00:05"
+        )
+    seconds = best[codes]
+    if is_time_of_day(texts[0]):
+        earlier, later = successive_rows(users, table.lines)
+        steps = seconds[later] - seconds[earlier]
+        if (jumps := np.abs(steps) > 12 * 3600).any() and (steps < 0).any():
+            raise ValueError(
+                f"{table.at(later[jumps.argmax()])}: the time seems to pass midnight; give the "
+                f'date too, as in {argument}=["date", "time"]'
+                + (", or give slot_column=False to take the rows as they come" * only_order)
+            )
+    return seconds

@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import MAX_VALUES, Array, import_extra, suggestion
-from .layout import Column, Stated, as_list, counts_up
-from .names import split_unit
+from .names import Column, Heading, as_list
 from .sources import MAX_FILE_BYTES, content_of, reading, refuse_large, suffix_of
-from .trace_tables import Readings
+from .trace_tables import Readings, Stated
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 _NUMERIC = (
@@ -113,14 +112,19 @@ def _read_named_array(path: Path, column: Column) -> tuple[Array, str]:
         return np.asarray(np.load(file, allow_pickle=False)), ""
 
 
+def _counts_up(values: Array) -> bool:
+    """Return whether the values rise in equal steps, as times do."""
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values)
+    return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0))
+
+
 def read_array(path: Path, stated: Stated) -> Readings:
     """Return the readings in an .npy, .npz or .mat file."""
-    if (
-        stated.layout == "long"
-        or stated.user_column is not None
-        or stated.subchannel_column is not None
-    ):
-        raise ValueError(f"{path} is an array of (slots, users), and has no long layout")
+    if as_list(stated.user_column) or as_list(stated.subchannel_column):
+        raise ValueError(
+            f"{path} is an array of (slots, users); leave out user_column and subchannel_column"
+        )
     listed = as_list(stated.column)
     if len(listed) > 1:
         raise ValueError(
@@ -137,26 +141,26 @@ def read_array(path: Path, stated: Stated) -> Readings:
     refuse_large(path, array.size > MAX_VALUES)
     values = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
     values = values[:, None] if values.ndim == 1 else values
-    if stated.slot_column is not None:
+    if as_list(stated.slot_column):
         if values.ndim != 2 or str(stated.slot_column) not in map(str, range(values.shape[1])):
             raise ValueError(
                 f"{where} has shape {array.shape}, and no column {stated.slot_column!r}"
             )
-        values = np.delete(values, int(stated.slot_column), axis=1)
-    elif values.ndim == 2 and stated.layout is None:
+        values = np.delete(values, int(str(stated.slot_column)), axis=1)
+    elif values.ndim == 2 and stated.slot_column is None:
         doubt = ""
         if values.shape[1] > max(1000, 10 * len(values)):
             doubt = f"has {values.shape[1]:,} users and fewer slots; it may need transposing"
-        elif values.shape[1] > 1 and len(values) > 2 and counts_up(values[:, 0].real):
+        elif values.shape[1] > 1 and len(values) > 2 and _counts_up(values[:, 0].real):
             doubt = "has a first column that counts up; slot_column=0 leaves it out"
         if doubt:
             warnings.warn(
-                f'{where} {doubt}. If the array is right as it is, give layout="wide"', stacklevel=2
+                f"{where} {doubt}. If it is right as it is, give slot_column=False", stacklevel=4
             )
     return Readings(
         values,
-        lambda index: f"{where}, user {index[0]}",
         lambda index: f"{where}, at {list(index[: array.ndim])}",
-        [split_unit(name)],
+        [Heading.of(name)],
+        [str(user) for user in range(values.shape[1])],
         {"layout": "array", "readings": f"{name or 'the array'} of shape {array.shape}"},
     )

@@ -1,96 +1,22 @@
-"""Reads measured channels from files, and converts them to linear power gains."""
+"""Reads measured channels from files, as linear power gains."""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._checks import LARGEST, Array, one_of
-from . import names
-from .formats import suggesting_pandas
-from .layout import Column, ColumnOrList, Stated, check_columns
-from .missing import FAR_DB, filled, find_missing, first_true
-from .sources import PathOrFrame, Source, as_sources, is_source, suffix_of
+from .._checks import Array, one_of
+from .gains import UNITS, as_gains, header_unit
+from .names import Column, Columns, as_list, check_columns
+from .sources import PathOrFrame, as_sources, is_source, suffix_of
 from .trace_arrays import ARRAY_SUFFIXES, read_array
-from .trace_tables import Readings, read_table
-
-UNITS = ("linear", "amplitude", "db", "loss_db")
+from .trace_tables import Stated, read_table
 
 
 def _counted(number: int, noun: str) -> str:
     """Return, for example, "1 slot" or "2,000 slots"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def _unit(readings: Readings, stated: str | None) -> tuple[str | None, float]:
-    """Return the unit of the readings, and the factor for a header's unit such as kbit.
-
-    A `stated` unit takes priority over the header's. The unit is None if neither gives one.
-    """
-    where, texts = readings.series((0,)), {text for _, text in readings.headings if text}
-    known = {
-        names.without_brackets(text).lower(): unit
-        for text in texts
-        if (unit := names.unit_of(text))
-    }
-    unit = next(iter(known.values()), names.Unit(""))
-    if stated not in (None, "linear"):
-        return stated, 1.0
-    if len(set(known.values())) > 1 or {"dbm", "dbw"} <= set(known) or {"w", "mw"} <= set(known):
-        if stated and all(each.factor == 1 for each in known.values()):
-            return stated, 1.0
-        raise ValueError(
-            f"{where}: the columns are in {' and '.join(sorted(texts))}; convert them to one unit, "
-            "or give unit"
-        )
-    if stated or unit.kind not in UNITS:
-        return stated or ("linear" if known else None), unit.factor
-    if unit.kind == "db" and names.reading_kind(readings.headings[0][0]) == "loss":
-        if np.nanmax(readings.values.real, initial=-1) < 0:
-            raise ValueError(
-                f'{where} is named a loss, but is negative; give the unit "db" if these are gains, '
-                'or "loss_db"'
-            )
-        return "loss_db", 1.0
-    return unit.kind, 1.0
-
-
-def _as_power(readings: Readings, unit: str | None, missing: Array) -> Array:
-    """Convert the readings from `unit` to linear power gains, with NaN where they are missing."""
-    values = np.where(missing, np.nan, readings.values)
-    if values.dtype.kind == "c":
-        if unit != "amplitude":
-            raise ValueError(f'{readings.series((0,))} is complex; give the unit "amplitude"')
-        values = np.abs(values)
-    if unit not in ("db", "loss_db") and (values < 0).any():
-        index = first_true(values < 0)
-        raise ValueError(
-            f"{readings.place(index)}: {values[index]:g} is negative, which a gain cannot be; if "
-            'these are decibels, give the unit "db" (unit= in Python, --trace-unit for meco)'
-        )
-    if unit is None and np.nanmin(values) >= FAR_DB:
-        warnings.warn(
-            f"{readings.series((0,))}: values of {np.nanmin(values):g} and up are taken as linear "
-            'gains; give the unit "loss_db" if they are path losses, or "linear" if not',
-            stacklevel=3,
-        )
-    if unit == "loss_db" and np.nanmax(values) < 0:
-        warnings.warn(
-            f"{readings.series((0,))}: these losses are all negative, which makes gains above 1; "
-            'if they are gains, give the unit "db"',
-            stacklevel=3,
-        )
-    with np.errstate(over="ignore"):
-        if unit in ("db", "loss_db"):
-            power = 10.0 ** (values / (10.0 if unit == "db" else -10.0))
-        else:
-            power = values**2 if unit == "amplitude" else values
-    if (power > LARGEST).any():
-        index = first_true(power > LARGEST)
-        raise ValueError(f"{readings.place(index)}: {values[index]:g} is too large; correct it")
-    return power
 
 
 def _one_user(path: Path, gains: Array) -> Array:
@@ -114,10 +40,14 @@ class Trace(NamedTuple):
     Attributes:
         gains: Linear power gains, shape (slots, users) or (slots, users, subchannels).
         files: For each file, how it was read, in words.
+        users: The users' names. If each user has a file, they are the files' names.
+        missing: The number of readings that were missing.
     """
 
     gains: Array
     files: dict[Path, dict[str, str]]
+    users: list[str]
+    missing: int
 
     @property
     def summary(self) -> str:
@@ -131,29 +61,19 @@ class Trace(NamedTuple):
         return f"read {sizes} from {source}; unit {units}; median level {level}"
 
 
-def _read_file(
-    source: Source, unit: str | None, stated: Stated
-) -> tuple[Array, Array, dict[str, str]]:
-    """Return a file's gains, a mask of those that were missing, and how the file was read."""
-    if suffix_of(source.path) in ARRAY_SUFFIXES:
-        readings = read_array(source.path, stated)
-    else:
-        with suggesting_pandas(source, "load_gains"):
-            readings = read_table(source, stated, small=unit in ("db", "loss_db"))
-    found, factor = _unit(readings, unit)
-    missing = find_missing(readings, found in ("db", "loss_db"))
-    if unit:
-        origin = "as given"
-    elif found:
-        origin = "from the header"
-    else:
-        origin = "assumed"
-    about = {"unit": f"{found or 'linear'} ({origin})", "missing readings": f"{missing.sum():,}"}
-    return (
-        factor * filled(_as_power(readings, found, missing), missing),
-        missing,
-        readings.about | about,
-    )
+def _joined(paths: list[Path], parts: list[Array]) -> Array:
+    """Return the gains of several files, with one user for each."""
+    parts = [_one_user(path, part) for path, part in zip(paths, parts, strict=True)]
+    for path, part in zip(paths, parts, strict=True):
+        if part.shape[1:] != parts[0].shape[1:]:
+            raise ValueError(f"{paths[0]} and {path} have different numbers of sub-channels")
+        if len(part) != len(parts[0]):
+            raise ValueError(
+                f"{paths[0]} has {len(parts[0]):,} slots, but {path} has {len(part):,}; make the "
+                "files equally long, or read each by itself and join the slots that you want, as "
+                f"in np.hstack([gains[:{min(map(len, parts))}] for gains in each])"
+            )
+    return np.concatenate(parts, axis=1)
 
 
 def read_trace(
@@ -162,80 +82,72 @@ def read_trace(
     """Do the work of `load_gains`, and also report how each file was read."""
     given: Any = [path_or_paths] if is_source(path_or_paths) else path_or_paths
     sources = as_sources(*given)
-    paths = [source.path for source in sources]
-    if not paths:
+    if not sources:
         raise ValueError("path_or_paths is empty; give at least one file")
-    check_columns({"column": stated.column}, lists=True)
-    check_columns(dict(zip(Stated._fields[2:], stated[2:], strict=True)))
-    if stated.layout is not None:
-        one_of("layout", stated.layout, ("wide", "long"))
+    for argument, most in zip(Stated._fields, (None, 2, 1, 1), strict=False):
+        check_columns(argument, getattr(stated, argument), most)
+    if stated.missing is not None:
+        one_of("missing", stated.missing, ("hold", "zero"))
     if unit is not None:
         unit = one_of("unit", unit.lower() if isinstance(unit, str) else unit, UNITS)
-    parts, gaps, abouts = [], [], []
+
+    parts, files, total, written = [], {}, 0, set()
     for source in sources:
-        part, missing, about = _read_file(source, unit, stated)
-        parts.append(part)
-        gaps.append(missing)
-        abouts.append(about)
-    if len(parts) > 1:
-        parts = [_one_user(path, part) for path, part in zip(paths, parts, strict=True)]
-    for path, part in zip(paths, parts, strict=True):
-        if part.shape[1:] != parts[0].shape[1:]:
-            raise ValueError(f"{paths[0]} and {path} have different numbers of sub-channels")
-    lengths = [len(part) for part in parts]
-    slots = min(lengths)
-    if slots < max(lengths):
-        warnings.warn(
-            f"the files have {slots:,} to {max(lengths):,} slots; all are cut to the shortest, "
-            f"{paths[lengths.index(slots)]}",
-            stacklevel=2,
-        )
-    counts = [(path, int(gap[:slots].sum())) for path, gap in zip(paths, gaps, strict=True)]
-    if total := sum(number for _, number in counts):
-        each = ", ".join(f"{number:,} in {path}" for path, number in counts if number)
-        warnings.warn(
-            f"{_counted(total, 'missing reading')} took the nearest earlier one, or the "
-            f"first valid one ({each})",
-            stacklevel=2,
-        )
-    gains = np.concatenate([part[:slots] for part in parts], axis=1)
-    return Trace(gains, dict(zip(paths, abouts, strict=True)))
+        is_array = suffix_of(source.path) in ARRAY_SUFFIXES
+        readings = read_array(source.path, stated) if is_array else read_table(source, stated, unit)
+        written |= {each.with_last_word_as_unit().unit.lower() for each in readings.headings}
+        for one, other in (("dBm", "dBW"), ("mW", "W")):
+            if {one.lower(), other.lower()} <= written:
+                raise ValueError(f"{source.path}: readings in {one} and {other} need one unit")
+        found, factors = header_unit(source.path, readings, unit)
+        gains, missing = as_gains(readings, found, stated)
+        parts.append(gains * factors.reshape(-1, *[1] * (gains.ndim - 2)))
+        total += missing
+        origin = "as given" if unit else "assumed" if is_array else "from the header"
+        about = {"unit": f"{found} ({origin})", "missing readings": f"{missing:,}"}
+        files[source.path] = readings.about | about
+    if len(parts) == 1:
+        return Trace(np.ascontiguousarray(parts[0]), files, readings.users, total)
+    paths = [source.path for source in sources]
+    return Trace(_joined(paths, parts), files, [path.stem for path in paths], total)
 
 
 def load_gains(
     path_or_paths: "PathOrFrame | Iterable[PathOrFrame]",
-    column: ColumnOrList = None,
+    column: Columns = None,
     unit: str | None = None,
-    layout: str | None = None,
-    slot_column: Column = None,
+    *,
+    slot_column: Columns = None,
     user_column: Column = None,
     subchannel_column: Column = None,
+    missing: Literal["hold", "zero"] | None = None,
+    na_values: float | str | Iterable[float | str] | None = None,
 ) -> Array:
     r"""Read measured channels from files, as linear power gains for a `ReplayChannel`.
 
-    Whatever you do not state is worked out from the file and checked against its data. The command
-    `meco inspect FILE` shows the result. A column is given by its name, or by its position from 0.
-    If the data do not bear out a guess, the error names the arguments that settle it. You can also
-    read an unusual file with pandas, and pass the DataFrame.
-
-    A missing reading is replaced with the nearest earlier one, or else with the first valid one.
-    Files of different lengths are cut to the shortest. Both give a warning.
+    You name the columns of a table, by name or by position from 0, and no others are read. Names
+    match ignoring case, outer spaces and a unit in brackets. In a wide table, each named column is
+    a user. A long table has one reading in each row, and needs `user_column`.
 
     Args:
-        path_or_paths: One file, or a list with one file per user. A file is a text table such as
-            CSV, an `.xlsx` or `.parquet` table, or an `.npy`, `.npz` or `.mat` array. It may be
-            gzipped. A pandas DataFrame or Series can take the place of a file, and the levels of
-            its index count as columns, except an unnamed index of numbers.
-        column: The column that holds the readings, or the array's name in an `.npz` or `.mat` file.
-            A list of columns gives one user for each, in that order. By default, every column of
-            readings in a wide table is one user.
+        path_or_paths: One file, or a list of equally long files with one user each. A file is a
+            text table such as CSV, an `.xlsx` or `.parquet` table, or an `.npy`, `.npz` or `.mat`
+            array. It may be gzipped. A pandas DataFrame or Series can take the place of a file.
+        column: The readings: a column, a list of columns, or a pattern such as "ue*". It is
+            required unless the table has one column. In an `.npz` or `.mat` file, it is the
+            array's name.
         unit: How a value x becomes a gain. "linear" gives x, "amplitude" gives `abs(x)**2`, "db"
-            gives `10**(x / 10)`, and "loss_db" gives `10**(-x / 10)`. The default is the unit in
-            the header, or else "linear".
-        layout: "wide" for one column per user, or "long" for one row per slot and user.
-        slot_column: The column that holds the time or the slot's number.
-        user_column: The column of a long table that identifies the user.
-        subchannel_column: The column of a long table that identifies the sub-channel.
+            gives `10**(x / 10)`, and "loss_db" gives `10**(-x / 10)`. A table needs it, unless
+            its header has the unit in brackets. An array is "linear" by default.
+        slot_column: The column of times or slot numbers, by which the slots are sorted. A list of
+            two gives the date and the time of day. False takes the rows as they come. It is
+            required if the table has a column that the call does not name.
+        user_column: The column that identifies the user. Users are sorted by number or name.
+        subchannel_column: The column that identifies the sub-channel.
+        missing: What a missing reading becomes. "hold" takes the reading before, or else the
+            first. "zero" gives 0, for an outage or no task. By default, it is an error.
+        na_values: Markers of a missing reading, beside an empty cell, NaN and "-". Without it, a
+            value that is far from all others is an error. An empty list accepts every value.
 
     Returns:
         Linear power gains, shape (slots, users) or (slots, users, subchannels). They are not
@@ -245,8 +157,8 @@ def load_gains(
     Raises:
         TypeError: If a source is neither a path nor a DataFrame.
         FileNotFoundError: If a file does not exist.
-        ValueError: If an argument is not valid, if a file is damaged or too large, if its layout or
-            unit is ambiguous, or if a value cannot be a gain.
+        ValueError: If a required argument is not given, if a file is damaged or too large, or if a
+            cell is ambiguous, missing or impossible. The message names the line or the argument.
         ImportError: If the format needs the `files` extra, and that is not installed.
 
     Example:
@@ -255,13 +167,11 @@ def load_gains(
         >>> from meco_env import load_gains
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = Path(folder, "trace.csv")
-        ...     _ = path.write_text("time,ue1,ue2\n0,-10,-20\n1,-20,-30\n2,-10,-30\n")
-        ...     gains = load_gains(path, unit="db")
+        ...     _ = path.write_text("time,ue1,ue2\n0,-10,-20\n1,-20,-30\n2,-10,\n")
+        ...     gains = load_gains(path, "ue*", "db", slot_column="time", missing="hold")
         >>> gains.round(3).tolist()
         [[0.1, 0.01], [0.01, 0.001], [0.1, 0.001]]
-        >>> import pandas as pd
-        >>> load_gains(pd.DataFrame({"ann": [0.5, 0.2], "bob": [0.1, 0.4]})).tolist()
-        [[0.5, 0.1], [0.2, 0.4]]
     """
-    stated = Stated(column, layout, slot_column, user_column, subchannel_column)
+    markers = None if na_values is None else as_list(na_values)
+    stated = Stated(column, slot_column, user_column, subchannel_column, missing, markers)
     return read_trace(path_or_paths, unit, stated).gains

@@ -1,38 +1,39 @@
 """Reads a table that has a row for each user and time."""
 
-import itertools
-import warnings
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from ..model.degrees import could_be_degrees, look_like_degrees
-from . import names
-from .coordinates import (
-    Heading,
-    PlaceRows,
-    checked_places,
-    column_heading,
-    coordinate_columns,
-    heading_of,
-    rows_of_data,
-)
+from .coordinates import Axis, PlaceRows, axis_of, coordinate_columns, has_coordinates, place_rows
 from .formats import open_table
-from .layout import Column, ColumnOrList, as_list, locate_all
-from .recordings import label_numbers, other_columns, successive_rows
+from .headers import Wanted
+from .names import Column, Columns, as_list, as_name
 from .sources import Source
-from .tables import Table
-from .times import is_time_of_day, seconds_of_text, seconds_per_unit
+from .table import Table
+from .times import first_cell, holds_numbers, is_time_of_day, seconds_of_text, time_columns
 
-_GIVE_UNIT = 'give unit="degrees" (x is then the longitude), unit="m" or unit="km"'
+_USER_NAMES = ("user", "user_id", "vehicle", "vehicle_id")
+_SECONDS_PER_UNIT = {
+    "s|secs?|seconds?|utc": 1.0,
+    "ms|msecs?|millis|milliseconds?": 1e-3,
+    "[uµμ]s|[uµμ]secs?|micros|microseconds?": 1e-6,
+    "ns|nsecs?|nanos|nanoseconds?": 1e-9,
+    "mins?|minutes?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+    "d|days?": 86400.0,
+}
+_LATEST_SECONDS = 1e11  # as seconds since 1970, this is after the year 5000
+_GIVE_TIME_UNIT = "give time_unit, the seconds that one unit stands for, such as 0.001 for ms"
 
 
 class TrackFormat(NamedTuple):
     """The arguments of `load_tracks` that say how to read a table. None means "as usual"."""
 
     user_column: Column = None
-    time_column: ColumnOrList = None
+    time_column: Columns = None
     x_column: Column = None
     y_column: Column = None
     unit: str | None = None
@@ -43,161 +44,143 @@ class TrackRows(NamedTuple):
     """The rows of a table of tracks, in the file's order.
 
     Attributes:
-        places: Each row's place and line.
+        places: Each row's place.
         times: Each row's time [s], from any one start. Shape (rows,).
         users: Each row's user, as an index into `names`. Shape (rows,).
         names: The users' names, in the order of their first rows.
-        other_cells: If there is no user column, the cells of each column that might be one.
     """
 
     places: PlaceRows
     times: Array
     users: Array
     names: list[str]
-    other_cells: dict[int, list[str]]
 
 
-def _only_one(table: Table, columns: list[int], role: str) -> list[int]:
-    """Return `columns`, or raise ValueError if several columns are named like this `role`."""
-    if len(columns) > 1:
-        labels = " or ".join(map(table.label, columns))
-        raise ValueError(f"{table.path}: {labels} may be the {role}; name one with {role}_column")
-    return columns
-
-
-def _time_columns(table: Table, given: ColumnOrList) -> list[int]:
+def _time_columns(table: Table, given: Columns) -> list[int]:
     """Return the column of times, or the column of dates and that of the times of day."""
+    named = table.find(given, "time_column") or time_columns(table.headings)
+    dates = [column for column in table.columns if table.headings[column].name == "date"]
+    clocks = [column for column in named if is_time_of_day(first_cell(table, column))]
+    if len(clocks) == len(dates) == 1 and clocks != dates:
+        if given is None and len(named) == 2:
+            return dates + clocks
+        if named == clocks and table.text(dates[0]).nunique() > 1:
+            raise ValueError(f'{table.path} has several dates; give time_column=["date", "time"]')
+    if not named or (given is None and len(named) > 1):
+        raise ValueError(
+            f"{table.path} has the columns {table.listed()}; name the time with time_column"
+        )
+    return named
+
+
+def _user_columns(table: Table, given: Column, used: list[int]) -> list[int]:
+    """Return the column of users in a list, which is empty if the table is one user."""
     if given is not None:
-        return locate_all(table, given)
-    named = [c for c in range(table.width) if names.is_time(table.bare_names[c])]
-    named = named or list(table.time_columns)
-    if not named:
-        raise ValueError(f"{table.path} has no column named time; name it with time_column")
-    clocks = [c for c in named if is_time_of_day(table.cells(c)[0])]
-    dates = [c for c in named if table.bare_names[c] == "date"]
-    if len(named) == 2 and len(clocks) == len(dates) == 1 and clocks != dates:
-        return dates + clocks
-    return _only_one(table, named, "time")
+        return table.find(given, "user_column")
+    others = [column for column in table.columns if column not in used]
+    named = [column for column in others if table.headings[column].name in _USER_NAMES]
+    if others and len(named) != 1:
+        raise ValueError(
+            f"{table.path} also has the columns {table.listed(others)}; name the user with "
+            "user_column, or give user_column=False if the table is one user"
+        )
+    return named
 
 
-def _user_columns(table: Table, given: Column) -> list[int]:
-    """Return the column of users in a list, which is empty if there is none."""
-    if given is not None:
-        return [table.locate(given)]
-    named = [c for c in range(table.width) if names.is_mover(table.bare_names[c])]
-    specific = [c for c in named if table.bare_names[c] != "id"]
-    return _only_one(table, specific or named, "user")
-
-
-def _place_columns(table: Table, stated: TrackFormat) -> dict[int, Heading]:
+def _place_columns(table: Table, stated: TrackFormat) -> dict[int, Axis]:
     """Return the columns of latitude and longitude, or of x and y, in that order."""
-    if stated.x_column is None and stated.y_column is None:
+    if stated.x_column is None:
         columns = coordinate_columns(table, ". Or name them with x_column and y_column")
         first, second = columns
         east, north = (second, first) if columns[first].in_degrees else (first, second)
-    elif stated.x_column is None or stated.y_column is None:
-        raise ValueError("give both x_column and y_column, or neither")
     else:
-        east, north = table.locate(stated.x_column), table.locate(stated.y_column)
-
-    x, y = (column_heading(table, c) or Heading("", table.units[c].lower()) for c in (east, north))
+        east = table.find(stated.x_column, "x_column")[0]
+        north = table.find(stated.y_column, "y_column")[0]
+        table.refuse_two_roles([east, north])
+    headings = (table.headings[column].with_last_word_as_unit() for column in (east, north))
+    x, y = (axis_of(heading) or Axis("", heading.unit.lower()) for heading in headings)
     if x.coordinate == "latitude" or y.coordinate == "longitude":
         raise ValueError("x_column is the longitude and y_column is the latitude; swap them")
+    for axis in (x, y):
+        if stated.unit and axis.unit and (axis.unit == "km") != (stated.unit == "km"):
+            raise ValueError(f'{table.path} is in {axis.unit}, which is not unit="{stated.unit}"')
+    x_unit, y_unit = x.unit or stated.unit or "", y.unit or stated.unit or ""
     if x.in_degrees or y.in_degrees or stated.unit == "degrees":
-        return {
-            north: Heading("latitude", stated.unit or y.unit),
-            east: Heading("longitude", stated.unit or x.unit),
-        }
-    return {east: Heading("x", stated.unit or x.unit), north: Heading("y", stated.unit or y.unit)}
+        return {north: Axis("latitude", y_unit), east: Axis("longitude", x_unit)}
+    return {east: Axis("x", x_unit), north: Axis("y", y_unit)}
 
 
-def _check_metres(places: PlaceRows, columns: dict[int, Heading]) -> None:
-    """Refuse, or warn, if places without a stated unit may not be metres."""
+def _check_metres(places: PlaceRows, columns: dict[int, Axis]) -> None:
+    """Raise ValueError if places without a stated unit may not be metres."""
     table, values = places.table, places.values
-    if places.in_degrees or all(heading.unit for heading in columns.values()):
+    if places.in_degrees or all(axis.unit for axis in columns.values()):
         return
     # A receiver without a signal writes places far from all others, which must not hide the rest.
     distances = np.linalg.norm(values - np.median(values, axis=0), axis=1)
     usual = values[distances <= np.quantile(distances, 0.9, method="higher")]
-    labels = " and ".join(map(table.label, columns))
-    if look_like_degrees(usual):
-        raise ValueError(f"{table.path}: {labels} look like degrees or kilometres; {_GIVE_UNIT}")
-    if could_be_degrees(usual) and not all(column_heading(table, column) for column in columns):
-        warnings.warn(f"{table.path}: {labels} are taken as metres; {_GIVE_UNIT}", stacklevel=4)
-
-
-def _check_one_day(
-    table: Table, time_column: int, times: Array, users: Array, lines: Array
-) -> None:
-    """Raise ValueError if times of day seem to belong to several days."""
-    fix = 'give the date too, as in time_column=["date", "time"]'
-    for column in range(table.width):
-        if column != time_column and table.holds_times(column):
-            dates = table.read([], [column])[1][0]
-            if not is_time_of_day(dates[0]) and len(set(dates)) > 1:
-                raise ValueError(f"{table.path}: {table.label(column)} has several dates; {fix}")
-    earlier, later = successive_rows(users, lines)
-    steps = times[later] - times[earlier]
-    jumps = np.abs(steps) > 12 * 3600
-    if jumps.any() and (steps < 0).any():
+    are_x_and_y = all(axis_of(table.headings[column]) for column in columns)
+    if look_like_degrees(usual) or (could_be_degrees(usual) and not are_x_and_y):
         raise ValueError(
-            f"{table.at(lines[later[jumps.argmax()]])}: the time seems to pass midnight; {fix}"
+            f"{table.path}: {' and '.join(map(table.label, columns))} may be degrees or "
+            'kilometres; give unit="degrees" (x is then the longitude), unit="m" or unit="km"'
         )
+
+
+def _seconds(table: Table, column: int, time_unit: float | None, slot_duration: float) -> Array:
+    """Return a column of numeric times in seconds."""
+    numbers = table.finite_numbers({column: "the time"})[:, 0]
+    if time_unit:
+        return time_unit * numbers
+    heading = table.headings[column].with_last_word_as_unit()
+    unit = heading.unit.lower() or re.sub(r"^.*(_|time(stamp)?)", "", heading.name)
+    for pattern, seconds in (_SECONDS_PER_UNIT | {"slots?": slot_duration}).items():
+        if re.fullmatch(pattern, unit):
+            return seconds * numbers
+    if heading.unit:
+        raise ValueError(f"{table.path}: the unit {heading.unit!r} is unknown; {_GIVE_TIME_UNIT}")
+    if numbers.min() > _LATEST_SECONDS:
+        raise ValueError(
+            f"{table.at(0)}: the time {numbers[0]:.0f} is too large for seconds; "
+            f"{_GIVE_TIME_UNIT}. If it is a date, write it as 2025-05-06 10:00:05"
+        )
+    return numbers
+
+
+def _users(table: Table, columns: list[int]) -> tuple[Array, list[str]]:
+    """Return each row's user, and the users' names in the order of their first rows."""
+    if not columns:
+        return np.zeros(len(table.cells), int), ["0"]
+    users, names = table.labels(columns[0], "user")
+    spellings: dict[str, str] = {}
+    for user, name in enumerate(names):
+        if (other := spellings.setdefault(as_name(name).rstrip("."), name)) != name:
+            raise ValueError(
+                f"{table.at(int((users == user).argmax()))}: {name!r} and {other!r} may be one "
+                "user or two; spell them alike, or rename one"
+            )
+    return users, names
 
 
 def read_track_rows(source: Source, stated: TrackFormat, slot_duration: float) -> TrackRows:
     """Read and check the rows of a table. `slot_duration` [s] is the unit of a "slot" column."""
-    given = [stated.user_column, stated.x_column, stated.y_column, *as_list(stated.time_column)]
-    given_names = {names.as_name(name) for name in given if isinstance(name, str)}
-    table = open_table(
-        source, lambda name: name in given_names or names.is_time(name) or bool(heading_of(name))
-    )
+    axes = as_list(stated.x_column) + as_list(stated.y_column)
+    if len(axes) == 1:
+        raise ValueError("give both x_column and y_column, or neither")
+    keys = as_list(stated.user_column) + as_list(stated.time_column)
+    table = open_table(source, Wanted(axes, keys, None if axes else has_coordinates))
     place_columns = _place_columns(table, stated)
-    time_columns = _time_columns(table, stated.time_column)
-    user_columns = _user_columns(table, stated.user_column)
-    used = [*place_columns, *time_columns, *user_columns]
-    if len(place_columns) < 2 or len(set(used)) < len(used):
-        raise ValueError(f"{table.path}: one column is given two roles; name another for each")
+    time = _time_columns(table, stated.time_column)
+    user = _user_columns(table, stated.user_column, [*place_columns, *time])
+    table.refuse_two_roles([*place_columns, *time, *user])
+    if user:  # SUMO writes a row with only a time while no vehicle is on the road
+        cells = [table.text(column).ne("").to_numpy(bool) for column in (*place_columns, *user)]
+        table.keep(np.logical_or.reduce(cells))
 
-    has_numbers = len(time_columns) == 1 and not table.is_text(time_columns[0])
-    others = [] if user_columns else [c for c in other_columns(table) if c not in used]
-    text_columns = list(dict.fromkeys([0, *time_columns, *user_columns, *others]))
-    numeric = [*place_columns, *(time_columns if has_numbers else [])]
-    values, texts, lines = table.read(numeric, text_columns)
-
-    # SUMO writes a row without a place for each time at which no vehicle is on the road.
-    no_place = np.isnan(values[:, :2]).all(axis=1)
-    table.left_out |= dict.fromkeys(lines[no_place].tolist(), "it has no place")
-    kept = rows_of_data(table, texts[0], lines) & ~no_place
-    if not kept.any():
-        raise ValueError(f"{table.path} has no row with a place")
-    table.warn_of_left_out()
-    values, lines = values[kept], lines[kept]
-    cells = {
-        column: list(itertools.compress(text, kept))
-        for column, text in zip(text_columns, texts, strict=True)
-    }
-
-    places = checked_places(table, place_columns, values[:, :2], lines)
+    places = place_rows(table, place_columns)
     _check_metres(places, place_columns)
-    labels = cells[user_columns[0]] if user_columns else ["0"] * len(lines)
-    if "" in labels:
-        raise ValueError(f"{table.at(lines[labels.index('')])}: the user is missing; fill it in")
-    users = label_numbers(labels)
-    if has_numbers:
-        numbers, (column,) = values[:, 2], time_columns
-        unit = seconds_per_unit(table, column, numbers, lines, stated.time_unit, slot_duration)
-        times = unit * numbers.real
+    users, names = _users(table, user)
+    if holds_numbers(table, time):
+        times = _seconds(table, time[0], stated.time_unit, slot_duration)
     else:
-        joined = list(map(" ".join, zip(*(cells[c] for c in time_columns), strict=True)))
-        times = seconds_of_text(table, joined, lines)
-        if is_time_of_day(joined[0]):
-            _check_one_day(table, time_columns[0], times, users, lines)
-    if stated.user_column is None and users.max() + 1 == len(users) > 1 and np.ptp(times) > 0:
-        raise ValueError(
-            f"{table.path}: {table.label(user_columns[0])} is different in every row, so it may "
-            "only number the rows; name the users' column with user_column, or remove this column "
-            "if the file is one user"
-        )
-    names_in_order = [str(label) for label in dict.fromkeys(labels)]
-    return TrackRows(places, times, users, names_in_order, {c: cells[c] for c in others})
+        times = seconds_of_text(table, time, users, "time_column")
+    return TrackRows(places, times, users, names)

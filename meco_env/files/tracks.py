@@ -8,12 +8,10 @@ import numpy as np
 
 from .._checks import Array, amount, one_of
 from .coordinates import in_metres
-from .formats import suggesting_pandas
-from .layout import Column, ColumnOrList, check_columns
+from .names import Column, Columns, check_columns, short_list
 from .places import read_places
-from .recordings import label_numbers, successive_rows
 from .sources import PathOrFrame, as_sources
-from .tables import short_list
+from .times import successive_rows
 from .track_rows import TrackFormat, TrackRows, read_track_rows
 
 MAX_POSITIONS = 50_000_000  # slots times users; so many take 800 MB
@@ -47,7 +45,7 @@ class Tracks(NamedTuple):
 
 def _check_one_place_at_a_time(rows: TrackRows) -> None:
     """Raise ValueError if a user is at two places at one time. A repeated row is harmless."""
-    table, places, _, lines = rows.places
+    table, places, lines = rows.places.table, rows.places.values, rows.places.table.lines
     earlier, later = successive_rows(rows.users, rows.times)
     twice = (rows.times[earlier] == rows.times[later]) & (places[earlier] != places[later]).any(1)
     if twice.any():
@@ -61,35 +59,15 @@ def _check_one_place_at_a_time(rows: TrackRows) -> None:
         )
 
 
-def _warn_of_mixed_users(rows: TrackRows, places: Array) -> None:
-    """Warn if a table without a user column has a column that explains its jumps."""
-
-    def mean_step(users: Array) -> float:
-        earlier, later = successive_rows(users, rows.times)
-        return float(np.linalg.norm(places[later] - places[earlier], axis=1).mean())
-
-    table = rows.places.table
-    for column, labels in rows.other_cells.items():
-        users = label_numbers(labels)
-        if 1 < users.max() + 1 <= len(users) / 2 and mean_step(users) < mean_step(rows.users) / 2:
-            warnings.warn(
-                f"{table.path} is read as one user, but its place jumps when {table.label(column)} "
-                "changes; if that is the user, name it with user_column",
-                stacklevel=3,
-            )
-            return
-
-
-def _warn_of_speed(rows: TrackRows, places: Array) -> None:
-    """Warn if most steps are impossibly fast, as when a spreadsheet has saved dates as days."""
+def _check_speed(rows: TrackRows, places: Array) -> None:
+    """Refuse impossibly fast steps, as when a spreadsheet has saved dates as days."""
     earlier, later = successive_rows(rows.users, rows.times)
     metres = np.linalg.norm(places[later] - places[earlier], axis=1)
     too_fast = metres > _FASTEST * (rows.times[later] - rows.times[earlier])
     if too_fast.sum() > np.count_nonzero(metres) / 2:
-        warnings.warn(
-            f"{rows.places.table.path}: the users move faster than {_FASTEST / 1000:g} km/s. If "
-            "the times are not seconds, give time_unit, such as time_unit=86400 for days",
-            stacklevel=3,
+        raise ValueError(
+            f"{rows.places.table.path}: the users move faster than {_FASTEST / 1000:g} km/s; give "
+            "time_unit, such as 86400 if the times are days, or 1 if they are seconds"
         )
 
 
@@ -98,7 +76,7 @@ def _slot_times(rows: TrackRows, slot_duration: float, rounding: float) -> Array
     path, span = rows.places.table.path, float(np.ptp(rows.times))
     slots = np.floor((span + rounding) / slot_duration) + 1
     if slots * len(rows.names) > MAX_POSITIONS:
-        first, last = rows.places.lines[[rows.times.argmin(), rows.times.argmax()]]
+        first, last = rows.places.table.lines[[rows.times.argmin(), rows.times.argmax()]]
         raise ValueError(
             f"{path} covers {span:,.6g} s, from {rows.places.table.row_word} {first} to {last}. "
             f"With slot_duration={slot_duration:g}, that is {slots:,.0f} slots for "
@@ -146,7 +124,7 @@ def load_tracks(
     sites: "PathOrFrame | None" = None,
     *,
     user_column: Column = None,
-    time_column: ColumnOrList = None,
+    time_column: Columns = None,
     x_column: Column = None,
     y_column: Column = None,
     unit: str | None = None,
@@ -159,14 +137,16 @@ def load_tracks(
     Before its first row and after its last, it stays where it is, which gives a warning.
 
     A column is given by its name, or by its position from 0. Without that, only the usual names
-    are found, such as `time`, `user`, `vehicle_id`, `x`, `y`, `latitude` and `longitude`.
+    are found, such as `time`, `x`, `y`, `latitude` and `longitude`.
 
     Args:
         file: A text table such as CSV, an `.xlsx` or `.parquet` file, or a pandas DataFrame.
         slot_duration: The time [s] from one slot to the next.
         sites: A file or a DataFrame with the base stations, as for `load_places`. Give it here,
             so that the sites and the users have the same origin.
-        user_column: The column that identifies the user. A table without one is one user.
+        user_column: The column that identifies the user, or False if the table is one user. It is
+            required if the table has other columns, and none is named `user`, `user_id`,
+            `vehicle` or `vehicle_id`.
         time_column: The column of times: numbers, times of day, or dates with times. A list of
             two columns gives the date and the time of day.
         x_column: The column with the distance to the east, or with the longitude.
@@ -196,8 +176,10 @@ def load_tracks(
         (['bus', 'van'], [[10.0, 5.0], [75.0, 8.0]])
     """
     slot_duration = amount("slot_duration", slot_duration, positive=True)
-    check_columns({"user_column": user_column, "x_column": x_column, "y_column": y_column})
-    check_columns({"time_column": time_column}, lists=True)
+    check_columns("user_column", user_column)
+    check_columns("time_column", time_column, 2)
+    check_columns("x_column", x_column)
+    check_columns("y_column", y_column)
     if unit is not None:
         one_of("unit", unit, ("m", "km", "degrees"))
     if time_unit is not None:
@@ -205,11 +187,10 @@ def load_tracks(
     stated = TrackFormat(user_column, time_column, x_column, y_column, unit, time_unit)
     source, *site_sources = as_sources(file) if sites is None else as_sources(file, sites)
 
-    with suggesting_pandas(source, "load_tracks"):
-        rows = read_track_rows(source, stated, slot_duration)
+    rows = read_track_rows(source, stated, slot_duration)
     _check_one_place_at_a_time(rows)
     (places, *site_places), origin = in_metres([rows.places, *map(read_places, site_sources)])
-    _warn_of_mixed_users(rows, places)
-    _warn_of_speed(rows, places)
+    if time_unit is None:
+        _check_speed(rows, places)
     positions = _interpolated(rows, places, slot_duration)
     return Tracks(positions, site_places[0] if site_places else None, rows.names, origin)
