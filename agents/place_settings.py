@@ -1,6 +1,5 @@
 """The settings that read places from files: `sites`, `positions` and `tracks`."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from meco_env import load_places, load_tracks
 from meco_env.inner import TrackFormat, checks, has_degrees
 
-from .trace_settings import reworded
+from .trace_settings import naming_flags
 
 FILE_KEYS = ("sites", "positions", "tracks")
 # The setting for each argument of `load_tracks` that says how to read the file.
@@ -22,14 +21,16 @@ def _refuse_two_origins(file: str, other: str) -> None:
     )
 
 
-def _for_command_line(message: str) -> str:
-    """Add to a message how to give the arguments of `load_tracks` that it names."""
-    hints = [
-        f"{name} as --set {key}=..."
-        for key, name in TRACK_KEYS.items()
-        if re.search(r"\bunit=" if name == "unit" else rf"\b{name}\b", message)
-    ]
-    return f"{message} (on the command line, give {' and '.join(hints)})" if hints else message
+def read_tracks(settings: dict[str, Any], files: dict[str, str]) -> Any:
+    """Return what `load_tracks` gives for the `files` of tracks and of sites."""
+    for key in settings:
+        if key.startswith(("tracks_", "tracks.")) and key not in TRACK_KEYS:
+            raise ValueError(f"there is no setting {key}; {checks.suggestion(key, TRACK_KEYS)}")
+    stated = {name: settings[key] for key, name in TRACK_KEYS.items() if key in settings}
+    if "slot_duration" in settings:  # otherwise, the reader and the envs have the same default
+        stated["slot_duration"] = settings["slot_duration"]
+    with naming_flags({name: f"--set {key}=..." for key, name in TRACK_KEYS.items()}):
+        return load_tracks(files["tracks"], sites=files.get("sites"), **stated)
 
 
 def _with_tracks(
@@ -38,15 +39,8 @@ def _with_tracks(
     """Return `settings` with recorded `positions` in place of the file of tracks."""
     if settings.get("positions") is not None:
         raise ValueError("give tracks or positions, not both: the tracks say where the users are")
-    for key in settings:
-        if key.startswith(("tracks_", "tracks.")) and key not in TRACK_KEYS:
-            raise ValueError(f"there is no setting {key}; {checks.suggestion(key, TRACK_KEYS)}")
+    tracks = read_tracks(settings, files)
     result = {key: value for key, value in settings.items() if key not in ("tracks", *TRACK_KEYS)}
-    stated = {name: settings[key] for key, name in TRACK_KEYS.items() if key in settings}
-    if "slot_duration" in settings:  # otherwise, the reader and the envs have the same default
-        stated["slot_duration"] = settings["slot_duration"]
-    with reworded(_for_command_line):
-        tracks = load_tracks(files["tracks"], sites=files.get("sites"), **stated)
     if tracks.sites is not None:
         result["sites"] = tracks.sites
     elif tracks.origin is not None:

@@ -33,7 +33,7 @@ from meco_env import (
 from meco_env.inner import PAPER_TASKS, Trace, checks, read_text
 
 from .place_settings import FILE_KEYS, TRACK_KEYS, with_places_loaded
-from .trace_settings import READER_SETTINGS, parse_replay, read_as_stated, unquoted
+from .trace_settings import READER_SETTINGS, parse_reader_setting, parse_replay, read_as_stated
 
 Settings = dict[str, Any]
 _CHANNEL_MODELS = {"rayleigh": RayleighChannel, "rician": RicianChannel, "cell": CellChannel}
@@ -116,10 +116,17 @@ def _is_replay_setting(key: str) -> bool:
 
 
 def parse_setting(key: str, text: str) -> Any:
-    """`parse_value`, except that the name of a trace or of a column always stays text."""
-    if key.startswith("trace"):
+    """`parse_value`, except that the name of a trace or of a column stays text."""
+    if key == "trace":
         return text
-    return unquoted(text) if _is_replay_setting(key) else parse_value(text)
+    if key in _TRACE_KEYS:
+        return parse_reader_setting(key.removeprefix("trace_"), text)
+    if _is_replay_setting(key):
+        return parse_reader_setting(key.partition(".")[2], text)
+    value = parse_value(text)
+    if key in TRACK_KEYS and isinstance(value, str):
+        return parse_reader_setting(TRACK_KEYS[key], text)
+    return value
 
 
 def overridden(settings: Settings, key: str, value: Any) -> Settings:
@@ -161,7 +168,7 @@ def _replay_names(settings: Settings) -> dict[str, str]:
     return {key: str(value["replay"]) for key, value in settings.items() if _is_replay(value)}
 
 
-def _place_names(settings: Settings) -> dict[str, str]:
+def place_files(settings: Settings) -> dict[str, str]:
     """Return the file names of `sites`, `positions` and `tracks`, where they are not lists."""
     names = {}
     for key in FILE_KEYS:
@@ -191,7 +198,7 @@ def with_paths_from(folder: Path, settings: Settings) -> Settings:
     result = dict(settings)
     for key, name in _replay_names(settings).items():
         result[key] = {"replay": str(folder / name)}
-    for key, name in _place_names(settings).items():
+    for key, name in place_files(settings).items():
         result[key] = str(folder / name)
     if "trace" in settings:
         result["trace"] = [str(folder / name) for name in _trace_names(settings)]
@@ -209,38 +216,60 @@ def trace_files(settings: Settings) -> list[Path]:
 
 def input_files(settings: Settings) -> list[Path]:
     """Return every file that the settings read."""
-    names = _replay_names(settings) | _place_names(settings)
+    names = _replay_names(settings) | place_files(settings)
     return trace_files(settings) + [Path(name) for name in names.values()]
 
 
-def load_trace(settings: Settings) -> Trace:
-    """Read the trace, with the unit, layout and columns that the settings give."""
+def file_options(settings: Settings) -> set[str]:
+    """Return the settings that name files, such as "trace", "tracks" or "bits"."""
+    return {*_replay_names(settings), *place_files(settings), *settings.keys() & {"trace"}}
+
+
+def file_option_of(key: str) -> str:
+    """Return the setting whose file `key` says how to read, or else `key` itself."""
+    if key in _TRACE_KEYS or key in TRACK_KEYS:
+        return key.partition("_")[0]
+    return key.partition(".")[0] if _is_replay_setting(key) else key
+
+
+def read_trace_files(settings: Settings) -> Trace:
+    """Read the trace, with the unit and the columns that the settings give."""
+    for key in settings:
+        if key.startswith("trace_") and key not in _TRACE_KEYS:
+            raise ValueError(f"there is no setting {key}; {checks.suggestion(key, _TRACE_KEYS)}")
     stated = {name: settings.get(f"trace_{name}") for name in READER_SETTINGS}
     return read_as_stated(trace_files(settings), stated, "trace")
 
 
-def _with_replays_loaded(settings: Settings) -> Settings:
-    """Return `settings` with a `Replay` in place of each one's file and settings."""
-    result = dict(settings)
+def read_replays(settings: Settings) -> dict[str, Trace]:
+    """Read the file of each setting that is a `Replay`."""
+    traces = {}
     for option, file in _replay_names(settings).items():
         stated = {}
-        for key in settings:
+        for key, value in settings.items():
             owner, _, name = key.partition(".")
             if owner != option or not name:
                 continue
             if name not in READER_SETTINGS:
                 hint = checks.suggestion(name, READER_SETTINGS)
                 raise ValueError(f"the Replay of {option} has no setting {name!r}; {hint}")
-            stated[name] = result.pop(key)
+            stated[name] = value
         stated["unit"] = stated.get("unit") or "linear"
-        result[option] = Replay(read_as_stated([Path(file)], stated, option).gains)
+        traces[option] = read_as_stated([Path(file)], stated, option)
+    return traces
+
+
+def _with_replays_loaded(settings: Settings) -> Settings:
+    """Return `settings` with a `Replay` in place of each one's file and settings."""
+    replays = {option: Replay(trace.gains) for option, trace in read_replays(settings).items()}
+    result = {key: value for key, value in settings.items() if file_option_of(key) not in replays}
     for key in result:
         option, _, name = key.partition(".")
         if option == "trace" and _is_replay_setting(key):
             raise ValueError(f"there is no setting {key}; write trace_{name}")
         if _is_replay_setting(key):
             raise ValueError(f"{key} is a setting of a Replay; give its file as {option}.replay")
-    return result
+    return result | replays
 
 
 def _channel_model(name: Any, arguments: dict[str, Any]) -> Any:
@@ -268,7 +297,7 @@ def env_kwargs(settings: Settings, report: Callable[[str], None] | None = None) 
     """
     options: dict[str, Any] = {}
     channel_arguments: dict[str, Any] = {}
-    settings = with_places_loaded(_with_replays_loaded(settings), _place_names(settings), report)
+    settings = with_places_loaded(_with_replays_loaded(settings), place_files(settings), report)
     for key, value in settings.items():
         if key.startswith("channel."):
             channel_arguments[key.removeprefix("channel.")] = value
@@ -284,7 +313,7 @@ def env_kwargs(settings: Settings, report: Callable[[str], None] | None = None) 
     if "trace" in settings:
         if has_channel_model:
             raise ValueError("give a trace or a channel model, not both")
-        trace = load_trace(settings)
+        trace = read_trace_files(settings)
         options["channel"] = ReplayChannel(trace.gains, options.pop("mean_gain", None))
         if report:
             rescaled = ", rescaled to mean_gain" if "mean_gain" in settings else ""

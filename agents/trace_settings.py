@@ -2,24 +2,38 @@
 
 import contextlib
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from meco_env.inner import Stated, Trace, read_trace
 
 READER_SETTINGS = ("unit", *Stated._fields)
-# The reader's messages say "column" in its plain sense too. These words ask for the argument.
-_ASKS_FOR_COLUMN = r"(?:^|\b(?:with|give|or|and|out) )column\b|\bcolumn=|--trace-column"
-_REMARK_ON_FLAGS = r" \([^()]*--trace-[^()]*\)"
+_TAKE_LISTS = ("column", "slot_column", "time_column", "na_values")
+_CONSTANTS = {"None": None, "False": False, "false": False}
 _QUOTED = r"""(?<!\w)(?:"[^"]*"|'[^']*')"""
 
 
-def unquoted(text: str) -> str:
+def _unquoted(text: str) -> str:
     """Return `text` without the spaces and the pair of quotes around it."""
     text = text.strip()
     return text[1:-1] if re.fullmatch(_QUOTED, text) else text
+
+
+def parse_reader_setting(name: str, text: str) -> Any:
+    """Return the reader's argument `name` for `text`: None, False, a text, or a list of texts.
+
+    A list is written A,B or [A, B]. Quotes keep a name with a comma, or the name False, as it is.
+    """
+    text = text.strip()
+    if text in _CONSTANTS:
+        return _CONSTANTS[text]
+    if name not in _TAKE_LISTS:
+        return _unquoted(text)
+    if in_brackets := re.fullmatch(r"\[(.*)\]|\((.*,.*)\)", text):
+        text = text[1:-1]
+    items = [_unquoted(item) for item in re.findall(rf"(?:{_QUOTED}|[^,])+", text)]
+    return items if in_brackets or len(items) != 1 else items[0]
 
 
 def parse_replay(arguments: str) -> dict[str, Any]:
@@ -38,55 +52,37 @@ def parse_replay(arguments: str) -> dict[str, Any]:
         name, text = start[1].lower(), arguments[start.end() : end].strip(", ")
         if name in replay or not text:
             raise ValueError(f"Replay({arguments}) needs exactly one value for {name}")
-        replay[name] = None if text == "None" else unquoted(text)
+        replay[name] = parse_reader_setting(name, text)
     return replay
 
 
-def _spelling(name: str, option: str) -> str:
+@contextlib.contextmanager
+def naming_flags(flags: Mapping[str, str]) -> Iterator[None]:
+    """Add to a reader's error the `flags` for the Python arguments that it names."""
+    try:
+        yield
+    except ValueError as error:
+        # An argument has "_" in its name or "=" after it, which a plain word has not.
+        named = re.findall(r"\w+_\w+|\w+(?==)", str(error))
+        if hints := [f"{name} as {flag}" for name, flag in flags.items() if name in named]:
+            raise ValueError(f"{error} (on the command line, give {', '.join(hints)})") from None
+        raise
+
+
+def _flag(name: str, option: str) -> str:
     """Return how the command line gives a setting of the trace, or of the Replay in `option`."""
     if option == "trace":
         return f"--trace-{name.replace('_', '-')} ..."
     return f"--set {option}.{name}=..."
 
 
-def _for_command_line(message: str, option: str) -> str:
-    """Add to a reader's message how to give the arguments of `load_gains` that it names."""
-    hints = []
-    for name in READER_SETTINGS:
-        flag = "--trace-" + name.replace("_", "-")
-        pattern = _ASKS_FOR_COLUMN if name == "column" else rf"\b{name}\b|{flag}"
-        if re.search(pattern, message) and not (option == "trace" and flag in message):
-            hints.append(f"{name} as {_spelling(name, option)}")
-    if option != "trace":
-        message = re.sub(_REMARK_ON_FLAGS, "", message)
-        for name in READER_SETTINGS:
-            message = message.replace("--trace-" + name.replace("_", "-"), name)
-    if not hints:
-        return message
-    return f"{message} (on the command line, give {' and '.join(hints)})"
-
-
-@contextlib.contextmanager
-def reworded(reword: Callable[[str], str]) -> Iterator[None]:
-    """Pass the text of each warning, and of a ValueError, through `reword`."""
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            yield
-    except ValueError as error:
-        raise ValueError(reword(str(error))) from None
-    finally:
-        for warning in caught:
-            warnings.warn(reword(str(warning.message)), warning.category, stacklevel=3)
-
-
-def read_as_stated(files: list[Path], stated: dict[str, Any], option: str) -> Trace:
+def read_as_stated(files: list[Path], settings: dict[str, Any], option: str) -> Trace:
     """Read the files of `option`, which is "trace" or the env option that a Replay is given for.
 
-    `stated` holds those of the `READER_SETTINGS` that were given.
+    `settings` holds those of the `READER_SETTINGS` that were given.
     """
-    layout = Stated(*(stated.get(name) for name in Stated._fields))
-    if type(layout.column) is int:  # A column's name may be a number.
-        layout = layout._replace(column=str(layout.column))
-    with reworded(lambda message: _for_command_line(message, option)):
-        return read_trace(files, stated.get("unit"), layout)
+    stated = Stated._make(settings.get(name) for name in Stated._fields)
+    if type(stated.column) is int:  # A column's name may be a number.
+        stated = stated._replace(column=str(stated.column))
+    with naming_flags({name: _flag(name, option) for name in READER_SETTINGS}):
+        return read_trace(files, settings.get("unit"), stated)

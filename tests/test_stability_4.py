@@ -59,7 +59,7 @@ def test_a_released_run_on_a_whole_trace_resumes_and_is_not_tested_on_it(meco, n
     stored = json.loads(Path("run/settings.json").read_text())
     stored["run"]["settings"]["trace"] = [str(RELEASE / "trace.csv")]  # it is an absolute path
     Path("run/settings.json").write_text(json.dumps(stored))
-    code, out, err = meco("train --resume --out run --steps 8000 --slots 5")
+    code, out, err = meco("train --resume --out run --steps 8000 --slots 5 --trace-column ue*")
     assert code == 0 and not out and "none is left for a test" in err
 
 

@@ -26,7 +26,7 @@ from ..experiments.table_notes import (
 )
 from ..files import ResultFiles, check_writable
 from ..plots.labels import format_quantity
-from ..settings import parse_value, split_assignment
+from ..settings import parse_setting, parse_value, split_assignment
 from . import options as flags
 from .agents import agents_of
 from .output import (
@@ -61,7 +61,9 @@ def _split_outside_brackets(text: str) -> list[str]:
 def _parse_vary(text: str) -> tuple[str, list[Any]]:
     """Return the key and the values of KEY=V1,V2,... A value may be a list in brackets."""
     key, listed = split_assignment(text, "--vary")
-    values = [parse_value(part) for part in _split_outside_brackets(listed)]
+    parts = [part.strip() for part in _split_outside_brackets(listed)]
+    # Only `parse_setting` knows a list of columns. A number stays one, for the figure's axis.
+    values = [parse_setting(key, p) if p.startswith("[") else parse_value(p) for p in parts]
     if "" in values or any(values.count(value) > 1 for value in values):
         raise ValueError(f"--vary has an empty or a repeated value: {text!r}")
     return key, values

@@ -90,22 +90,33 @@ Trace = Annotated[
     list[str] | None,
     Option(metavar="FILE", help="Use recorded channel gains, from one file or one file per user."),
 ]
-TraceColumn = Annotated[
-    str | None,
-    Option(metavar="NAME", help="The trace's array or column of gains, or several as A,B,C."),
-]
-TraceUnit = Annotated[
-    str | None, Option(metavar="UNIT", help="The trace's unit: linear, amplitude, db or loss_db.")
-]
-TraceLayout = Annotated[
-    str | None,
-    Option(metavar="NAME", help="wide (a column for each user) or long (a row for each gain)."),
-]
 
 
-def _index_column(what: str) -> Any:
-    text = f"The trace's column that identifies the {what}: its name, or its position from 0."
-    return Option(metavar="NAME", help=text)
+def _trace_option(metavar: str, text: str, kind: Any = str) -> Any:
+    return Annotated[kind | None, Option(metavar=metavar, help=text)]
+
+
+# One for each argument of `load_gains` that says how to read the file.
+_TRACE_OPTIONS = {
+    "trace_column": _trace_option(
+        "NAME",
+        "The trace's array or column of gains: a name, a position from 0, a pattern such as 'ue*', "
+        "or several as A,B,C.",
+        list[str],
+    ),
+    "trace_unit": _trace_option("UNIT", "The trace's unit: linear, amplitude, db or loss_db."),
+    "trace_slot_column": _trace_option(
+        "NAME", "The column of the time or the slot, or false to take the rows as they come."
+    ),
+    "trace_user_column": _trace_option("NAME", "The column that says whose reading a row holds."),
+    "trace_subchannel_column": _trace_option("NAME", "The column of each row's sub-channel."),
+    "trace_missing": _trace_option(
+        "RULE", "For a missing reading: hold (the one before) or zero. Default: an error."
+    ),
+    "trace_na_values": _trace_option(
+        "A,B", "Further values that mark a missing reading, such as -200,-999.", list[str]
+    ),
+}
 
 
 def read_settings(assignments: Set = None, config: Config = None) -> Settings:
@@ -131,12 +142,7 @@ def _read_scenario(
     assignments: Set = None,
     config: Config = None,
     trace: Trace = None,
-    trace_column: TraceColumn = None,
-    trace_unit: TraceUnit = None,
-    trace_layout: TraceLayout = None,
-    trace_slot_column: Annotated[str | None, _index_column("slot")] = None,
-    trace_user_column: Annotated[str | None, _index_column("user")] = None,
-    trace_subchannel_column: Annotated[str | None, _index_column("sub-channel")] = None,
+    **trace_options: str | list[str] | None,
 ) -> Scenario:
     """Combine the options that describe the scenario.
 
@@ -148,17 +154,12 @@ def _read_scenario(
         raise ValueError(
             f"unexpected argument {context.args[0]!r}; each option needs its own --set"
         )
-    trace_options = {
-        "trace": trace,
-        "trace_column": trace_column,
-        "trace_unit": trace_unit,
-        "trace_layout": trace_layout,
-        "trace_slot_column": trace_slot_column,
-        "trace_user_column": trace_user_column,
-        "trace_subchannel_column": trace_subchannel_column,
-    }
     settings = read_settings(assignments, config)
-    settings |= {key: value for key, value in trace_options.items() if value}
+    if trace:
+        settings["trace"] = trace
+    for key, given in trace_options.items():
+        if given:  # It is a list if the option may be repeated.
+            settings[key] = parse_setting(key, given if isinstance(given, str) else ",".join(given))
     if "trace" in settings:
         settings["trace"] = [str(path) for path in trace_files(settings)]
     files = input_files(settings)
@@ -171,9 +172,14 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
     """Add the scenario's options to a command whose first argument is a `Scenario`.
 
     Typer reads a command's options from its signature. So the returned function has the other
-    parameters of `command`, followed by those of `_read_scenario`.
+    parameters of `command`, followed by those of `_read_scenario` and the `_TRACE_OPTIONS`.
     """
-    scenario_parameters = inspect.signature(_read_scenario).parameters
+    scenario_parameters = dict(inspect.signature(_read_scenario).parameters)
+    del scenario_parameters["trace_options"]
+    for name, annotation in _TRACE_OPTIONS.items():
+        scenario_parameters[name] = inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+        )
     own_parameters = list(inspect.signature(command).parameters.values())[1:]
 
     @functools.wraps(command)

@@ -1,32 +1,30 @@
 """The command `meco train`."""
 
-import functools
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Option
 
-from meco_env.inner import ENVS, checks, known_id, style
+from meco_env.inner import ENVS, checks, known_id
 
 from ..evaluation.compare import compare
 from ..evaluation.contestants import contestants_of, labelled
 from ..evaluation.players import prepare_agent
 from ..evaluation.trial import Trial, make_trial
 from ..experiments.backends import Backend
-from ..experiments.ray_jobs import Checkpoint
 from ..policies.problems import RECIPE_VERSION, defaults_of
 from ..policies.ranges import Ranges, read_ranges
 from ..policies.reference import playable, shipped_ranges
-from ..settings import env_kwargs, parse_value, split_assignment
+from ..settings import env_kwargs, file_options, parse_value, split_assignment
 from ..training import run_folder
 from ..training.recordings import PARTS, recordings
 from ..training.run_folder import RunSettings
+from ..training.same_values import WITHOUT_CHECKSUM, check_same_values, checksum_of
 from . import options as flags
 from .agents import agents_of
-from .output import print_comparison, print_json, progress_bar, say
+from .output import print_comparison, print_json, say
+from .train_runs import import_trainer, train_runs
 
 _TEST_SEED = 0  # Every run is tested on the same slots, whatever its training seed.
 _FEW_UPDATES = 5  # PPO's recipe learns little in this many updates, and nothing in one.
@@ -84,9 +82,15 @@ Out = Annotated[
     Path | None, Option(metavar="FOLDER", help="The run's folder. Default: a new one in runs/.")
 ]
 Resume = Annotated[bool, Option("--resume", help="Continue the run in --out.")]
+TrustFiles = Annotated[
+    bool,
+    Option(
+        "--trust-files",
+        help="Resume a run that kept no checksum of its files, even if it cannot be shown that "
+        "they give the values that it was trained on.",
+    ),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the run in --out.")]
-
-UpdateBar = Callable[[float, str], None]
 
 
 def _parse_sizes(text: str | None) -> list[int] | None:
@@ -137,67 +141,14 @@ def _resumed_runs(out: Path, given: dict[str, Any], seeds: int | None) -> dict[P
     return runs
 
 
-def _import_trainer() -> Any:
-    """Import the trainer, or raise an error that names the "train" extra."""
-    checks.import_extra("tensorboard", "train")
-    return checks.import_extra("meco_agents.training.trainer", "train")
-
-
-def _train_in_process(
-    runs: dict[Path, RunSettings], options: dict[str, Any], update: UpdateBar
-) -> None:
-    def report(index: int, ratio_key: str, share_done: float, row: dict[str, float]) -> None:
-        ratio = style.as_ratio(row[ratio_key])
-        feasible = style.as_percent(row["feasible"])
-        update((index + share_done) / len(runs), f"validation ratio {ratio}, {feasible} feasible")
-
-    for index, (folder, run) in enumerate(runs.items()):
-        ratio_key = ENVS[run.env].problem.objective.ratio_key
-        _import_trainer().train(folder, run, options, functools.partial(report, index, ratio_key))
-
-
-def _train_in_workers(
-    runs: dict[Path, RunSettings], options: dict[str, Any], backend: Backend, update: UpdateBar
-) -> None:
-    """Train in local processes, which write to the run folders themselves."""
-    calls = [(folder.absolute(), run, options) for folder, run in runs.items()]
-    env_ids = [run.env for run in runs.values()]
-    for done, _ in enumerate(backend.run(_import_trainer().train, calls, env_ids), start=1):
-        update(done / len(runs), f"{done} of {len(runs)} seeds done")
-
-
-def _train_on_ray(
-    runs: dict[Path, RunSettings], options: dict[str, Any], backend: Backend, update: UpdateBar
-) -> None:
-    """Train on workers with their own disks. They send a run's files back at each checkpoint."""
-    folders = list(runs)
-    calls = [(run_folder.pack(folder), run, options) for folder, run in runs.items()]
-    done = 0
-    train, env_ids = _import_trainer().train_packed, [run.env for run in runs.values()]
-    for index, outcome in backend.run(train, calls, env_ids, reporting=True):
-        if isinstance(outcome, Checkpoint):
-            run_folder.unpack(folders[index], outcome.state)
-        else:
-            run_folder.unpack(folders[index], outcome)
-            done += 1
-        update(done / len(runs), f"{done} of {len(runs)} seeds done")
-
-
-def _train(
-    runs: dict[Path, RunSettings], options: dict[str, Any], backend: Backend, out: Path
-) -> None:
-    """Train all runs. After Ctrl-C, say how to resume them."""
+def _env_options(run: RunSettings, resume: bool) -> dict[str, Any]:
+    """Read the run's files, and return the env's arguments."""
     try:
-        with progress_bar() as update:
-            if backend.in_process:
-                _train_in_process(runs, options, update)
-            elif backend.name == "ray":
-                _train_on_ray(runs, options, backend, update)
-            else:
-                _train_in_workers(runs, options, backend, update)
-    except KeyboardInterrupt:
-        say(f"interrupted; to continue from the last checkpoint: meco train --resume --out {out}")
-        raise typer.Exit(130) from None
+        return env_kwargs(run.settings, say)
+    except ValueError as error:
+        if resume and run.checksum is None and file_options(run.settings):
+            raise ValueError(f"{error}. {WITHOUT_CHECKSUM}. --resume takes the flags") from None
+        raise
 
 
 def _check_before_training(
@@ -210,9 +161,9 @@ def _check_before_training(
     """Raise every error that can be foreseen, before any file is written or removed."""
     for other in contestants_of(other_agents, run.env).values():
         prepare_agent(other.agent, test)
-    _import_trainer().validation_trials(run, options)
+    import_trainer().validation_trials(run, options)
     if run.hyperparameters:
-        _import_trainer().build_model(run, options, lambda: 0.0)
+        import_trainer().build_model(run, options, lambda: 0.0)
     backend.check()
 
 
@@ -256,6 +207,7 @@ def train_agent(
     seeds: Seeds = None,
     out: Out = None,
     resume: Resume = False,
+    trust_files: TrustFiles = False,
     overwrite: Overwrite = False,
     agents: flags.Agents = None,
     trust_pickle: flags.TrustPickle = False,
@@ -298,11 +250,16 @@ def train_agent(
     workers = Backend(backend, jobs, address)
     if out and not resume:
         run_folder.check_free(out, overwrite)
-    options = env_kwargs(first.settings, say)
+    options = _env_options(first, resume)
     other_agents = agents_of(agents, first.env, trust_pickle)
     test = make_trial(first.env, first.options_for("test", options), slots, _TEST_SEED)
     other_agents = other_agents or labelled(playable(test.problem))
     _check_before_training(first, options, other_agents, test, workers)
+    if resume:
+        for folder, run in runs.items():
+            check_same_values(folder, run, options, trust_files)
+    checksum = checksum_of(first.settings, options)
+    runs = {folder: replace(run, checksum=checksum) for folder, run in runs.items()}
 
     out = out or run_folder.new_folder(first.env)
     with run_folder.holding(out):
@@ -316,9 +273,9 @@ def train_agent(
         _say_if_too_short(first)
         if first.split_by_time:
             _say_how_recordings_are_split(options)
-        _train(runs, options, workers, out)
+        train_runs(runs, options, workers, out)
         if len(runs) > 1:
-            _import_trainer().draw_seeds(out, runs, options)
+            import_trainer().draw_seeds(out, runs, options)
             say(f"the learning curve of all seeds is {out / run_folder.CURVE_PICTURE}")
 
     if recordings(options) and not first.split_by_time:

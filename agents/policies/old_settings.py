@@ -18,6 +18,7 @@ _CONSTANT_DEFAULTS: dict[str, list[_Constant]] = {
     "battery": [("noise_power", 1e-13, ("bandwidth",)), ("drop_cost", 2e-3, ("slot_duration",))],
     "wireless power": [("noise_power", 1e-10, ("bandwidth",))],
 }
+_COLUMN_LISTS = ("trace_column", ".column", "tracks_time_column")
 
 
 def _constant_defaults(env_id: Any) -> list[_Constant]:
@@ -29,9 +30,20 @@ def _constant_defaults(env_id: Any) -> list[_Constant]:
     return [_PAPER_NOISE] if "noise_power" in problem.standard_options() else []
 
 
+def _with_reader_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings without a file's `layout`, and with a list in place of the columns "A,B"."""
+    result = {}
+    for key, value in settings.items():
+        if key.endswith(_COLUMN_LISTS) and isinstance(value, str) and "," in value:
+            result[key] = [name.strip() for name in value.split(",")]
+        elif not key.endswith(("trace_layout", ".layout")):
+            result[key] = value
+    return result
+
+
 def upgraded(run: dict[str, Any]) -> dict[str, Any]:
     """Return an old file's run settings, with the values that keep its scenario the same."""
-    settings = dict(run.get("settings") or {})
+    settings = _with_reader_settings(run.get("settings") or {})
     changed = {*settings, *(run.get("randomize") or ())}
     has_density = settings.get("noise_density") is not None
     for name, value, causes in _constant_defaults(run.get("env")):

@@ -5,20 +5,28 @@ from typing import Any
 import numpy as np
 
 from meco_env import Replay, ReplayChannel
+from meco_env.inner import Array
 
 # Where each part starts and ends, in percent of the rows.
 PARTS = {"training": (0, 70), "validation": (70, 80), "test": (80, 100)}
 _FEWEST_ROWS = 10
 
 
-def _rows(name: str, value: Any) -> Any:
+def values_of(argument: Any) -> Array:
+    """The numbers in an env argument, which may be a `ReplayChannel` or a `Replay`."""
+    if isinstance(argument, ReplayChannel):
+        return argument.gains
+    return argument.table if isinstance(argument, Replay) else np.asarray(argument)
+
+
+def _rows(name: str, value: Any) -> Array | None:
     """The rows of an env argument that is a recording, and None for any other argument."""
-    if isinstance(value, ReplayChannel):
-        return value.gains
-    if isinstance(value, Replay):
-        return value.table
-    is_track = name == "positions" and np.ndim(value) == 3
-    return np.asarray(value) if is_track or (name == "gains" and np.ndim(value) == 2) else None
+    is_recording = (
+        isinstance(value, ReplayChannel | Replay)
+        or (name == "positions" and np.ndim(value) == 3)
+        or (name == "gains" and np.ndim(value) == 2)
+    )
+    return values_of(value) if is_recording else None
 
 
 def recordings(options: dict[str, Any]) -> dict[str, Any]:

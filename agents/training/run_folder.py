@@ -30,7 +30,7 @@ from ..policies.problems import FIRST_VERSION, defaults_of, has_recipe, latest_t
 from ..policies.ranges import Ranges
 from ..policies.saved import POLICY_FILE
 from ..policies.seeds import CURVE_TABLE
-from ..settings import Settings
+from ..settings import Settings, file_option_of, file_options
 from .hyperparameters import ALGORITHMS, checked_hyperparameters
 from .recordings import part_of
 
@@ -82,6 +82,7 @@ class RunSettings:
         hyperparameters: those that differ from the tuned ones.
         split_by_time: whether a trace or another recording is split into rows for training,
             validation and test. It is False for a run that was started in an earlier format.
+        checksum: a hash of the values that it read from files, if it read any and kept one.
     """
 
     env: str
@@ -96,6 +97,7 @@ class RunSettings:
     tuning_version: int | None = None
     hyperparameters: dict[str, Any] | None = None
     split_by_time: bool = True
+    checksum: str | None = None
 
     def __post_init__(self) -> None:
         # The class is frozen, so defaults must be filled in through `object.__setattr__`.
@@ -187,7 +189,11 @@ def run_folders(out: Path) -> list[Path]:
 
 
 def resumed(folder: Path, given: dict[str, Any]) -> RunSettings:
-    """The run in `folder`, to be resumed. Settings that are `given` may change only its length."""
+    """The run in `folder`, to be resumed.
+
+    What is `given` may change only its length, and where and how its files are read. The caller
+    must check that they still give the same values.
+    """
     run = read_run(folder)
     if (folder / POLICY_FILE).exists() and not (folder / CHECKPOINT_FILE).exists():
         raise ValueError(
@@ -199,7 +205,10 @@ def resumed(folder: Path, given: dict[str, Any]) -> RunSettings:
             continue
         before = getattr(run, name)
         if name == "settings":
-            same = all(before.get(key) == setting for key, setting in value.items())
+            run = replace(run, settings=before | value)
+            files = file_options(before) & file_options(run.settings)
+            changed = [key for key, setting in value.items() if before.get(key) != setting]
+            same = all(file_option_of(key) in files for key in changed)
         else:
             same = before == value
         if not same:

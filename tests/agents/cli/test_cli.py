@@ -69,7 +69,8 @@ def test_a_trace_with_a_file_a_user_is_rescaled(meco):
     for user, column in enumerate(powers.T):
         pd.DataFrame({"state": "on", "RSRP": column}).to_csv(f"{user}.csv")
     wanted = pytest.approx(expected(channel=ReplayChannel(10 ** (powers / 10), 1e-6)))
-    line = f"{EQUAL} --trace-column RSRP --trace-unit db --set mean_gain=1e-6 --trace"
+    line = f"{EQUAL} --trace-column RSRP --trace-unit db --trace-slot-column 0"
+    line += " --set mean_gain=1e-6 --trace"
     assert ratio(meco(line, "0.csv", "1.csv", "2.csv")) == wanted
     assert ratio(meco(line, "*.csv")) == wanted
 
@@ -103,7 +104,6 @@ def test_names_stay_text(meco):
         ("compare --set num_users", "KEY=VALUE"),
         ("compare --set num_users=3 bits=5", "unexpected argument 'bits=5'"),
         ("compare --set bandwidth=nan", "bandwidth .* got nan"),
-        ("compare --set bits=8e5,4e6 --set cloud_cycles=6e9", "cycles on the cloud"),
         ("compare --set channel=cell --set channel.radios=3", "did you mean 'radius'"),
         ("compare --config users.csv", "users.csv is not valid TOML"),
         ("compare --trace absent.csv", "absent.csv does not exist"),

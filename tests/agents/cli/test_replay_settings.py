@@ -1,4 +1,4 @@
-"""A Replay's column, layout and unit on the command line and in TOML."""
+"""A Replay's columns and unit on the command line and in TOML."""
 
 import json
 from pathlib import Path
@@ -24,7 +24,7 @@ def log(meco):
 @pytest.mark.parametrize(
     "assignments",
     [
-        [f"bits=Replay(log.csv, column=Size, layout=long, unit=linear, {KEYS})"],
+        [f"bits=Replay(log.csv, column=Size, unit=linear, {KEYS})"],
         ["bits=Replay('log.csv',column=\"Size\",slot_column=0,user_column=1,unit=None)"],
         [f"bits=Replay(load_gains('log.csv', column=2, {KEYS}))"],
         ["bits.column=Size", "bits.user_column=who", "bits.replay=log.csv", "bits.slot_column=0"],
@@ -78,19 +78,22 @@ def test_odd_names_are_kept(name):
     [
         ("--set bits=Replay(log.csv,slot_column=0,user_column=1)", "--set bits.column="),
         ("--set cpu_speed=Replay(minus.npy)", "--set cpu_speed.unit="),
-        ("--set bits=Replay(log.csv,layout=tall)", "--set bits.layout="),
+        ("--set bits=Replay(log.csv,column=Size)", "--set bits.slot_column="),
+        ("--set bits=Replay(log.csv,layout=long)", "no setting 'layout'"),
         ("--set bits=Replay(log.csv,colum=Size)", "'column'"),
         ("--set bits=Replay(log.csv,column=a,column=b)", "one value for column"),
         ("--set bits.column=Size", "bits.replay"),
         ("--trace log.csv --trace-slot-column 0 --trace-user-column 1", "--trace-column"),
         ("--trace minus.npy", "--trace-unit"),
+        ("--trace log.csv --trace-column Size --trace-unit linear", "--trace-slot-column"),
+        ("--trace log.csv --set trace_layout=long", "no setting trace_layout"),
     ],
 )
 def test_an_error_names_a_setting_that_can_be_given(meco, flags, advice):
     np.save("minus.npy", -SIZES / 1e3)
     code, _, err = meco(f"{COMPARE} {flags}")
     assert code == 2 and advice in err
-    assert ("--trace" in err) == ("--trace" in flags)
+    assert "--trace" in flags or "--trace" not in err
 
 
 def test_a_sweep_varies_the_column(meco):

@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+import meco_env
 from meco_agents.training import run_folder
 
 MECO = [sys.executable, "-m", "meco_agents"]
@@ -102,5 +103,5 @@ m.compare("MECO-TDMA-v0", {"slow": m.Player(slow, gym.make("MECO-TDMA-v0", 1))},
 
 
 def test_version_and_short_help(meco):
-    assert meco("--version")[:2] == (0, "meco-env 0.3.0\n")
-    assert "--trace-layout" in meco("compare -h")[1] and "inspect" in meco("-h")[1]
+    assert meco("--version")[:2] == (0, f"meco-env {meco_env.__version__}\n")
+    assert "--trace-missing" in meco("compare -h")[1] and "inspect" in meco("-h")[1]
