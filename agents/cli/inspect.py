@@ -29,7 +29,11 @@ def _print_trace(option: str, trace: Trace) -> None:
     for path, about in trace.files.items():
         rows = [(topic, text) for topic, text in about.items() if text]
         print_table(str(path), ("<what", "<how it is read"), rows, [""])
-    title = "The first linear gains" if option == "trace" else f"The first values of {option}"
+    title = (
+        "The first linear gains"
+        if option == "trace"
+        else f"{option}: the first values, in SI units"
+    )
     first_subchannel = trace.gains.reshape(*trace.gains.shape[:2], -1)[:, :, :1]
     _print_first_slots(title, first_subchannel, trace.users, trace.summary)
 
