@@ -72,7 +72,12 @@ def _capped_tdma(users: int) -> Options:
 
 def _write_trace(path: Path, rows: int) -> None:
     gains = np.random.default_rng(0).exponential(1e-6, (rows, 2))
-    np.savetxt(path, gains, fmt="%.5e", delimiter=",")
+    table = np.column_stack([np.arange(rows), gains])
+    np.savetxt(path, table, fmt="%d,%.5e,%.5e", header="slot,ue1,ue2", comments="")
+
+
+def _read_trace(path: Path) -> None:
+    load_gains(path, column="ue*", unit="linear", slot_column="slot")
 
 
 def _write_tracks(path: Path, rows: int) -> None:
@@ -138,7 +143,7 @@ ROWS = [
         {"num_subchannels": 64},
         {"num_subchannels": 640},
     ),
-    _reading_row("a trace", _write_trace, load_gains),
+    _reading_row("a trace", _write_trace, _read_trace),
     _reading_row("tracks", _write_tracks, load_tracks),
     _bound_row(20, 273, more_bandwidth=True),
     _bound_row(20, 273, more_bandwidth=False),

@@ -68,6 +68,8 @@ def _under(path: Path, start: Start, cells: "pd.DataFrame", widths: Any = None) 
         width = min(len(names), used.max(initial=width))
     elif widths is None:  # in a worksheet, a column needs no name
         width = max(width, used.max(initial=0))
+    if widths is None and kept.any() and used.max() == 1:  # an empty cell is a missing value
+        kept[kept.argmax() : len(kept) - kept[::-1].argmax()] = True
     rows = cells.reindex(columns=range(width), fill_value="")[kept]
     table = Table(path, (names + [""] * width)[:width], rows, start.row.separator)
     if widths is not None:
@@ -119,6 +121,8 @@ def _with_own_separators(rows: list[Row]) -> list[Row]:
         if len(spaced.cells) > 1 and all(as_number(c) is not None for c in spaced.cells):
             splits = [row for row in splits if row.separator != ","]
         chosen.append(next((row for row in splits if len(row.cells) > 1), splits[0]))
+    if chosen and chosen[-1].separator != " ":  # then spaces are only in titles and names
+        chosen = [lines[row.line][0] if row.separator == " " else row for row in chosen]
     return chosen
 
 
@@ -236,7 +240,7 @@ def _read_parquet(path: Path, content: bytes) -> "pd.DataFrame":
 
 
 def _from_frame(path: Path, frame: "pd.DataFrame") -> Table:
-    """Return a DataFrame's columns, and then its index, unless that is unnamed numbers."""
+    """Return a DataFrame's columns, and then its index, unless that only numbers the rows."""
     check_size(path, len(frame), frame.size)
     levels = zip(*(n for n in frame.columns if isinstance(n, tuple) and "" not in n), strict=False)
     if sum(len(set(level)) > 1 for level in levels) > 1:
@@ -246,7 +250,7 @@ def _from_frame(path: Path, frame: "pd.DataFrame") -> Table:
         )
     names, index, width = list(frame.columns), frame.index, frame.shape[1]
     cells = frame.set_axis(range(width), axis=1).reset_index(drop=True).infer_objects()
-    if index.name is not None or index.dtype.kind not in "iuf":
+    if index.name is not None or index.dtype.kind not in "iuf" or not index.is_unique:
         names += index.names
         for level in range(index.nlevels):
             cells[width + level] = index.get_level_values(level)

@@ -10,6 +10,7 @@ from .numerals import MISSING, as_number
 
 # Programs write these for "no value", so they are never units.
 _NO_VALUE = MISSING | {"na", "n/a", "#n/a", "null", "none"}
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
 class Row(NamedTuple):
@@ -81,11 +82,19 @@ def _is_number(cell: str) -> bool:
     return as_number(cell) is not None
 
 
+def _is_value(cell: str) -> bool:
+    """Return whether a cell is a value, good or bad, and so is no name and no unit."""
+    is_spoilt = re.fullmatch(r"#[A-Z/0]+[!?]|[\W_]*\d[\W\d_]*", cell)  # #DIV/0!, 81.5-, 10:00
+    return bool(is_spoilt or _is_number(cell) or cell.lower() in _NO_VALUE - {"", "-"})
+
+
 def holds_units(cells: list[str], markers: Collection[str]) -> bool:
     """Return whether the row under a header holds units: it has no number, and no lost reading."""
-    if any(_is_number(cell) or re.match(r"[-+−.]?\d(?!/[a-z])", cell) for cell in cells):
+    if any(_is_value(cell) or re.match(r"[-+−.]?\d(?!/[a-z])", cell) for cell in cells):
         return False
     if any(unit_of(cell) or plain(cell).startswith("(") for cell in cells):
+        return True
+    if len(cells) > 1 and set(cells) - {""} == {"-"}:  # no column has a unit
         return True
     return not any(cell.lower() in _NO_VALUE or cell.lower() in markers for cell in cells)
 
@@ -108,28 +117,33 @@ def by_data(path: Path, rows: list[Row], wanted: Wanted) -> Start | None:
     first = next((index for index, row in enumerate(rows) if wanted.is_data(row)), None)
     if first is None:
         return None
+    while first and _is_faulty_data(rows[first - 1], rows[first]):
+        first -= 1  # its reader will name the fault
     row, above = rows[first], rows[max(0, first - 2) : first]
     if len(above) == 2 and all(unit_of(cell) for cell in above[1].filled if cell != "-"):
         above = above[:1] if len(above[0].cells) == len(above[1].cells) else above
+    if len(above) == 2 and len(row.cells) == 1 and re.search(r"\s[-+]?\d", above[1].cells[0]):
+        raise ValueError(
+            f"{path}, line {above[1].line}: {above[1].cells[0]!r} may be the header or a reading; "
+            "correct it, or name the header with column="
+        )
     top = above[-1] if above else None
     if top and _is_header_of(top, row):
-        if top.separator == row.separator and _is_number(top.cells[0]):
-            return Start(top, False)  # a row of data with a fault, which its reader will name
         return Start(top._replace(separator=row.separator), True)
-    if top and row.separator == "," and re.fullmatch(r"[-+]?\d+,\d+([eE].*)?", ",".join(row.cells)):
-        if not wanted.numbers:
-            return Start(top._replace(separator=";"), True)  # one column, with decimal commas
+    with_commas = (",".join(each.cells) for each in rows[first:] if each.separator == ",")
+    if row.separator == "," and all(map(_DECIMAL_COMMA.fullmatch, with_commas)):
+        if top and not wanted.numbers:
+            return Start(top._replace(separator=";"), True)  # one column
         if not any(map(position, (*wanted.numbers, *wanted.keys))):
             raise ValueError(
-                f"{path}, line {row.line}: {','.join(row.cells)!r} may be one number or two; give "
-                "column the name in the header, or remove the title"
+                f"{path}, line {row.line}: {','.join(row.cells)!r} is ambiguous; if it is two "
+                "numbers, give column=[0, 1], and if it is one, name its header with column="
             )
-    if top and _is_number(top.cells[0]):
-        return Start(top._replace(separator=row.separator), False)
     below = rows[first + 1].cells if first + 1 < len(rows) else []
     pairs = zip(row.cells, below, strict=False)
-    if any(a.isalpha() and a.lower() not in _NO_VALUE and _is_number(b) for a, b in pairs):
-        return Start(row, not any(cell.lower() in wanted.markers for cell in row.filled))
+    words = [a for a, b in pairs if a.isalpha() and _is_number(b) and not _is_value(a)]
+    if words and wanted.is_data(row) and not any(w.lower() in wanted.markers for w in words):
+        return Start(row, True)  # such as time,101,205
     counts = [[str(start + n) for n in range(len(row.filled))] for start in (0, 1)]
     if len(row.filled) > 1 and row.filled in counts and not wanted.names(len(row.cells)):
         raise ValueError(
@@ -138,6 +152,12 @@ def by_data(path: Path, rows: list[Row], wanted: Wanted) -> Start | None:
             "DataFrame"
         )
     return Start(row, False)
+
+
+def _is_faulty_data(top: Row, row: Row) -> bool:
+    """Return whether `top`, right above a `row` of data, is data too."""
+    is_alike = len(top.cells) == len(row.cells) and any(map(_is_value, top.cells))
+    return is_alike or _is_number(top.cells[0])
 
 
 def _is_header_of(top: Row, row: Row) -> bool:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MISSING = frozenset(("", "-", "nan"))  # in lower case
+_SIGNS = str.maketrans("−－＋．,", "--+..")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _GROUPED = r"[-+]?[1-9]\d{0,2}[%s]\d{3}"  # 1,234 may have a decimal mark or a thousands separator
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}([\s.,'’]\d{3})+([.,]\d+)?")
@@ -20,7 +21,7 @@ _THOUSANDS = re.compile(r"[-+]?\d{1,3}([\s.,'’]\d{3})+([.,]\d+)?")
 
 def as_number(cell: str) -> complex | None:
     """Return the real or complex number in a cell, or None."""
-    text = cell.strip().replace("−", "-").replace(",", ".")
+    text = cell.strip().translate(_SIGNS)
     if "_" not in text and not cell.endswith(","):  # Python would read 1_2 as 12
         with contextlib.suppress(ValueError):
             return float(text)

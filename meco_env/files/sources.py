@@ -157,7 +157,7 @@ def decoded(content: bytes) -> tuple[str, str]:
     """Return UTF-8, UTF-16 or Windows-1252 bytes as text with plain line ends, and the encoding."""
     from bs4 import UnicodeDammit
 
-    result = UnicodeDammit(content, user_encodings=["utf-8", "cp1252"])
+    result = UnicodeDammit(content or b"\n", user_encodings=["utf-8", "cp1252"])
     text = (result.unicode_markup or "").replace("\r\n", "\n").replace("\r", "\n")
     return text, result.original_encoding or "utf-8"
 

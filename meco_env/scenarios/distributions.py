@@ -126,7 +126,7 @@ class Replay:
         if isinstance(table, str | os.PathLike):
             raise ValueError(
                 "Replay takes numbers; read the file first: "
-                f'Replay(load_gains({str(table)!r}, unit="linear"))'
+                f'Replay(load_gains({str(table)!r}, column="*", unit="linear"))'
             )
         self.table = as_numbers("Replay's table", table).astype(np.float64)
         if self.table.ndim != 2 or not self.table.size:

@@ -89,7 +89,7 @@ def test_doubtful_files_are_refused(tmp_path, texts, message):
 
 
 def test_a_recording_is_not_silently_read_as_many_users(tmp_path):
-    with pytest.warns(UserWarning, match="slots, users, 2"):
+    with pytest.raises(ValueError, match="load_tracks"):
         load_places(*written(tmp_path, "time,user,x,y\n0,a,10,20\n1,a,30,40\n"))
 
 

@@ -1,4 +1,4 @@
-"""`load_tracks`, and the warning of `load_places` that points to it."""
+"""`load_tracks`."""
 
 import gzip
 import itertools
@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from meco_agents.settings import env_kwargs, input_files, parse_setting, read_config
-from meco_env import load_places, load_tracks
+from meco_env import load_tracks
 
 from .test_places import haversine
 
@@ -74,7 +74,7 @@ def test_positions_equal_an_independent_interpolation(seed, tmp_path):
     ("header", "rows", "arguments"),
     [
         ("timestep_time,vehicle_id,vehicle_x,vehicle_y", ROWS, {}),
-        ("Time [ms],ID,X (m),Y (m)", with_times(lambda t: 1000 * t), {}),
+        ("Time [ms],ID,X (m),Y (m)", with_times(lambda t: 1000 * t), {"user_column": "id"}),
         ("time,user,x,y", with_times(lambda t: 1700000000000 + 1000 * t), {"time_unit": 1e-3}),
         ("time,user,x,y", with_times(lambda t: f"10:00:0{t}"), {}),
         ("time,user,x,y", with_times(lambda t: f"2025-05-06T10:00:0{t}+02:00"), {}),
@@ -118,7 +118,7 @@ def test_vehicles_that_come_and_go_keep_their_own_paths(tmp_path):
         (3, "v1", 0, 90),
     ]
     file = written(tmp_path, "timestep_time,vehicle_id,vehicle_x,vehicle_y", rows, ";")
-    with pytest.warns(match="2 of 2 users start late"), pytest.warns(match="it has no place"):
+    with pytest.warns(match="2 of 2 users start late"):
         positions = load_tracks(file).positions
     assert positions.tolist() == [[[300, 0], [0, 70]], [[310, 0], [0, 70]], [[310, 0], [0, 90]]]
 
@@ -140,7 +140,9 @@ def test_taxis_without_a_header_share_their_origin_with_the_sites(tmp_path):
     ("header", "rows", "message"),
     [
         ("time,user,x,y", [*ROWS, (1, "a", 0, 0)], "lines 4 and 7: user 'a' is at two places"),
-        ("time,who,x,y", ROWS, "lines 2 and 3: .* user_column"),
+        ("time,who,x,y", ROWS, "who; name the user with user_column"),
+        ("time,user,x,y", [*ROWS, (9, "A", 0, 0)], "line 7: 'A' and 'a' may be one user or two"),
+        ("time,user,x,y", with_times(lambda t: 45000 + t / 86400), "time_unit"),
         ("time,user,x,y", [*ROWS, ("soon", "a", 0, 0)], "line 7"),
         ("time,user,x,y", [*ROWS, ("", "a", 0, 0)], "line 7: the time is missing"),
         ("time,user,x,y", [*ROWS, (9, "", 0, 0)], "line 7: the user is missing"),
@@ -185,35 +187,12 @@ def test_tracks_as_settings_follow_the_slot_duration(tmp_path):
         env_kwargs(settings | {"positions": [[0, 0]]})
 
 
-def walks(users):
-    """Return rows (time, user, x, y) of users who start one after the other."""
-    rng = np.random.default_rng(0)
-    paths = rng.uniform(0, 2000, (users, 1, 2)) + rng.normal(5, 3, (users, 30, 2)).cumsum(axis=1)
-    return sorted(
-        (2 * user + step, user, *paths[user, step].round(1))
-        for user in range(users)
-        for step in range(30)
-    )
-
-
-@pytest.mark.parametrize("header", ["time,user,x,y", "zeit,fahrzeug,x,y", "a,b,x,y"])
-@pytest.mark.parametrize("order", [lambda row: row, lambda row: row[1]])
-def test_load_places_warns_of_a_recording_whatever_its_names(header, order, tmp_path):
-    with pytest.warns(match="load_tracks"):
-        load_places(written(tmp_path, header, sorted(walks(8), key=order)))
-
-
-def test_load_places_does_not_warn_of_lists_of_sites(tmp_path):
-    rng = np.random.default_rng(0)
-    masts = rng.uniform(0, 5000, (40, 2)).round()
-    lists = {
-        "site,sector,x,y": [(n, k, *mast) for n, mast in enumerate(masts) for k in range(3)],
-        "row,column,x,y": [(r, c, 500 * c, 500 * r) for r in range(6) for c in range(6)],
-        "id,operator,x,y": [(n, n % 3, *mast) for n, mast in enumerate(masts)],
-        "id,x,y": [(n, 400 * n, 0) for n in range(30)],
-    }
-    for header, rows in lists.items():
-        assert len(load_places(written(tmp_path, header, rows))[0]) == len(rows)
+def test_a_packet_counter_is_not_a_user(tmp_path):
+    file = written(tmp_path, "time,id,x,y", [(0, 7, 100, 500), (1, 8, 110, 500), (2, 8, 130, 500)])
+    with pytest.raises(ValueError, match="user_column=False"):
+        load_tracks(file)
+    positions = load_tracks(file, user_column=False).positions
+    assert positions.tolist() == [[[100, 500]], [[110, 500]], [[130, 500]]]
 
 
 def test_an_env_warns_of_sites_at_one_place():
