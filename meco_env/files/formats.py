@@ -56,10 +56,10 @@ def _under(path: Path, start: Start, cells: "pd.DataFrame", widths: Any = None) 
 
     `widths` is the number of cells that each row of a text has. It must fit the header.
     """
-    names = start.row.cells if start.is_header else [""] * len(start.row.cells)
+    names = start.row.fields if start.is_header else [""] * len(start.row.fields)
     named = [column for column, name in enumerate(names) if name]
     # A separator at the end of every line adds no column.
-    width = named[-1] + 1 if named else len(names) - (start.row.cells[-1] == "")
+    width = named[-1] + 1 if named else len(names) - (start.row.fields[-1] == "")
     used = np.zeros(len(cells), int)
     for column in cells:
         used[as_text(cells[column]).ne("").to_numpy(bool)] = column + 1
@@ -80,8 +80,8 @@ def _under(path: Path, start: Start, cells: "pd.DataFrame", widths: Any = None) 
 def _check_widths(table: Table, widths: Any, used: Any) -> None:
     """Raise ValueError if a row of a text has too few cells, or too many that are `used`."""
     width = len(table.headings)
-    for row in np.flatnonzero((widths < width) | (used > width)):
-        if not re.match(rf"{SUMMARY}\b", table.cells.iloc[row, 0].strip(), re.IGNORECASE):
+    for row in np.flatnonzero((widths < width) | (used > width)).tolist():
+        if not re.match(rf"{SUMMARY}\b", table.frame.iloc[row, 0].strip(), re.IGNORECASE):
             fix = "complete or remove it"
             if used[row] > width:
                 fix = "look for a column without a name, a decimal comma or a thousands separator"
@@ -118,9 +118,9 @@ def _with_own_separators(rows: list[Row]) -> list[Row]:
         if len(splits) < len(_SEPARATORS):  # it has nothing but separators
             continue
         spaced = splits[-1]  # "0,5 0,7" is two numbers
-        if len(spaced.cells) > 1 and all(as_number(c) is not None for c in spaced.cells):
+        if len(spaced.fields) > 1 and all(as_number(c) is not None for c in spaced.fields):
             splits = [row for row in splits if row.separator != ","]
-        chosen.append(next((row for row in splits if len(row.cells) > 1), splits[0]))
+        chosen.append(next((row for row in splits if len(row.fields) > 1), splits[0]))
     if chosen and chosen[-1].separator != " ":  # then spaces are only in titles and names
         chosen = [lines[row.line][0] if row.separator == " " else row for row in chosen]
     return chosen
@@ -153,7 +153,7 @@ def _from_text(path: Path, content: bytes, wanted: Wanted) -> Table:
     body = "".join(text.split("\n", skipped)[skipped:])
     body = _single_spaces(body) if separator == " " else body
     # In a table of one column, pandas writes a missing value as "", which is no empty row.
-    body = re.sub(r'(?m)^""$', "nan", body) if len(start.row.cells) == 1 else body
+    body = re.sub(r'(?m)^""$', "nan", body) if len(start.row.fields) == 1 else body
     del text
     if not body.strip():
         raise ValueError(f"{path} has no rows of data")

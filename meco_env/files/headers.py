@@ -18,11 +18,11 @@ class Row(NamedTuple):
 
     line: int
     separator: str
-    cells: list[str]
+    fields: list[str]
 
     @property
     def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
+        return [cell for cell in self.fields if cell]
 
 
 class Wanted(NamedTuple):
@@ -46,24 +46,24 @@ class Wanted(NamedTuple):
         return [t for t in texts if t != "*" and (position(t) is None or int(t) >= width)]
 
     def is_header(self, row: Row) -> bool:
-        names = self.names(len(row.cells))
+        names = self.names(len(row.fields))
         if not (names or self.usual):
             return False
-        headings = list(map(Heading.of, row.cells))
+        headings = list(map(Heading.of, row.fields))
         has_names = all(matches(name, headings) for name in names)
         return has_names and (self.usual is None or self.usual(headings))
 
     def is_data(self, row: Row) -> bool:
         """Return whether a row has numbers, or missing values, where the caller expects them."""
-        width = len(row.cells)
+        width = len(row.fields)
         if self.usual or self.names(width) or not self.numbers:
-            return any(map(_is_number, row.cells)) or all(map(self._is_missing, row.cells))
+            return any(map(_is_number, row.fields)) or all(map(self._is_missing, row.fields))
         columns = [p for p in map(position, self.numbers) if p is not None]
         keys = set(map(position, self.keys))
         columns = columns or [column for column in range(width) if column not in keys]
         if not all(-width <= column < width for column in columns):
             return False
-        cells = [row.cells[column] for column in columns]
+        cells = [row.fields[column] for column in columns]
         is_title = len(row.filled) == 1 and not any(cells) and not row.filled[0][0].isdigit()
         return not is_title and all(_is_number(c) or self._is_missing(c) for c in cells)
 
@@ -121,31 +121,31 @@ def by_data(path: Path, rows: list[Row], wanted: Wanted) -> Start | None:
         first -= 1  # its reader will name the fault
     row, above = rows[first], rows[max(0, first - 2) : first]
     if len(above) == 2 and all(unit_of(cell) for cell in above[1].filled if cell != "-"):
-        above = above[:1] if len(above[0].cells) == len(above[1].cells) else above
-    if len(above) == 2 and len(row.cells) == 1 and re.search(r"\s[-+]?\d", above[1].cells[0]):
+        above = above[:1] if len(above[0].fields) == len(above[1].fields) else above
+    if len(above) == 2 and len(row.fields) == 1 and re.search(r"\s[-+]?\d", above[1].fields[0]):
         raise ValueError(
-            f"{path}, line {above[1].line}: {above[1].cells[0]!r} may be the header or a reading; "
+            f"{path}, line {above[1].line}: {above[1].fields[0]!r} may be the header or a reading; "
             "correct it, or name the header with column="
         )
     top = above[-1] if above else None
     if top and _is_header_of(top, row):
         return Start(top._replace(separator=row.separator), True)
-    with_commas = (",".join(each.cells) for each in rows[first:] if each.separator == ",")
+    with_commas = (",".join(each.fields) for each in rows[first:] if each.separator == ",")
     if row.separator == "," and all(map(_DECIMAL_COMMA.fullmatch, with_commas)):
         if top and not wanted.numbers:
             return Start(top._replace(separator=";"), True)  # one column
         if not any(map(position, (*wanted.numbers, *wanted.keys))):
             raise ValueError(
-                f"{path}, line {row.line}: {','.join(row.cells)!r} is ambiguous; if it is two "
+                f"{path}, line {row.line}: {','.join(row.fields)!r} is ambiguous; if it is two "
                 "numbers, give column=[0, 1], and if it is one, name its header with column="
             )
-    below = rows[first + 1].cells if first + 1 < len(rows) else []
-    pairs = zip(row.cells, below, strict=False)
+    below = rows[first + 1].fields if first + 1 < len(rows) else []
+    pairs = zip(row.fields, below, strict=False)
     words = [a for a, b in pairs if a.isalpha() and _is_number(b) and not _is_value(a)]
     if words and wanted.is_data(row) and not any(w.lower() in wanted.markers for w in words):
         return Start(row, True)  # such as time,101,205
     counts = [[str(start + n) for n in range(len(row.filled))] for start in (0, 1)]
-    if len(row.filled) > 1 and row.filled in counts and not wanted.names(len(row.cells)):
+    if len(row.filled) > 1 and row.filled in counts and not wanted.names(len(row.fields)):
         raise ValueError(
             f"{path}, line {row.line}: {', '.join(row.filled[:3])} may be a header or readings; "
             "give the columns names with a letter, or read the file with pandas and pass the "
@@ -156,13 +156,13 @@ def by_data(path: Path, rows: list[Row], wanted: Wanted) -> Start | None:
 
 def _is_faulty_data(top: Row, row: Row) -> bool:
     """Return whether `top`, right above a `row` of data, is data too."""
-    is_alike = len(top.cells) == len(row.cells) and any(map(_is_value, top.cells))
-    return is_alike or _is_number(top.cells[0])
+    is_alike = len(top.fields) == len(row.fields) and any(map(_is_value, top.fields))
+    return is_alike or _is_number(top.fields[0])
 
 
 def _is_header_of(top: Row, row: Row) -> bool:
     """Return whether `top`, right above the first `row` of data, is its header and no title."""
-    if top.separator == row.separator == " " or len(row.cells) == 1:
-        return len(top.cells) == len(row.cells) or len(row.cells) == 1
-    has_names = len(top.filled) > 1 or len(row.filled) == 1 or not top.cells[0]
+    if top.separator == row.separator == " " or len(row.fields) == 1:
+        return len(top.fields) == len(row.fields) or len(row.fields) == 1
+    has_names = len(top.filled) > 1 or len(row.filled) == 1 or not top.fields[0]
     return top.separator == row.separator and has_names

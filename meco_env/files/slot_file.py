@@ -100,9 +100,9 @@ def read_users(path: PathOrFrame) -> tuple[Slot, list[str], str]:
         table.keep(
             ~table.text(named[0]).str.fullmatch(f"{SUMMARY}[.:]?", case=False).to_numpy(bool)
         )
-    if len(table.cells) > MAX_USERS:
-        raise ValueError(f"{table.path} has {len(table.cells):,} users; the limit is {MAX_USERS:,}")
-    names = table.text(named[0]).tolist() if named else [""] * len(table.cells)
+    if len(table.frame) > MAX_USERS:
+        raise ValueError(f"{table.path} has {len(table.frame):,} users; the limit is {MAX_USERS:,}")
+    names = table.text(named[0]).tolist() if named else [""] * len(table.frame)
     values = table.finite_numbers({column: field for field, column in columns.items()})
     if len(values) > 2 and not names[-1] and np.allclose(values[-1], values[:-1].sum(0), 1e-6, 0):
         raise ValueError(f"{table.at(-1)} is the sum of the others; remove it, or give it a name")

@@ -29,7 +29,7 @@ class Table:
     Attributes:
         path: The file, for messages.
         headings: One for each column. They are empty if there is no header.
-        cells: The rows. The columns are numbered from 0, and the index holds the rows' lines.
+        frame: The rows. The columns are numbered from 0, and the index holds the rows' lines.
         columns: The columns, except those that have neither a name nor a value.
         row_word: "line" for a text, and "row" for any other table.
         separator: What separates the cells of a text.
@@ -38,12 +38,12 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, names: list[str], cells: "pd.DataFrame", separator: str = ""
+        self, path: Path, names: list[str], frame: "pd.DataFrame", separator: str = ""
     ) -> None:
-        self.path, self.cells, self.separator = path, cells, separator
+        self.path, self.frame, self.separator = path, frame, separator
         self.row_word = "line" if separator else "row"
         self.headings = list(map(Heading.of, names))
-        self.columns = [c for c in cells if self.headings[c].text or self.text(c).ne("").any()]
+        self.columns = [c for c in frame if self.headings[c].text or self.text(c).ne("").any()]
         self.encoding = ""
         self.index_columns: Collection[int] = ()
         self._marks: set[str] = set()  # the decimal marks that the columns read so far prove
@@ -54,11 +54,11 @@ class Table:
 
     @property
     def lines(self) -> Array:
-        return self.cells.index.to_numpy()
+        return self.frame.index.to_numpy()
 
     def at(self, row: int, column: int | None = None) -> str:
         """Name a row, or one cell of it, for a message."""
-        place = f"{self.path}, {self.row_word} {self.cells.index[row]}"
+        place = f"{self.path}, {self.row_word} {self.frame.index[row]}"
         return place if column is None else f"{place}, {self.label(column)}"
 
     def label(self, column: int) -> str:
@@ -74,19 +74,19 @@ class Table:
         if not rows.any():
             raise ValueError(f"{self.path} has no rows of data")
         if not rows.all():
-            self.cells = self.cells[rows]
+            self.frame = self.frame[rows]
 
     def drop_units_and_summaries(self, markers: Collection[str]) -> None:
         """Move a row of units to the headings, and leave out rows such as "total"."""
-        self.keep(np.ones(len(self.cells), bool))
-        first = as_text(self.cells.iloc[0]).tolist()
+        self.keep(np.ones(len(self.frame), bool))
+        first = as_text(self.frame.iloc[0]).tolist()
         if self.has_header and holds_units([first[c] for c in self.columns], markers):
             for column, cell in enumerate(first):
                 self._add_unit(column, plain(cell).strip("()- "))
-            self.keep(np.arange(len(self.cells)) > 0)
-        is_first = np.ones(len(self.cells), bool)
+            self.keep(np.arange(len(self.frame)) > 0)
+        is_first = np.ones(len(self.frame), bool)
         for column in self.columns[:2]:
-            if self.cells[column].dtype.kind != "O" or not is_first.any():
+            if self.frame[column].dtype.kind != "O" or not is_first.any():
                 break
             text = self.text(column)
             # Among names, "Total Station" is one more name. Among numbers, it is a summary.
@@ -139,7 +139,7 @@ class Table:
             raise ValueError(f"{self.path}: {self.label(twice)} is named twice; name it only once")
 
     def text(self, column: int) -> "pd.Series":
-        return as_text(self.cells[column])
+        return as_text(self.frame[column])
 
     def labels(self, column: int, what: str) -> tuple[Array, list[str]]:
         """Return each row's label as an index into the distinct labels, and those labels."""
@@ -166,7 +166,7 @@ class Table:
         """
         values, texts = [], []
         for column in columns:
-            cells = self.cells[column]
+            cells = self.frame[column]
             if cells.dtype.kind == "c":
                 values.append(cells.to_numpy(np.complex128))
             elif cells.dtype.kind in "iuf":

@@ -28,7 +28,7 @@ def time_columns(headings: list[Heading]) -> list[int]:
 
 
 def first_cell(table: Table, column: int) -> str:
-    return str(table.cells[column].iloc[0]).strip()
+    return str(table.frame[column].iloc[0]).strip()
 
 
 def holds_numbers(table: Table, columns: list[int]) -> bool:

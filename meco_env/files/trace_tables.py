@@ -58,7 +58,7 @@ def _natural_key(label: str) -> tuple[tuple[int, str], ...]:
 def _sorted_labels(table: Table, column: int | None, what: str) -> tuple[Array, list[str]]:
     """Return each row's place among the labels, sorted by number or name, and those labels."""
     if column is None:
-        return np.zeros(len(table.cells), int), [""]
+        return np.zeros(len(table.frame), int), [""]
     codes, labels = table.labels(column, what)
     numerals = [label.replace(",", ".").replace("−", "-") for label in labels]
     are_numbers = all(map(_NUMBER.fullmatch, numerals))
@@ -74,9 +74,9 @@ def _slots(table: Table, columns: list[int], series: Array) -> Array:
 
     if not columns:
         return pd.Series(series).groupby(series).cumcount().to_numpy()
-    if len(columns) == 1 and table.cells[columns[0]].dtype.kind in "iu":
+    if len(columns) == 1 and table.frame[columns[0]].dtype.kind in "iu":
         table.finite_numbers({columns[0]: "the slot"})
-        times = table.cells[columns[0]].to_numpy()  # as floats, nanoseconds would tie
+        times = table.frame[columns[0]].to_numpy()  # as floats, nanoseconds would tie
     elif holds_numbers(table, columns):
         times = table.finite_numbers({columns[0]: "the slot"})[:, 0]
     elif len(columns) == 1 and (stem := re.fullmatch(r"(\D+)\d+", first_cell(table, columns[0]))):

@@ -149,7 +149,7 @@ def _seconds(table: Table, column: int, time_unit: float | None, slot_duration: 
 def _users(table: Table, columns: list[int]) -> tuple[Array, list[str]]:
     """Return each row's user, and the users' names in the order of their first rows."""
     if not columns:
-        return np.zeros(len(table.cells), int), ["0"]
+        return np.zeros(len(table.frame), int), ["0"]
     users, names = table.labels(columns[0], "user")
     spellings: dict[str, str] = {}
     for user, name in enumerate(names):
