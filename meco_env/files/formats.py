@@ -251,7 +251,7 @@ def _from_frame(path: Path, frame: "pd.DataFrame") -> Table:
     names, index, width = list(frame.columns), frame.index, frame.shape[1]
     cells = frame.set_axis(range(width), axis=1).reset_index(drop=True).infer_objects()
     if index.name is not None or index.dtype.kind not in "iuf" or not index.is_unique:
-        names += index.names
+        names += ["index" if name is None else name for name in index.names]
         for level in range(index.nlevels):
             cells[width + level] = index.get_level_values(level)
     parts = (name if isinstance(name, tuple) else (name,) for name in names)
