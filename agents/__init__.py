@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 from meco_env import __version__ as __version__
 from meco_env.inner import checks as _checks
-from meco_env.inner import keep_old_paths as _keep_old_paths
 
 from .evaluation.compare import compare
 from .evaluation.explain import explain
@@ -34,25 +33,6 @@ __all__ = [
     "sweep",
     "to_latex",
 ]
-
-_SET_CLASSES = ("SetPolicy", "SetActor", "SetNetwork", "SetSacPolicy", "SetTd3Policy")
-_keep_old_paths(
-    {
-        "meco_agents.comparison": {},
-        "meco_agents.comparison.entrants": {"Player": "meco_agents.evaluation.players"},
-        "meco_agents.comparison.explaining": {"Explanation": "meco_agents.evaluation.explain"},
-        "meco_agents.policies.turn_adapters": dict.fromkeys(
-            ("JointInTurns", "TurnsAsJoint"), "meco_agents.policies.form_adapters"
-        ),
-        "meco_agents.learning": {},
-        "meco_agents.learning.inputs": {
-            "Layout": "meco_agents.policies.legacy_layout:StoredLayout"
-        },
-        "meco_agents.learning.policies": dict.fromkeys(
-            _SET_CLASSES, "meco_agents.policies.set_policy"
-        ),
-    }
-)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,8 +1,6 @@
 """What the third release gave and stored stays as it was. Never edit its files."""
 
 import json
-import lzma
-import pickle
 import re
 from pathlib import Path
 
@@ -22,7 +20,6 @@ RELEASE = Path(__file__).parent / "stored" / "release-3"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
 HEADINGS = json.loads((RELEASE / "headings.json").read_text())
 QUEUES_NOTE = re.compile("Mean latency")
-PICKLES = pickle.loads(lzma.decompress((RELEASE / "envs.pickle.xz").read_bytes()))
 
 
 def released(name):
@@ -89,16 +86,3 @@ def test_a_released_sweep_with_seeds_is_measured_again(meco):
 @pytest.mark.parametrize("line", (RELEASE / "specs.jsonl").read_text().splitlines(), ids=len)
 def test_a_released_spec_makes_its_env(line):
     assert_makes_its_env(line)
-
-
-@pytest.mark.parametrize("name", PICKLES)
-def test_a_pickled_env_or_agent_plays_on_as_it_did(name):
-    pickled, (observations, rewards, *ends) = PICKLES[name]
-    env, agent = pickle.loads(pickled)
-    new_observations, new_rewards, *new_ends = record.play(env, record.STEPS_AFTER, agent)
-    if name.startswith("tdma-capped"):  # fixed devices under a cap: the next episode is another
-        parts = new_observations, observations, new_rewards, rewards
-        new_observations, observations, new_rewards, rewards = (part[:4] for part in parts)
-    np.testing.assert_allclose(new_observations, observations, 1e-6, 1e-6)
-    np.testing.assert_allclose(new_rewards, rewards, 1e-6, 1e-6 if agent else 1e-12)
-    assert np.any(ends) and np.array_equal(new_ends, ends)

@@ -7,12 +7,14 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3 import PPO
 
 from meco_agents import compare
 from meco_agents.policies.saved import load_policy
 from meco_agents.training.run_folder import read_run
 from tests.released import assert_makes_its_env, assert_resumes
 from tests.stored import record_4 as record
+from tests.stored import record_4_mlp
 
 RELEASE = Path(__file__).parent / "stored" / "release-4"
 ARRAYS = dict(np.load(RELEASE / "episodes.npz"))
@@ -64,8 +66,13 @@ def test_a_released_run_on_a_whole_trace_resumes_and_is_not_tested_on_it(meco, n
 
 
 def test_a_released_set_policy_plays_as_it_did():
-    from stable_baselines3 import PPO
-
     env = gym.make("MECO-TDMA-v1", num_users=4)
     table = compare(env, [PPO.load(RELEASE / "set-policy.zip", env)], 30, 3)
     assert table.ratio.iloc[0] == pytest.approx(RATIOS["set-policy"], rel=1e-5)
+
+
+def test_a_released_mlp_policy_acts_as_it_did_and_learns_on():
+    model = PPO.load(RELEASE / "mlp-policy.zip", gym.make(record_4_mlp.ENV_ID, num_users=4))
+    then = json.loads((RELEASE / "mlp-policy.json").read_text())
+    assert record_4_mlp.first_action(model) == pytest.approx(then, abs=1e-5)
+    assert model.learn(64).num_timesteps == 64

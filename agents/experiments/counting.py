@@ -209,7 +209,7 @@ class EnvMaker:
 
         A slot counts as one step, however many users decide in it.
         """
-        _refuse_others("make_env.parallel", options, ("credit", "team_reward", "render_mode"))
+        _refuse_others("make_env.parallel", options, ("credit", "render_mode"))
         env = meco_env.parallel_env(self._env_id, **self._options, **options)
         env.np_random = self._new_generator()
         for space in env.action_spaces.values():

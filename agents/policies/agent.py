@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_env.inner import JOINT, TURNS, Array, Simulator, checks
+from meco_env.inner import TURNS, Array, Simulator, checks
 
 
 def as_keywords(options: dict[str, Any]) -> str:
@@ -44,9 +44,6 @@ class Agent(ABC):
         self.kind = simulator.form.kind
         self.problem = simulator.problem
         self._layout = simulator.layout
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"kind": TURNS if state.get("in_turns") else JOINT} | state)  # before 0.3
 
     @property
     def in_turns(self) -> bool:

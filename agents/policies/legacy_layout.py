@@ -40,13 +40,6 @@ def _first_release_layout(
     return Layout(users, features, actions, "backlog" if deferred else "slot")
 
 
-class StoredLayout:
-    """Turns the four numbers in a pickled SetPolicy of the first release into a Layout."""
-
-    def __new__(cls, users: int, observation_size: int, action_size: int, deferred: bool) -> Any:
-        return _first_release_layout(users, observation_size, action_size, deferred)
-
-
 def _layout_from_bounds(low: Array, actions: int) -> Layout | None:
     """Find the size of a user's part from how the observation's lower bounds repeat."""
     first_gain = len(_TASK_FEATURES)

@@ -22,6 +22,7 @@ _LIBRARIES = (
     "stable_baselines3.",
     "sb3_contrib.",
     "meco_agents.policies.set_policy",
+    "meco_agents.learning.policies",
 )
 _CLASSES = (gym.Space, torch.nn.Module, torch.optim.Optimizer)
 # With these, NumPy restores the bounds of a space and its random generator.

@@ -1,6 +1,6 @@
 """Stable-Baselines3 policies that treat all users alike.
 
-Stored pickles name these classes and their attributes, so those names must not change.
+Stored `.zip` files name this module, its policies and their weights, so those names must stay.
 """
 
 from typing import Any
@@ -174,7 +174,7 @@ class SetPolicy(_AnySize, ActorCriticPolicy):
         return super().load_state_dict(*args, **kwargs)
 
     def _distribution(self, obs: Tensor, prepared: Any = None) -> Distribution:
-        if getattr(self, "_doubtful", False):
+        if self._doubtful:
             raise ValueError(f"{NEEDS_SPACES}: these may be stacked frames; remove the wrappers")
         others = self.shared_log_std[1:].repeat(self.layout.action_size - 1)
         log_std = torch.cat([self.shared_log_std[:1], others]).repeat(self.layout.users)

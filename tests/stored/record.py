@@ -5,7 +5,6 @@ tests/test_stability.py holds every later commit to. release-1 is from commit e2
 """
 
 import contextlib
-import pickle
 import shutil
 import subprocess
 import sys
@@ -67,7 +66,7 @@ def _vector(env_id, options):
 
 def _users(env_id, options):
     options = {name: value for name, value in options.items() if name != "reward"}
-    env = m.parallel_env(env_id, team_reward=False, **options)
+    env = m.parallel_env(env_id, credit="own", **options)
     env.reset(seed=2)
     for step in range(5):
         blocks = _wave(step, (env.num_agents, *env.action_space("user_0").shape))
@@ -91,17 +90,6 @@ def table(env_id, agents=None):
     return compare(env_id, agents, 30, 3, options).drop(columns="decision_time")
 
 
-def public_objects():
-    system, slot = m.System(cloud_cycles=9e8), m.Slot([2e5, 3e5], 1000, 1e-10, 1e9, [1e-6, 1e-8])
-    allocation = m.Allocation([1e5, 2e5], [0.05, 0.05])
-    return [
-        *(system, slot, allocation, m.OfdmaAllocation([[1.0, 0], [0, 2]], [0, 1])),
-        *(m.Outcome(1.0, np.ones(2), np.ones(2), True), m.solvers.Solution(allocation, 2.0)),
-        *(m.Choice([1, 2]), m.RayleighChannel(0.5), m.RicianChannel(), m.CellChannel(radius=50)),
-        *(m.ReplayChannel(_TRACE), m.InfeasibleError("no")),
-    ]
-
-
 def _meco(line):
     subprocess.run([sys.executable, "-m", "meco_agents", *line.split()], check=True)
 
@@ -116,7 +104,6 @@ def record():
     pd.concat({name: table(name) for name in ids}, names=["env"]).to_csv("compare.csv")
     specs = (gym.make(name, num_users=4).spec.to_json() for name in ids)
     Path("specs.jsonl").write_text("\n".join(specs) + "\n")
-    Path("objects.pickle").write_bytes(pickle.dumps(public_objects()))
     for name, flags in RUNS.items():
         _meco(f"train {flags} --slots 5 --out {name}")
         shutil.rmtree(f"{name}/tensorboard")
@@ -128,7 +115,6 @@ def record():
         model = PPO(SetPolicy, env, 0.01, 64, seed=0, policy_kwargs={"hidden": 6}).learn(128)
         model.save(f"{env_id}.zip")
         arrays[env_id] = model.predict(env.reset(seed=0)[0], deterministic=True)[0]
-    Path("policy.pickle").write_bytes(pickle.dumps(model.policy))
     np.savez_compressed("episodes.npz", **arrays)
 
 

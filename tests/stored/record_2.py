@@ -5,7 +5,7 @@ tests/test_stability_2.py compares every later commit with those files.
 """
 
 import contextlib
-import pickle
+import json
 import shutil
 import subprocess
 import sys
@@ -118,10 +118,13 @@ def explanation():
     return explain("MECO-TDMA-v0", rule(), slots=4, seed=1)
 
 
-def public_objects():
+def results():
+    """A solution of Cells, and the summary of `explanation`."""
     slot = m.Slot([2e5, 3e5], 100, 1e-10, 1e9, [[1e-6, 1e-8], [1e-7, 1e-6]])
     solution = m.solvers.cells_refined(m.System(max_power=0.2), slot)
-    return [solution, m.PerUser([1, 2]), m.Replay(_RECORDED_BITS), explanation()]
+    why = explanation()
+    found = {"cell": solution.allocation.cell.tolist(), "energy": float(solution.energy)}
+    return found | {"gap": why.gap, "agreement": why.agreement, "feasible": why.feasible}
 
 
 def _meco(line):
@@ -139,7 +142,8 @@ def record():
     pd.concat({name: table(name) for name in TABLES}, names=["table"]).to_csv("compare.csv")
     specs = [gym.make(name, num_users=4).spec.to_json() for name in (TURNS, CELLS, CELLS_TURNS)]
     Path("specs.jsonl").write_text("\n".join(specs) + "\n")
-    Path("objects.pickle").write_bytes(pickle.dumps(public_objects()))
+    Path("results.json").write_text(json.dumps(results(), indent=2) + "\n")
+    explanation().users.to_csv("explain.csv", index=False)
 
     Path("ranges.toml").write_text("num_users = [3, 6]\ngain_db = [-5, 5]\n")
     for name, flags in RUNS.items():
@@ -157,7 +161,6 @@ def record():
     env = gym.make(SET_POLICY_ENV[0], **SET_POLICY_ENV[1])
     model = PPO(SetPolicy, env, 0.01, 64, seed=0, policy_kwargs={"hidden": 6}).learn(128)
     model.save("set-policy.zip")
-    Path("set-policy.pickle").write_bytes(pickle.dumps(model.policy))
     arrays["set-policy"] = model.predict(env.reset(seed=0)[0], deterministic=True)[0]
     np.savez_compressed("episodes.npz", **arrays)
 

@@ -6,8 +6,6 @@ tests/test_stability_3.py compares every later commit with those files.
 
 import contextlib
 import json
-import lzma
-import pickle
 import shutil
 import sys
 from pathlib import Path
@@ -15,10 +13,9 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-import meco_env as m
-from meco_agents import benchmark, compare, make_agent
+from meco_agents import benchmark, compare
 from tests.stored import record_2
-from tests.stored.record_2 import _POSITIONS, _SITES, CELLS, CELLS_TURNS, TURNS, _action, _meco
+from tests.stored.record_2 import _POSITIONS, _SITES, CELLS, CELLS_TURNS, _action, _meco
 
 SERVERS, SERVERS_TURNS, QUEUES = "MECO-Servers-v0", "MECO-Servers-Turns-v0", "MECO-Queues-v0"
 DEFERRED = "MECO-Deferred-v0"
@@ -61,33 +58,6 @@ SWEEP = (
 )
 BENCHMARKS = {"turns-v1": ["tdma", "queues"], "joint-v1": ["deferred"]}
 
-# Each env is pickled within an episode, and within a slot if users take turns. It then plays on
-# past the end of that episode.
-STEPS_BEFORE, STEPS_AFTER = 4, 14
-_SHORT = {"num_users": 3, "max_episode_steps": 9}
-PICKLED_ENVS = {
-    "tdma": ("MECO-TDMA-v0", _SHORT | {"channel": m.RicianChannel(2, 0.8)}),
-    "tdma-capped": ("MECO-TDMA-Capped-v0", _SHORT | {"fixed_devices": True}),
-    "tdma-timed": ("MECO-TDMA-Timed-v0", _SHORT | {"channel": m.CellChannel()}),
-    "tdma-turns": (TURNS, _SHORT),
-    "ofdma": ("MECO-OFDMA-v0", _SHORT | {"num_subchannels": 4}),
-    "ofdma-capped": ("MECO-OFDMA-Capped-v0", _SHORT | {"num_subchannels": 4}),
-    "deferred": (DEFERRED, {"num_users": 3, "horizon": 9}),
-    "cells": (CELLS, _RECORDED | {"max_episode_steps": 9}),
-    "cells-turns": (CELLS_TURNS, _SHORT | _FEW),
-    "servers": (SERVERS, _SHORT | _MOVING),
-    "servers-turns": (SERVERS_TURNS, _SHORT | _FEW),
-    "queues": (QUEUES, _SHORT_QUEUES),
-    "queues-moving": (QUEUES, _SHORT_QUEUES | _MOVING),
-}
-PICKLED_AGENTS = {
-    "optimal": "tdma",
-    "lookahead": "deferred",
-    "refined": "servers-turns",
-    "priced": "queues",
-    "pretrained": "queues",
-}
-
 
 def episodes(index):
     return record_2.episodes(index, EPISODES)
@@ -110,40 +80,16 @@ def trained_table(folder, name):
     return compare(env_id, {name: folder / name}, 30, 3, options).drop(columns="decision_time")
 
 
-def play(env, steps, agent=None):
+def play(env, steps):
     """The observations, rewards and ends of the next steps of a single or vector env."""
     results = []
     for step in range(steps):
         action = _action(env.action_space, step)
-        if agent and results:
-            action = agent.predict(results[-1][0])[0]
         observation, reward, terminated, truncated, _ = env.step(action)
         if isinstance(env, gym.Env) and (terminated or truncated):
             observation = env.reset()[0]
         results.append((observation, reward, terminated, truncated))
     return [np.array(part) for part in zip(*results, strict=True)]
-
-
-def _started(env):
-    env.reset(seed=2)
-    play(env, STEPS_BEFORE)
-    return env
-
-
-def _pickles():
-    """For each case, the pickle of an env and its agent, if any, and the steps that follow."""
-    cases = {}
-    for name, (env_id, options) in PICKLED_ENVS.items():
-        cases[f"{name}-single"] = _started(gym.make(env_id, **options)), None
-        cases[f"{name}-vector"] = _started(gym.make_vec(env_id, 2, **options)), None
-    for agent, name in PICKLED_AGENTS.items():
-        env_id, options = PICKLED_ENVS[name]
-        env = _started(gym.make(env_id, **options))
-        cases[f"{name}-{agent}"] = env, make_agent(agent, env)
-    return {
-        name: (pickle.dumps((env, agent)), [a.tolist() for a in play(env, STEPS_AFTER, agent)])
-        for name, (env, agent) in cases.items()
-    }
 
 
 def learner(make_env, seed, steps):
@@ -172,7 +118,6 @@ def record():
     np.savez_compressed("episodes.npz", **arrays)
     specs = [gym.make(name, num_users=4).spec.to_json() for name in NEW_IDS]
     Path("specs.jsonl").write_text("\n".join(specs) + "\n")
-    Path("envs.pickle.xz").write_bytes(lzma.compress(pickle.dumps(_pickles())))
 
     _meco(f"train {RUN} --slots 5 --agents local --out run")
     _meco(f"train {SEEDS} --slots 5 --agents local --out seeds")

@@ -35,7 +35,7 @@ def test_a_slot_is_one_step_and_marginal_credit_is_stated(few_test_slots):
 
 def test_the_parallel_env_of_a_task_takes_no_other_scenario():
     runs = runs_of({"a": lambda make_env, *_: make_env.parallel(num_users=2)})
-    assert "takes credit, team_reward and render_mode, but not num_users" in runs.status[0]
+    assert "takes credit and render_mode, but not num_users" in runs.status[0]
 
 
 def test_mappos_advantages_stop_at_the_end_of_an_episode():
