@@ -11,8 +11,8 @@ from matplotlib.colors import LogNorm
 from meco_agents import compare, make_agent
 from meco_env.inner import style
 from meco_env.problems.battery.induction import grid_for, solve
-from meco_env.problems.battery.model import Battery
 from meco_env.problems.battery.optimal import plan_of
+from meco_env.problems.battery.problem import Battery
 
 from .baselines import shipped_ppo
 from .timing import timer

@@ -2,7 +2,7 @@
 
 from typing import Any as _Any
 
-from . import extend, solvers
+from . import extend, models, solvers
 from ._checks import import_extra as _import_extra
 from ._old_paths import keep_old_paths as _keep_old_paths
 from .envs.registry import register as _register
@@ -41,6 +41,7 @@ __all__ = [
     "load_slot",
     "load_tracks",
     "Tracks",
+    "models",
     "parallel_env",
     "solvers",
 ]

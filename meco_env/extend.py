@@ -3,7 +3,7 @@
 Subclass `SlottedProblem` and pass the class to `register`. The problem then has a Gymnasium env, a
 vector env and a PettingZoo env, and `meco_agents.compare` can score agents on it. To use this
 package's own tasks and channels in independent slots, subclass `IndependentSlots` instead.
-docs/extending.md is a tutorial.
+To change a classic model, subclass it from `meco_env.models`. docs/extending.md is a tutorial.
 
 Attributes:
     SCENARIO_OPTIONS: the names of the env arguments that `Scenario` reads, such as "num_users".

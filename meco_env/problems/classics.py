@@ -1,7 +1,7 @@
-"""The classic models. They are written on `meco_env.extend`, as a user's own model is."""
+"""The classic models. Each is a `SlottedProblem`, as a user's own model is."""
 
-from .battery.model import Battery
-from .buffers.model import Buffers
-from .wireless_power.model import WirelessPower
+from .battery.problem import Battery
+from .buffers.problem import Buffers
+from .wireless_power.problem import WirelessPower
 
 CLASSICS: tuple[type, ...] = (Buffers, Battery, WirelessPower)

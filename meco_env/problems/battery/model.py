@@ -1,54 +1,21 @@
-"""A device that harvests energy, after Mao, Zhang and Letaief (2016).
-
-To change the model, copy this file. docs/battery.md shows how.
-"""
+"""The equations of a device that harvests energy, after Mao, Zhang and Letaief (2016)."""
 
 import functools
 import reprlib
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import lambertw
 
-from meco_env import extend
-from meco_env.problems.battery.optimal import optimal
-
-Array = NDArray[Any]
-Arrays = Mapping[str, Array]
+from ..._checks import Array
+from ..base.layout import Feature
+from ..base.objective import Objective
+from ..base.slotted.model import Arrays, SlottedProblem
+from .rules import greedy, lyapunov
 
 LOWEST_GAIN, HIGHEST_GAIN = -12.0, 26.0  # of the observation, which is the lowest at a gain of 0
 ROUNDING = 1e-6  # more than float32 can change an observation or an action
 TOLERANCE = 1e-4  # A budget may exceed the battery by this share, because actions are rounded.
-NOT_FOR_A_LOG = (
-    "it assumes that each slot's harvest is an independent draw, and the rows of a Replay are not"
-)
-
-
-def greedy(model: Any, seen: Array) -> Array:
-    """Spend all that makes the task faster, as far as the battery holds it."""
-    battery, _, _, _ = model.read(seen)
-    return model.action_for(battery)
-
-
-def lyapunov(model: Any, seen: Array) -> Array:
-    """LODCO: choose the energy with the least V · cost + (capacity − battery) · energy."""
-    capacity, drop_cost = model.arguments["battery_capacity"], model.arguments["drop_cost"]
-    low, high = model.budget_range
-    most = min(high, 2 / 3 * capacity)  # a small battery lowers this limit, to keep V above 0
-    least = np.minimum(np.maximum(model.harvest_per_task / 2, low), most)[:, None]  # of each user
-    v = (capacity - most) * least / drop_cost
-    budgets = np.hstack([0 * least, least * (most / least) ** np.linspace(0, 1, 128)])
-
-    battery, gain, task, _ = model.read(seen)
-    _, user = np.nonzero(task)
-    battery, gain, v, budgets = battery[task, None], gain[task, None], v[user], budgets[user]
-    cost, energy, _ = model.serve(budgets, gain)
-    score = np.where(budgets <= battery, v * cost + (capacity - battery) * energy, np.inf)
-    budget = np.zeros(task.shape)
-    budget[task] = budgets[np.arange(len(user)), score.argmin(axis=1)]
-    return model.action_for(budget)
 
 
 def nats_for(ratio: Array) -> Array:
@@ -60,79 +27,37 @@ def nats_for(ratio: Array) -> Array:
     return np.where(ratio > 1.001, exact, series)
 
 
-class Battery(extend.SlottedProblem):
-    """A device computes or offloads its tasks with the energy that it harvests.
+class Battery(SlottedProblem):
+    """The equations of `MECO-Battery-v0`, to subclass. The agents are `lyapunov` and `greedy`.
 
-    Description:
-        In each slot of `MECO-Battery-v0`, a task arrives with `task_probability`. The agent gives
-        it an energy budget. The env then computes the task locally or offloads it, whichever is
-        faster within the budget. The task is dropped, and uses no energy, if neither way ends
-        within the slot, or if the budget is more than 0.01 % above what the battery holds. Then the
-        slot's harvest arrives, and the battery is cut to `battery_capacity`.
+    Each of these arrays is shaped (episodes, users):
 
-        The objective is the task's delay, or `drop_cost` if it is dropped. The power gain is
-        exponential (Rayleigh fading) with the mean `mean_gain`. `harvest` is the range (low, high)
-        of a uniform distribution, or one number. All draws are independent, and so are the users.
+    - The state has `battery` [J] and `slots_left`.
+    - The draws are `gain`, `task` (a boolean) and `harvested` [J].
+    - The results are `objective` [s], `energy` [J], `latency` [s], `dropped`, `battery` [J],
+      `harvested` [J] and `gain`.
 
-        `harvest` may also be a `Replay` of a log in J per slot, with a column for each user. An
-        episode starts at a row that the seed chooses, and goes on with the first row after the
-        last. The agent `optimal` is then refused, and `compare` divides by `lyapunov`. With
-        `num_users=None`, there is one user, or one for each column of the log.
+    The action is shaped (episodes, users, 1), and `budget_of` turns it into joules. The agents call
+    `serve`, so they follow a change in it, in `local` or in `offload`.
 
-        With `drop_cost=None`, a dropped task costs its deadline, which is `slot_duration`. With
-        `noise_power=None`, the noise is 1e-19 W/Hz times `bandwidth`.
-
-    Actions:
-        One value from −1 to 1 for each user. −1 is a budget of 0. Above −1 the scale is
-        logarithmic, from 2.2e-7 J to 2e-3 J by default. These limits follow the arguments, so that
-        +1 is enough for the fastest way. Without a task, the action has no effect.
-
-    Observations:
-        Four values for each user:
-
-        - `battery`: from −1 if it is empty to 1 if it is full.
-        - `gain`: log₁₀(the SNR at `max_power`) − 2, and at least −12. So 0 is an SNR of 20 dB.
-        - `task`: 1 if there is a task, and otherwise 0.
-        - `time_left`: the share of the episode that is left, with this slot.
-
-    Rewards:
-        A user with a task gets 0.3 · (1 − cost / typical cost), and a user without one gets 0. The
-        reward is the mean over the users. The typical cost is that of a task which has the mean
-        gain, and spends the mean harvest per task. It is 0.198 ms by default.
-
-    Info:
-        `objective` [s] is the sum of the users' costs. The others have a value for each user:
-
-        - `energy` [J]: what the task used. It may be less than the budget.
-        - `latency` [s]: the task's delay, or `slot_duration` if it was dropped.
-        - `dropped`: 1 if the task was dropped, and 0 if it was served.
-        - `battery` [J]: what the battery holds after the harvest.
-        - `harvested` [J]: the slot's harvest, with any part that did not fit into the battery.
-        - `gain`: the slot's power gain.
-        - `reward`: the user's part of the default reward.
-
-        `latency` and `dropped` are NaN for a user without a task. So `np.nanmean` gives their means
-        over the tasks, as `compare` does.
-
-    Episode End:
-        The battery starts full. The episode is terminated after `horizon` slots, and energy that
-        is left then has no value.
-
-    Raises:
-        ValueError: if an argument is out of range. The agent `optimal` also raises it when it
-            first acts, if `horizon` and `battery_capacity` are too large for its solver.
+    Args:
+        arguments: the value of each argument in `defaults`. The env passes these.
 
     Example:
         >>> import gymnasium as gym
-        >>> env = gym.make("meco_env:MECO-Battery-v0", task_probability=1.0)
-        >>> observation, info = env.reset(seed=0)
-        >>> observation, reward, terminated, truncated, info = env.step([-1.0])
-        >>> info["objective"], info["dropped"].tolist()
-        (0.002, [1.0])
+        >>> from meco_env import extend, models
+        >>> class Leaking(models.Battery):
+        ...     name, ids = "leaking", {"Leaking-v0": extend.Entry("the battery leaks", {})}
+        ...
+        ...     def step(self, state, drawn, action):
+        ...         return super().step(state | {"battery": 0.9 * state["battery"]}, drawn, action)
+        >>> extend.register(Leaking)
+        >>> env = gym.make("Leaking-v0", harvest=0, horizon=10)
+        >>> _ = env.reset(seed=0)
+        >>> env.step([-1.0])[-1]["battery"]
+        array([0.0027])
     """
 
-    name = "battery"
-    ids = {"MECO-Battery-v0": extend.Entry("a device that harvests energy", {})}
     defaults = {
         "num_users": None,
         "slot_duration": 2e-3,
@@ -150,17 +75,18 @@ class Battery(extend.SlottedProblem):
         "drop_cost": None,
         "horizon": 1000,
     }
-    objective = extend.Objective("cost", "s")
+    objective = Objective("cost", "s")
     observations = (
-        extend.Feature("battery", -1, 1),
-        extend.Feature("gain", LOWEST_GAIN, HIGHEST_GAIN),
-        extend.Feature("task", 0, 1),
-        extend.Feature("time_left", 0, 1),
+        Feature("battery", -1, 1),
+        Feature("gain", LOWEST_GAIN, HIGHEST_GAIN),
+        Feature("task", 0, 1),
+        Feature("time_left", 0, 1),
     )
-    actions = (extend.Feature("budget", -1, 1),)
-    policies = {"optimal": optimal, "lyapunov": lyapunov, "greedy": greedy}
-    reference = "optimal"
+    actions = (Feature("budget", -1, 1),)
+    policies = {"lyapunov": lyapunov, "greedy": greedy}
+    reference = "lyapunov"
     terminates = True
+    drops_tasks = True
     log: Array | None = None  # the harvests (rows, users), if they are replayed
     labels = {
         "num_users": ("Number of users", ""),
@@ -184,7 +110,6 @@ class Battery(extend.SlottedProblem):
         "battery": ("Battery", "J"),
         "harvested": ("Harvest", "J"),
         "gain": ("Power gain", ""),
-        "reward": ("Reward", ""),
     }
 
     def check(self) -> None:
@@ -215,10 +140,6 @@ class Battery(extend.SlottedProblem):
         if self.log is None:
             a["harvest"] = self.checked_harvest_range()
             a["num_users"] = a["num_users"] or 1
-        else:
-            self.refused_policies = {"optimal": NOT_FOR_A_LOG}
-            if self.reference == "optimal":
-                self.reference = "lyapunov"
 
     def checked_harvest_range(self) -> tuple[float, float]:
         """`harvest` as (low, high)."""
@@ -321,11 +242,10 @@ class Battery(extend.SlottedProblem):
             "battery": battery,
             "harvested": drawn["harvested"],
             "gain": drawn["gain"],
-            "reward": 0.3 * (1 - cost / self.typical_cost) * task / a["num_users"],
         }
         return {"battery": battery, "slots_left": state["slots_left"] - 1}, results
 
-    # The scales of the reward and the action.
+    # The scales of the agents and of the action.
 
     @functools.cached_property
     def harvest_per_task(self) -> Array:
@@ -336,17 +256,6 @@ class Battery(extend.SlottedProblem):
         else:
             mean = self.log.mean(axis=0)
         return np.minimum(mean / max(a["task_probability"], 1e-9), a["battery_capacity"])
-
-    @functools.cached_property
-    def typical_cost(self) -> float:
-        """The cost of a task that has the mean gain, and spends the mean harvest per task."""
-        cost, _, _ = self.serve(self.harvest_per_task.mean(), self.arguments["mean_gain"])
-        return float(cost)
-
-    @property
-    def typical_objective(self) -> float:
-        """The objective per slot at which the mean reward is 0."""
-        return self.arguments["num_users"] * self.arguments["task_probability"] * self.typical_cost
 
     @functools.cached_property
     def slowest_local_energy(self) -> float:
@@ -381,7 +290,7 @@ class Battery(extend.SlottedProblem):
     def read(self, seen: Array) -> tuple[Array, Array, Array, Array]:
         """The battery [J], the gain, the task and the slots left. It rounds the first two down."""
         a = self.arguments
-        charge, level, task, time_left = np.moveaxis(seen.astype(float), -1, 0)
+        charge, level, task, time_left = self.observed(seen, "battery", "gain", "task", "time_left")
         battery = np.maximum(charge + 1 - ROUNDING, 0) / 2 * a["battery_capacity"]
         snr = 100 * 10 ** (level - ROUNDING) * (level > LOWEST_GAIN)
         gain = snr * a["noise_power"] / max(a["max_power"], 1e-100)

@@ -10,30 +10,15 @@ expected objective, and it meets the same luck as the agents with which it is co
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..original import is_original
 from .grids import Array, arrival_matrix, backlog_grid
-
-if TYPE_CHECKING:
-    from .model import Buffers
+from .model import Buffers
 
 _BACKLOGS = 160  # points of the grid
 _EMPTYING = np.linspace(0, 1, 24, endpoint=False) ** 2  # shares of an empty buffer's price
 _MOST_USER_SLOTS = 200_000  # The prices of this many need 256 MB.
-
-
-def _shipped_class() -> type["Buffers"]:
-    from .model import Buffers  # That module imports this one.
-
-    return Buffers
-
-
-def has_original_equations(model: "Buffers") -> bool:
-    """Whether this module's equations are those of `model`, which may be a changed copy."""
-    return is_original(model, _shipped_class())
 
 
 def _interpolate(wanted: Array, points: Array, values: Array) -> Array:
@@ -45,11 +30,11 @@ def _interpolate(wanted: Array, points: Array, values: Array) -> Array:
     return np.interp(wanted + starts, (points + starts).ravel(), values.ravel())
 
 
-def _best_choices(model: "Buffers", left: Array, price: Array, gain: Array) -> tuple[Array, ...]:
+def _best_choices(model: Buffers, left: Array, price: Array, gain: Array) -> tuple[Array, ...]:
     """Rising backlogs, and for each of them the price, the sent bits and the local bits.
 
     Args:
-        model: the original model.
+        model: the model, with its arguments.
         left: a grid of the bits that are left after serving, shaped (users, points).
         price: the price of each, shaped (episodes, users, points).
         gain: shaped (episodes, users).
@@ -61,7 +46,7 @@ def _best_choices(model: "Buffers", left: Array, price: Array, gain: Array) -> t
     return left + sent + local, price, sent, local
 
 
-def _play(model: "Buffers", drawn: Mapping[str, Array]) -> Array:
+def _play(model: Buffers, drawn: Mapping[str, Array]) -> Array:
     """Compute the prices from the last slot to the first, and then play from the first."""
     episodes, slots, users = drawn["arrived_bits"].shape
     gains = drawn["zf_gain"]
@@ -90,7 +75,7 @@ def _play(model: "Buffers", drawn: Mapping[str, Array]) -> Array:
     return total
 
 
-def objectives(arguments: dict[str, Any], drawn: Mapping[str, Array]) -> Array | None:
+def objectives(model: Buffers, drawn: Mapping[str, Array]) -> Array | None:
     """Each episode's total objective, or None with a warning if the episodes are too long."""
     episodes, slots, users = drawn["arrived_bits"].shape
     batch = _MOST_USER_SLOTS // (slots * users)
@@ -100,8 +85,6 @@ def objectives(arguments: dict[str, Any], drawn: Mapping[str, Array]) -> Array |
             stacklevel=2,
         )
         return None
-    model = _shipped_class()(arguments)  # A copy may have changed what only its agents use.
-    model.check()
     batches = (
         {key: values[first : first + batch] for key, values in drawn.items()}
         for first in range(0, episodes, batch)

@@ -1,88 +1,50 @@
-"""The model of Chen and Wang (2020): transmit power and CPU frequency, with task buffers.
-
-To change the model, copy this file. Give the copy another id and class name, and pass the class to
-`extend.register`.
-"""
-
-import warnings
-from collections.abc import Mapping
-from functools import cached_property
+"""The equations of Chen and Wang (2020): transmit power and CPU frequency, with task buffers."""
 
 import numpy as np
 
-from meco_env import extend
-from meco_env.problems.buffers import foresight, planner
-
-Array = np.ndarray
-Arrays = Mapping[str, Array]
+from ..._checks import Array
+from ..base.layout import Feature
+from ..base.objective import Objective
+from ..base.slotted.model import Arrays, SlottedProblem
 
 TINY = 1e-30  # It stands for 0 where we divide.
 
 
-class Buffers(extend.SlottedProblem):
-    """Bits wait in buffers, and each user chooses its transmit power and its CPU frequency.
+class Buffers(SlottedProblem):
+    """The equations of `MECO-Buffers-v0`, to subclass.
 
-    Description:
-        `MECO-Buffers-v0` is the model of Chen and Wang (2020). In each slot of T seconds, each user
-        chooses a transmit power p and a CPU frequency f::
+    The agents are `lyapunov`, `local_first` and `offload_first`. Each of these arrays is shaped
+    (episodes, users), and the channels have a last axis for the antennas:
 
-            local bits = f T / C          sent bits = B T log₂(1 + p g)
-            backlog′   = max(backlog − local bits − sent bits, 0) + arrived bits
-            objective  = Σ over users of  power_weight · (p + κ f³) + backlog_weight · backlog′
+    - The state has `backlog` [bit] and `last_gain` [1/W].
+    - The draws are `channel`, from which all gains follow, and `arrived_bits`. `fading` is a copy
+      of the channel from which the next slots go on, so leave it as it is.
+    - The results are `objective`, `transmit_power` [W], `local_power` [W], `backlog` [bit], `gain`
+      [1/W] and `arrived_bits`.
 
-        Power is paid even if the buffer runs empty. The gain g is the SINR per watt. With
-        `receiver="zf"` (zero forcing), no user's action affects another user, and `num_users` must
-        not exceed `num_antennas`. With `receiver="mmse"`, users interfere.
+    The action is shaped (episodes, users, 2). The agents use the equations backwards. So if you
+    change `sent_bits`, `local_bits` or `local_power`, change `power_for`, `frequency_for` and
+    `bits_at_price` to match.
 
-        A channel has Rayleigh fading, with `correlation` from one slot to the next. Its mean power
-        gain per antenna is 1e-3 · distance⁻³. A Poisson number of packets of 1,000 bits arrives in
-        each slot. `distance` and `arrival_rate` are one number, or one for each user. With
-        `arrival_rate=None`, the users have 1e6, 2e6, 3e6, 1e6, … bit/s. With `noise_power=None`,
-        the noise N0 is 1e-15 W/Hz times `bandwidth`.
-
-    Actions:
-        Two values for each user, one user after the other: p, then f. Each is linear from 0 at −1
-        to its limit at +1. The limit of p is `max_power`. At the limit of f, κ f³ is
-        `max_local_power`.
-
-    Observations:
-        Four values for each user, one user after the other. Each is ln(1 + x) − 1, where x is:
-
-        - backlog: the packets that wait.
-        - last_gain: the SINR of the **last** slot at half of `max_power`. In the first slot, it is
-          the present one without any interference.
-        - channel_gain: the present ‖h‖² / N0, times half of `max_power`.
-        - arrival_rate: the user's mean number of packets per slot.
-
-        These have no units. The scales are the same for all users, so they can share one policy.
-
-    Rewards:
-        0.3 · (1 − objective / typical objective). The typical objective is about that of
-        `local_first` with constant arrivals and gains. `reward="objective"` gives minus the
-        objective.
-
-    Info:
-        `objective` is the sum over the users. The other keys have a value for each user:
-        `transmit_power` [W], `local_power` [W], `backlog` [bit] after the arrivals, `gain` [1/W] of
-        this slot, and `arrived_bits`.
-
-    Episode End:
-        Buffers start empty. An episode is truncated after `horizon` slots.
-
-    Raises:
-        ValueError: if an argument is out of range, or if "zf" has more users than antennas.
+    Args:
+        arguments: the value of each argument in `defaults`. The env passes these.
 
     Example:
         >>> import gymnasium as gym
-        >>> env = gym.make("meco_env:MECO-Buffers-v0", num_users=2)
-        >>> observation, info = env.reset(seed=0)
-        >>> observation, reward, terminated, truncated, info = env.step([0, -1, -1, 1])
-        >>> info["transmit_power"], info["local_power"]
-        (array([1., 0.]), array([0., 2.]))
+        >>> from meco_env import extend, models
+        >>> class Steady(models.Buffers):
+        ...     name, ids = "steady", {"Steady-v0": extend.Entry("constant arrivals", {})}
+        ...
+        ...     def draw(self, rng, slots, last):
+        ...         drawn = super().draw(rng, slots, last)
+        ...         return drawn | {"arrived_bits": 0 * drawn["arrived_bits"] + self.mean_arrivals}
+        >>> extend.register(Steady)
+        >>> env = gym.make("Steady-v0", num_users=2)
+        >>> _ = env.reset(seed=0)
+        >>> env.step([0, 0, 0, 0])[-1]["backlog"]
+        array([1000., 2000.])
     """
 
-    name = "buffers"
-    ids = {"MECO-Buffers-v0": extend.Entry("transmit power and CPU frequency, with buffers", {})}
     defaults = {
         "num_users": 3,
         "num_antennas": 4,
@@ -124,21 +86,20 @@ class Buffers(extend.SlottedProblem):
         "gain": ("SINR per watt", "1/W"),
         "arrived_bits": ("Arrivals", "bit"),
     }
-    objective = extend.Objective("cost", "")
+    objective = Objective("cost", "")
     observations = (
-        extend.Feature("backlog", -1, 50),
-        extend.Feature("last_gain", -1, 50),
-        extend.Feature("channel_gain", -1, 50),
-        extend.Feature("arrival_rate", -1, 50),
+        Feature("backlog", -1, 50),
+        Feature("last_gain", -1, 50),
+        Feature("channel_gain", -1, 50),
+        Feature("arrival_rate", -1, 50),
     )
-    actions = (extend.Feature("power", -1, 1), extend.Feature("frequency", -1, 1))
+    actions = (Feature("power", -1, 1), Feature("frequency", -1, 1))
     policies = {
         "local_first": lambda model, seen: model.local_first(*model.read(seen)),
         "offload_first": lambda model, seen: model.offload_first(*model.read(seen)),
         "lyapunov": lambda model, seen: model.lyapunov(*model.read(seen)),
-        "planner": lambda model, seen: model.action(*model.plan.choose(*model.read(seen))),
     }
-    reference = "planner"
+    reference = "lyapunov"
     packet_bits = 1000.0
 
     def check(self) -> None:
@@ -190,34 +151,36 @@ class Buffers(extend.SlottedProblem):
     # The equations
 
     def draw(self, rng: np.random.Generator, slots: int, last: Arrays | None) -> Arrays:
-        """The channels, shaped (slots, users, antennas), and the bits that arrive."""
+        """The channels and the bits that arrive."""
+        fading = self.draw_fading(rng, slots, None if last is None else last["fading"])
+        arrived = self.draw_arrivals(rng, slots)
+        return {"channel": fading.copy(), "fading": fading, "arrived_bits": arrived}
+
+    def draw_fading(self, rng: np.random.Generator, slots: int, before: Array | None) -> Array:
+        """Channels shaped (slots, users, antennas). They go on from that of the slot `before`."""
         real, imaginary = rng.standard_normal((2, slots + 1, self.users, self.antennas))
         noise = np.sqrt(self.path_gain / 2)[:, None] * (real + 1j * imaginary)
         channel = np.sqrt(1 - self.correlation**2) * noise[1:]
-        before = noise[0] if last is None else last["channel"]
+        previous = noise[0] if before is None else before
         for present in channel:
-            present += self.correlation * before
-            before = present
+            present += self.correlation * previous
+            previous = present
+        return channel
+
+    def draw_arrivals(self, rng: np.random.Generator, slots: int) -> Array:
+        """The bits that arrive, shaped (slots, users)."""
         packets = rng.poisson(self.mean_arrivals / self.packet_bits, (slots, self.users))
-        drawn = {
-            "channel": channel,
-            "channel_gain": (np.abs(channel) ** 2).sum(axis=-1) / self.noise_power,
-            "arrived_bits": packets * self.packet_bits,
-        }
-        if self.receiver == "zf":  # No action affects this gain, so we compute many slots at once.
-            inverse = np.linalg.inv(channel.conj() @ channel.swapaxes(-1, -2))  # (HᴴH)⁻¹
-            drawn["zf_gain"] = 1 / (self.noise_power * inverse.diagonal(axis1=-2, axis2=-1).real)
-        return drawn
+        return packets * self.packet_bits
 
     def start(self, drawn: Arrays) -> Arrays:
-        zeros = np.zeros_like(drawn["arrived_bits"])
+        zeros = np.zeros(drawn["arrived_bits"].shape)
         return {"backlog": zeros, "last_gain": self.gain(drawn, power=zeros)}
 
     def observe(self, state: Arrays, drawn: Arrays) -> Array:
         seen = np.empty((*state["backlog"].shape, 4))
         seen[..., 0] = state["backlog"] / self.packet_bits
         seen[..., 1] = state["last_gain"] * self.max_power / 2
-        seen[..., 2] = drawn["channel_gain"] * self.max_power / 2
+        seen[..., 2] = self.channel_gain(drawn) * self.max_power / 2
         seen[..., 3] = self.mean_arrivals / self.packet_bits
         return np.log1p(seen) - 1
 
@@ -239,33 +202,48 @@ class Buffers(extend.SlottedProblem):
         }
         return {"backlog": backlog, "last_gain": gain}, results
 
+    def channel_gain(self, drawn: Arrays) -> Array:
+        """Each user's ‖h‖² / N0 [1/W]."""
+        return (np.abs(drawn["channel"]) ** 2).sum(axis=-1) / self.noise_power
+
     def gain(self, drawn: Arrays, power: Array) -> Array:
         """Each user's SINR per watt. It has the shape of `power`, whose last axis is the user."""
         if self.receiver == "zf":
-            return drawn["zf_gain"]
+            return self.zero_forcing_gain(drawn)
+        # One covariance R of all signals serves all users. With q = hᴴ R⁻¹ h, the formula of
+        # Sherman and Morrison takes a user's own signal out of it again: g = q / (1 − p q).
+        rows = drawn["channel"].conj()
+        columns = drawn["channel"].swapaxes(-1, -2)
+        signals = (columns * power[..., None, :]) @ rows
+        filters = np.linalg.solve(signals + self.noise_power * np.eye(self.antennas), columns)
+        q = np.einsum("...ka,...ak->...k", rows, filters).real
+        return q / (1 - power * q)
+
+    def zero_forcing_gain(self, drawn: Arrays) -> Array:
+        """Each user's SINR per watt with "zf". No action affects it."""
         channel = drawn["channel"]
-        signal = np.einsum("...j,...ja,...jb->...jab", power, channel, channel.conj())  # p h hᴴ
-        interference = np.einsum("kj,...jab->...kab", 1 - np.eye(self.users), signal)  # j ≠ k
-        covariance = self.noise_power * np.eye(self.antennas) + interference
-        filters = np.linalg.solve(covariance, channel[..., None])[..., 0]
-        return (channel.conj() * filters).sum(axis=-1).real
+        inverse = np.linalg.inv(channel.conj() @ channel.swapaxes(-1, -2))  # (HᴴH)⁻¹
+        return 1 / (self.noise_power * inverse.diagonal(axis1=-2, axis2=-1).real)
 
     def local_bits(self, frequency: Array | float) -> Array:
+        """The bits that are computed in a slot at this frequency [Hz]."""
         return np.multiply(frequency, self.slot_duration / self.cycles_per_bit)
 
     def local_power(self, frequency: Array) -> Array:
+        """The CPU's power [W] at this frequency [Hz]."""
         return self.kappa * frequency**3
 
     def sent_bits(self, power: Array | float, gain: Array) -> Array:
+        """The bits that are sent in a slot with this power [W] and gain [1/W]."""
         return self.bandwidth * self.slot_duration / np.log(2) * np.log1p(power * gain)
 
     # The same equations backwards, for the agents
 
     def read(self, seen: Array) -> tuple[Array, Array]:
         """The backlog [bit] and the last gain [1/W] in observations."""
-        values = np.expm1(seen.astype(np.float64) + 1)
-        gain = values[..., 1] / max(self.max_power / 2, TINY)
-        return values[..., 0] * self.packet_bits, np.maximum(gain, TINY)
+        backlog, gain = self.observed(seen, "backlog", "last_gain")
+        gain = np.expm1(gain + 1) / max(self.max_power / 2, TINY)
+        return np.expm1(backlog + 1) * self.packet_bits, np.maximum(gain, TINY)
 
     def frequency_for(self, bits: Array) -> Array:
         """The frequency that computes these bits, or else its limit."""
@@ -310,43 +288,7 @@ class Buffers(extend.SlottedProblem):
         share = np.minimum(backlog / np.maximum(sent + local, TINY), 1)
         return self.action(self.power_for(share * sent, gain), self.frequency_for(share * local))
 
-    @cached_property
-    def plan(self) -> planner.Plan:
-        """The tables of `planner`. They are computed when they are first used."""
-        if not self.is_original:
-            warnings.warn(
-                f"{type(self).__name__} has changed equations, so clairvoyant is left out, and "
-                "planner, which assumes the original buffers and objective, may be poor. Choose "
-                "another reference, or delete this warning from `plan` to keep planner.",
-                stacklevel=2,
-            )
-        return planner.plan_for(self)
-
-    @cached_property
-    def is_original(self) -> bool:
-        """Whether the solvers' equations apply. They do not in a changed copy of this file."""
-        return foresight.has_original_equations(self)
-
-    def clairvoyant(self, drawn: Arrays) -> Array | None:
-        """Each episode's objective for the best user who knows all gains, but no arrivals."""
-        if self.receiver == "zf" and self.is_original:
-            return foresight.objectives(self.arguments, drawn)
-        return None
-
-    # The scale of the reward
-
     @property
     def typical_gain(self) -> Array:
         """Each user's mean gain with "zf". With "mmse", the mean is usually higher."""
         return max(self.antennas - self.users + 1, 1) * self.path_gain / self.noise_power
-
-    @property
-    def typical_objective(self) -> float:
-        """The objective per slot of `local_first`, if arrivals and gains were constant."""
-        frequency = self.frequency_for(self.mean_arrivals)
-        rest = np.maximum(self.mean_arrivals - self.local_bits(frequency), 0)
-        power = self.power_for(rest, self.typical_gain)
-        growth = np.maximum(rest - self.sent_bits(self.max_power, self.typical_gain), 0)
-        backlog = self.mean_arrivals + growth * self.arguments["horizon"] / 2
-        total_power = power + self.local_power(frequency)
-        return float(np.sum(self.power_weight * total_power + self.backlog_weight * backlog))

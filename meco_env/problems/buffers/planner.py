@@ -1,19 +1,16 @@
 """The agent `planner`: dynamic programming for each user, over its backlog and its last gain.
 
 It is not proven optimal. It takes the gain for a Markov chain, which is only nearly true. It does
-not use the present ‖h‖², the time that is left, or the harm that a user does to others. It calls
-the model's own methods for the channels and the bits, so it follows a change in those.
+not use the present ‖h‖², the time that is left, or the harm that a user does to others.
 """
 
 import warnings
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .grids import Array, arrival_matrix, backlog_grid, bit_grid, locate
-
-if TYPE_CHECKING:
-    from .model import Buffers
+from .model import Buffers
 
 _BACKLOGS, _GAINS, _CHOICES = 80, 24, 32  # the points of the grids
 _EPISODES, _SLOTS = 256, 64  # of the sample from which the Markov chain is estimated
@@ -57,7 +54,7 @@ class Plan(NamedTuple):
         return chosen[..., 0], chosen[..., 1]
 
 
-def _sample_gains(model: "Buffers") -> Array:
+def _sample_gains(model: Buffers) -> Array:
     """Gains shaped (episodes, slots, users), if each user sends about half of its arrivals."""
     rng = np.random.default_rng(0)
     power = model.power_for(model.mean_arrivals / 2, model.typical_gain)
@@ -89,7 +86,7 @@ class _AfterServing:
         return values.take(self._index) + self._share * np.diff(values, axis=0).take(self._index)
 
 
-def _solve(model: "Buffers", mean_bits: float, sample: Array, lookahead: int) -> _Table:
+def _solve(model: Buffers, mean_bits: float, sample: Array, lookahead: int) -> _Table:
     """One user's best first choice, if `lookahead` slots are left."""
     gains, transitions = _markov_chain(sample)
     backlogs = backlog_grid(lookahead, mean_bits, model.packet_bits, _BACKLOGS)
@@ -121,22 +118,22 @@ def _solve(model: "Buffers", mean_bits: float, sample: Array, lookahead: int) ->
     return _Table(backlogs, gains, np.stack([power, frequencies[best]], axis=-1))
 
 
-def _warn_if_slow(model: "Buffers", steps: int) -> None:
+def _warn_if_slow(model: Buffers, steps: int) -> None:
     if steps > _MANY_STEPS:
         warnings.warn(
             "planner may need minutes, because it plans for each different pair of distance and "
             "arrival_rate; use fewer different values, or a shorter horizon",
             stacklevel=2,
         )
-    per_user = model.users * model.antennas if model.receiver == "zf" else model.antennas**3
-    if model.users * (per_user + model.users * model.antennas) > _MANY_OPERATIONS:
+    side = model.users if model.receiver == "zf" else model.antennas  # of the inverted matrix
+    if side**2 * (model.users + model.antennas) > _MANY_OPERATIONS:
         warnings.warn(
             "planner may need minutes to sample the gains; lower num_users or num_antennas",
             stacklevel=2,
         )
 
 
-def _make_plan(model: "Buffers") -> Plan:
+def _make_plan(model: Buffers) -> Plan:
     # On average, half of an episode is left.
     lookahead = min((model.arguments["horizon"] + 1) // 2, _LONGEST_LOOKAHEAD)
     pairs = np.column_stack([model.distance, model.mean_arrivals])
@@ -150,13 +147,13 @@ def _make_plan(model: "Buffers") -> Plan:
     return Plan(groups, tables)
 
 
-_plans: dict[Any, Plan] = {}
+_plans: dict[str, Plan] = {}
 
 
-def plan_for(model: "Buffers") -> Plan:
-    """The plan of a model. Models of the same class with equal arguments share it."""
+def plan_for(model: Buffers) -> Plan:
+    """The plan of a model. Models with equal arguments share it."""
     values = [(name, np.asarray(value, object).tolist()) for name, value in model.arguments.items()]
-    key = type(model), repr(values)
+    key = repr(values)
     if key not in _plans:
         _plans[key] = _make_plan(model)
         if len(_plans) > _KEPT_PLANS:

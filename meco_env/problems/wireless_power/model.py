@@ -1,97 +1,82 @@
-"""The wireless-power model of Huang, Bi and Zhang (2020). You can copy this file and change it."""
+"""The equations of the wireless-power model of Huang, Bi and Zhang (2020)."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from meco_env import extend
-from meco_env.problems.wireless_power import exact, shares
-
-Array = NDArray[Any]
-Arrays = Mapping[str, Array]
+from ..._checks import Array
+from ..base.layout import Feature
+from ..base.objective import Objective
+from ..base.slotted.model import Arrays, SlottedProblem
+from . import shares
 
 TYPICAL_SNR = 0.189  # It sets the scale of the observation. By default, a gain of 3e-6 gives it.
 MOST_USERS = 100  # The search for the optimum becomes slow with more.
+_MOST_CHOICES = 1_000_000  # users' choices that are tried at once, to limit the memory
+
+
+def _merits(model: "WirelessPower", seen: Array, choices: Array) -> Array:
+    """The objective of each row's choices, with the sign that makes more better."""
+    try:
+        _, results = model.step(*model.read(seen), choices[..., None])
+    except KeyError as error:
+        raise ValueError(
+            f"{type(model).__name__}.step needs {error}, which coordinate_descent does not know. "
+            'Let the method read add it to the state or the draws, or set reference = "offload_all"'
+            " and take coordinate_descent out of policies"
+        ) from error
+    return results["objective"].sum(axis=1) * (1 if model.objective.maximize else -1)
 
 
 def coordinate_descent(model: "WirelessPower", seen: Array) -> Array:
     """Start with all users local, and switch the user who helps most, until nobody helps."""
-    gain = model.gain_in(seen)
-    episodes, users = gain.shape
+    episodes, users, _ = seen.shape
     switches = np.eye(users + 1, users, k=-1, dtype=int)  # The first row switches nobody.
     choice = np.zeros((episodes, users), int)
-    rows = np.arange(episodes)  # the episodes that may still improve
-    while len(rows):
-        candidates = (choice[rows, None] ^ switches).reshape(-1, users, 1)
-        _, results = model.step({}, {"gain": gain[rows].repeat(users + 1, axis=0)}, candidates)
-        best = results["objective"].sum(axis=1).reshape(len(rows), -1).argmax(axis=1)
+    waiting = np.arange(episodes)  # the episodes that may still improve
+    while len(waiting):
+        rows, waiting = np.split(waiting, [_MOST_CHOICES // switches.size])
+        candidates = (choice[rows, None] ^ switches).reshape(-1, users)
+        merits = _merits(model, seen[rows].repeat(users + 1, axis=0), candidates)
+        best = merits.reshape(len(rows), -1).argmax(axis=1)
         choice[rows] ^= switches[best]
-        rows = rows[best > 0]
+        waiting = np.append(waiting, rows[best > 0])
     return choice
 
 
-class WirelessPower(extend.SlottedProblem):
-    """A base station charges its users by radio, and each then computes locally or offloads.
+class WirelessPower(SlottedProblem):
+    """The equations of `MECO-WirelessPower-v0`, to subclass.
 
-    Description:
-        `MECO-WirelessPower-v0` is the model of DROO (Huang, Bi and Zhang, 2020). The base station
-        charges all users for a share a of the slot. A user with the power gain h then computes
-        locally, or offloads for a share τ of the slot, with a + Σ τ ≤ 1::
+    The agents are `coordinate_descent`, `local` and `offload_all`. There is no state. Each of these
+    arrays is shaped (episodes, users):
 
-            local:    rate = (μ P h a / κ)^(1/3) / C
-            offload:  rate = (B τ / overhead) · log₂(1 + μ P a h² / (τ N0))
+    - The draw is `gain`.
+    - The results are `objective` [bit/s], which is maximised, `rate` [bit/s] and `airtime`.
 
-        The objective is Σ weight · rate, and it is maximised. The agent chooses who offloads, and
-        the env computes the best shares. Slots are independent.
+    The action is shaped (episodes, users, 1), with 1 for a user who offloads. `step` divides the
+    slot so that the weighted rates of `terms` are highest. If your rates have another form, divide
+    it in your own `step`. `coordinate_descent` tries choices with `step`, so it follows your
+    objective. If your `step` needs more than the gains, extend `read`.
 
-        P is `source_power`, μ is `efficiency`, κ is `kappa`, C is `cycles_per_bit`, B is
-        `bandwidth` and N0 is `noise_power`. `weights` and `distance` are one number, or one for
-        each user. By default there are 10 users, with the weights 1, 1.5, 1, 1.5, …, at distances
-        that are evenly spaced from 2.5 to 5.2 m. The gains have Rayleigh fading. With
-        `noise_power=None`, the noise is 5e-17 W/Hz times `bandwidth`.
-
-        `gains` takes the place of that fading and of `distance`. It is an array of linear power
-        gains, shaped (slots, users), and it sets `num_users`. An episode starts at a random row,
-        and the first row follows the last.
-
-    Actions:
-        One choice for each user: 0 computes locally, and 1 offloads.
-
-    Observations:
-        Two values for each user: ln(1 + h / h₀), and its weight divided by the largest weight. The
-        gain h₀ is that with the SNR μ P h₀² / N0 = 0.189, within 1e-8 to 1. It is 3e-6 by default.
-
-    Rewards:
-        −ln(`ratio`), which is 0 for the best choice. `reward="objective"` gives the objective.
-
-    Info:
-        - `objective`: the weighted sum of the rates [bit/s].
-        - `optimum`: the objective of the best choice in this slot [bit/s].
-        - `ratio`: `optimum` / `objective`, so lower is better. Papers report the inverse.
-        - `rate`: each user's rate, without its weight [bit/s].
-        - `airtime`: each user's share τ of the slot. The rest of the slot is for charging.
-
-    Episode End:
-        An episode is terminated after `horizon` slots, which is 1 by default.
-
-    Raises:
-        ValueError: if an argument is out of range, or if there are more than 100 users. A step
-            raises it if so many users are almost equal that the search for the optimum gives up.
+    Args:
+        arguments: the value of each argument in `defaults`. The env passes these.
 
     Example:
         >>> import gymnasium as gym
-        >>> env = gym.make("meco_env:MECO-WirelessPower-v0", gains=[[8e-6, 1e-6, 4e-6]])
-        >>> observation, info = env.reset(seed=0)
-        >>> observation, reward, terminated, truncated, info = env.step([1, 0, 0])
-        >>> info["airtime"].round(2).tolist(), round(info["ratio"], 3)
-        ([0.39, 0.0, 0.0], 1.063)
+        >>> from meco_env import extend, models
+        >>> class Shadowed(models.WirelessPower):
+        ...     name, ids = "shadowed", {"Shadowed-v0": extend.Entry("behind a wall", {})}
+        ...
+        ...     def draw(self, rng, slots, last):
+        ...         drawn = super().draw(rng, slots, last)
+        ...         return drawn | {"gain": drawn["gain"] / 10}
+        >>> extend.register(Shadowed)
+        >>> env = gym.make("Shadowed-v0", gains=[[4e-6]])
+        >>> _ = env.reset(seed=0)
+        >>> env.unwrapped.drawn["gain"]
+        array([4.e-07])
     """
 
-    name = "wireless power"
-    ids = {"MECO-WirelessPower-v0": extend.Entry("users who are charged by radio (DROO)", {})}
     defaults = {
         "num_users": None,
         "source_power": 3.0,
@@ -122,16 +107,16 @@ class WirelessPower(extend.SlottedProblem):
         "rate": ("Computation rate", "bit/s"),
         "airtime": ("Share of the slot", ""),
     }
-    objective = extend.Objective("weighted computation rate", "bit/s", maximize=True)
-    observations = (extend.Feature("gain", 0, 20), extend.Feature("weight", 0, 1))
-    actions = (extend.Feature("offload", 0, 1, whole=True),)
+    objective = Objective("weighted computation rate", "bit/s", maximize=True)
+    observations = (Feature("gain", 0, 20), Feature("weight", 0, 1))
+    actions = (Feature("offload", 0, 1, whole=True),)
     terminates = True
     policies = {
-        "optimal": lambda model, seen: exact.solve(model, model.gain_in(seen))[0].astype(int),
         "coordinate_descent": coordinate_descent,
         "local": lambda model, seen: np.zeros(seen.shape[:2], int),
         "offload_all": lambda model, seen: np.ones(seen.shape[:2], int),
     }
+    reference = "coordinate_descent"
 
     def check(self) -> None:
         """Refuse bad arguments, fill in those that are None, and keep the values."""
@@ -202,9 +187,10 @@ class WirelessPower(extend.SlottedProblem):
         weight = np.full(gain.shape, self.weights / self.weights.max())
         return np.stack([gain, weight], axis=-1)
 
-    def gain_in(self, seen: Array) -> Array:
-        """The gains that the observations show. The agents use this inverse of `observe`."""
-        return self.gain_scale * np.expm1(seen[..., 0].astype(float))
+    def read(self, seen: Array) -> tuple[Arrays, Arrays]:
+        """The state and the draws that the observations show. It is the inverse of `observe`."""
+        (level,) = self.observed(seen, "gain")
+        return {}, {"gain": self.gain_scale * np.expm1(level)}
 
     def terms(self, gain: Array) -> shares.Terms:
         """The parts of the weighted rates that do not depend on the shares of the slot."""
@@ -228,7 +214,3 @@ class WirelessPower(extend.SlottedProblem):
         sent = self.bandwidth * airtime / self.overhead * np.log1p(snr) / np.log(2)
         rate = np.where(offloads, sent, local_rate * np.cbrt(charging))
         return {}, {"objective": self.weights * rate, "rate": rate, "airtime": airtime}
-
-    def optimum(self, drawn: Arrays) -> Array:
-        """The objective of the best choice."""
-        return exact.solve(self, drawn["gain"])[1]

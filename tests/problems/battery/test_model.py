@@ -8,7 +8,8 @@ import pytest
 from scipy.optimize import brentq
 
 from meco_agents import Player, compare, make_agent
-from meco_env.problems.battery.model import Battery, nats_for
+from meco_env.problems.battery.model import nats_for
+from meco_env.problems.battery.problem import Battery
 
 ID = "MECO-Battery-v0"
 

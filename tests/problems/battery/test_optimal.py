@@ -9,7 +9,7 @@ import pytest
 from meco_agents import compare, make_agent
 from meco_env.problems.battery import optimal
 from meco_env.problems.battery.induction import Grid, grid_for, solve
-from meco_env.problems.battery.model import Battery
+from meco_env.problems.battery.problem import Battery
 
 from .test_model import ID, by_hand, model_with
 

@@ -8,7 +8,7 @@ import pytest
 
 from meco_agents import Task, benchmark, compare, make_agent, sweep, to_latex
 from meco_env import Replay
-from meco_env.problems.battery.model import Battery
+from meco_env.problems.battery.problem import Battery
 
 ID = "MECO-Battery-v0"
 # Each row is different, except for the night. The second user has a much larger panel.

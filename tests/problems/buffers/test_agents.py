@@ -10,7 +10,7 @@ from scipy.stats import poisson
 
 from meco_agents import compare, make_agent
 from meco_env.problems.buffers import planner
-from meco_env.problems.buffers.model import Buffers
+from meco_env.problems.buffers.problem import Buffers
 
 ENV = "MECO-Buffers-v0"
 

@@ -116,3 +116,14 @@ def test_the_baselines_are_near_the_authors_figures(name, stored):
 def test_a_bad_argument_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         gym.make(ENV, **options)
+
+
+@pytest.mark.parametrize("power", [[2, 0, 0], [2, 2, 0], [2, 2, 2]])
+def test_the_mmse_gain_keeps_its_digits_at_a_high_snr(power):
+    """At 100 dB, the gain of a user is its zero-forcing gain against those who transmit."""
+    env = gym.make("MECO-Buffers-v0", receiver="mmse", noise_power=2e-19).unwrapped
+    env.reset(seed=0)
+    channels = env.drawn["channel"][np.flatnonzero(power)]
+    expected = 1 / (2e-19 * np.linalg.inv(channels.conj() @ channels.T).diagonal().real)
+    info = env.step(np.column_stack([np.subtract(power, 1), np.zeros(3)]).ravel())[-1]
+    assert info["gain"][: len(channels)] == pytest.approx(expected, rel=1e-4)

@@ -1,11 +1,6 @@
 """The wireless-power model against its paper's data, CVXPY, enumeration and a plain loop."""
 
-import importlib.util
 import itertools
-import re
-import sys
-import textwrap
-from pathlib import Path
 
 import cvxpy as cp
 import gymnasium as gym
@@ -15,8 +10,7 @@ from scipy.io import savemat
 
 import meco_env
 from meco_agents import compare, make_agent
-from meco_env import extend
-from meco_env.problems.wireless_power import exact, model, search
+from meco_env.problems.wireless_power import search
 
 ID = "MECO-WirelessPower-v0"
 # The first slot of the authors' file for 10 users.
@@ -161,97 +155,3 @@ def test_recorded_gains_go_on_and_wrap_round(tmp_path):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         gym.make(ID, **options)
-
-
-@pytest.fixture
-def copy_with(tmp_path, monkeypatch):
-    """Register a copy of model.py as "Copy-v0", after replacing some texts in it."""
-
-    def register(*replacements):
-        text = Path(model.__file__).read_text(encoding="utf-8")
-        for old, new in [(ID, "Copy-v0"), ("WirelessPower", "Copy"), *replacements]:
-            assert old in text
-            text = text.replace(old, new)
-        (tmp_path / "copied.py").write_text(text, encoding="utf-8")
-        spec = importlib.util.spec_from_file_location("copied", tmp_path / "copied.py")
-        module = importlib.util.module_from_spec(spec)
-        monkeypatch.setitem(sys.modules, "copied", module)
-        spec.loader.exec_module(module)
-        extend.register(module.Copy)
-
-    yield register
-    del meco_env.inner.ENVS["Copy-v0"], gym.registry["Copy-v0"]
-
-
-@pytest.mark.parametrize("options", [{}, {"gains": [FIRST_ROW, FIRST_ROW[::-1]]}])
-def test_a_copy_behaves_like_the_original_and_is_checked_once(copy_with, monkeypatch, options):
-    copy_with()
-    calls, is_original = [], exact.is_original
-    monkeypatch.setattr(exact, "is_original", lambda *both: calls.append(1) or is_original(*both))
-    (copy, seen), (original, expected) = (
-        started(env_id, horizon=3, **options) for env_id in ("Copy-v0", ID)
-    )
-    for _ in range(3):
-        np.testing.assert_equal(seen, expected)
-        action = make_agent("optimal", copy).predict(seen)[0]
-        (seen, *rest), (expected, *expected_rest) = copy.step(action), original.step(action)
-        np.testing.assert_equal(rest, expected_rest)
-    assert len(calls) == 2  # once for each model
-
-
-CHANGE = ("np.log1p(snr) / np.log(2)", "np.log1p(snr / 2) / np.log(2)")
-
-
-def test_a_changed_copy_calls_nothing_optimal(copy_with):
-    copy_with(CHANGE)
-    env, seen = started("Copy-v0")
-    for call in (lambda: env.step([1] * 10), lambda: make_agent("optimal", env).predict(seen)):
-        with pytest.raises(ValueError, match='Copy differs.*reference = "coordinate_descent"'):
-            call()
-
-
-def test_a_changed_copy_works_after_the_fix(copy_with):
-    reference = 'terminates = True\n    reference = "coordinate_descent"'
-    copy_with(
-        CHANGE,
-        ('"optimal": lambda', '# "optimal": lambda'),
-        ("def optimum(", "def unused("),
-        ("terminates = True", reference),
-    )
-    ratio = compare("Copy-v0", slots=20).ratio
-    assert "optimal" not in ratio and ratio["coordinate_descent"] == 1 < ratio["local"]
-
-
-def test_the_manuals_optimum_fits_a_changed_copy(copy_with):
-    page = (Path(__file__).parents[3] / "docs" / "wireless_power.md").read_text(encoding="utf-8")
-    method = textwrap.indent(re.search(r"def optimum[^`]+", page)[0], "    ")
-    copy_with(
-        CHANGE,
-        ('"optimal": lambda', '# "optimal": lambda'),
-        ("    def optimum(", f"{method}\n    def unused("),
-    )
-    env, _ = started("Copy-v0", num_users=4)
-    tried = env.try_actions(list(itertools.product((0, 1), repeat=4)))
-    assert env.step([0] * 4)[-1]["optimum"] == pytest.approx(tried["objective"].max())
-
-
-def test_a_changed_subclass_needs_the_same_fix():
-    class Weaker(model.WirelessPower):
-        ids = {"Weaker-v0": extend.Entry("half the harvest", {})}
-
-        def local_rate_and_snr(self, gain):
-            return super().local_rate_and_snr(gain / 2)
-
-    try:
-        extend.register(Weaker)
-        with pytest.raises(ValueError, match="Weaker differs.*optimum = None"):
-            started("Weaker-v0")[0].step([1] * 10)
-
-        class Weaker(Weaker):
-            optimum, reference = None, "coordinate_descent"
-            policies = {"coordinate_descent": model.coordinate_descent}
-
-        extend.register(Weaker)
-        assert "optimum" not in started("Weaker-v0")[0].step([1] * 10)[-1]
-    finally:
-        del meco_env.inner.ENVS["Weaker-v0"], gym.registry["Weaker-v0"]

@@ -10,6 +10,7 @@ import numpy as np
 from ...._checks import Array
 from ..layout import Layout, box_of, by_name
 from .model import Arrays, SlottedProblem
+from .size import require_room
 
 # The slots in each call of `draw`. This decides what a seed gives, so it must never change.
 DRAWN_SLOTS = 64
@@ -114,24 +115,40 @@ class CheckedModel:
             found = _first(values, ~is_amount)
             raise self._error(method, f"must return {what} finite and not negative, got {found}")
 
+    def _block(self, rng: np.random.Generator, last: Arrays | None, like: Any) -> dict[str, Array]:
+        """One episode's next draws. `like` is a slot with the keys and shapes that they need."""
+        returned = self._call("draw", rng=rng, slots=DRAWN_SLOTS, last=last)
+        block = self._arrays("draw", "the draws", returned)
+        if not block:
+            raise self._error("draw", "returned no array; it needs at least one")
+        self._require_keys("draw", block, like or block)
+        for key, values in block.items():
+            if values.shape[:1] != (DRAWN_SLOTS,):
+                needed = f"a first axis of slots = {DRAWN_SLOTS}"
+                raise self._shape_error("draw", repr(key), values, needed)
+            if like and values.shape[1:] != like[key].shape:
+                raise self._shape_error("draw", repr(key), values, "the same in every call")
+        return block
+
+    def _require_room(self, block: Arrays, episodes: int) -> None:
+        size = sum(values.nbytes for values in block.values())
+        require_room(f"the draws of {type(self._model).__name__}", size, episodes)
+
+    def require_room_for_draws(self, episodes: int) -> None:
+        """Raise ValueError if the draws of this many episodes are too large. It draws only one."""
+        self._require_room(self._block(np.random.default_rng(0), None, None), episodes)
+
     def draw(self, rngs: list[np.random.Generator], lasts: list[Any]) -> dict[str, Array]:
         """The next block of each episode, as arrays shaped (`DRAWN_SLOTS`, episodes, ...)."""
-        blocks: list[dict[str, Array]] = []
-        for rng, last in zip(rngs, lasts, strict=True):
-            returned = self._call("draw", rng=rng, slots=DRAWN_SLOTS, last=last)
-            block = self._arrays("draw", "the draws", returned)
-            if not block:
-                raise self._error("draw", "returned no array; it needs at least one")
-            self._require_keys("draw", block, blocks[0] if blocks else last or block)
-            for key, values in block.items():
-                if values.shape[:1] != (DRAWN_SLOTS,):
-                    needed = f"a first axis of slots = {DRAWN_SLOTS}"
-                    raise self._shape_error("draw", repr(key), values, needed)
-                earlier = blocks[0][key][0] if blocks else last[key] if last else values[0]
-                if values.shape[1:] != earlier.shape:
-                    raise self._shape_error("draw", repr(key), values, "the same in every call")
-            blocks.append(block)
-        drawn = {key: np.stack([block[key] for block in blocks], axis=1) for key in blocks[0]}
+        first = self._block(rngs[0], lasts[0], lasts[0])
+        self._require_room(first, len(rngs))
+        like = {key: values[0] for key, values in first.items()}
+        drawn = {key: values[:, None].repeat(len(rngs), axis=1) for key, values in first.items()}
+        for episode in range(1, len(rngs)):
+            for key, values in self._block(rngs[episode], lasts[episode], like).items():
+                dtype = np.promote_types(drawn[key].dtype, values.dtype)  # no float is cut to int
+                drawn[key] = drawn[key].astype(dtype, copy=False)
+                drawn[key][:, episode] = values
         for key, values in drawn.items():
             self._refuse_nan("draw", repr(key), values)
             values.setflags(write=False)  # once here, and not again in each slot

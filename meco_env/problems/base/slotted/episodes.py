@@ -155,7 +155,10 @@ class ModelEpisodes(Episodes):
 
     def averaged(self, step: Step) -> dict[str, Array]:
         keys = [key for key in self.played if key not in ("objective", "reward")]
-        return {self._problem.mean_column(key): self.played[key] for key in keys}
+        columns = {self._problem.mean_column(key): self.played[key] for key in keys}
+        if self._problem.model.drops_tasks and "dropped" in keys:
+            columns["dropped"] = self.played["dropped"]
+        return columns
 
     def draws(self) -> dict[str, Array]:
         return self.drawn

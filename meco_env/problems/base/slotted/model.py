@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._checks import Array, as_numbers
 from ....scenarios.distributions import Replay, from_json
-from ..layout import Feature
+from ..layout import Feature, by_name
 from ..objective import Objective
 from ..problem import Entry
 
@@ -50,6 +50,8 @@ class SlottedProblem(ABC):
         refused_policies: why a policy is not valid for these arguments, by its name. `check` may
             set it. Such a policy is no default agent, and asking for it is an error.
         terminates: whether nothing counts after the last slot. By default an episode is truncated.
+        drops_tasks: whether the result `dropped` is 1 for a dropped task, 0 for a served one, and
+            NaN without a task. Tables and figures then show its mean as the share `dropped`.
         typical_objective: the objective per slot at which the default reward is 0. It may be a
             property. With None, it is the reference's mean in 20 episodes from seed 0.
         labels: for figures and tables, the words and the unit of arguments and results, as in
@@ -99,6 +101,7 @@ class SlottedProblem(ABC):
     reference: str | None = None
     refused_policies: Mapping[str, str] = {}
     terminates: bool = False
+    drops_tasks: bool = False
     typical_objective: Any = None
     labels: ClassVar[Mapping[str, tuple[str, str]]] = {}
 
@@ -169,6 +172,30 @@ class SlottedProblem(ABC):
             )
         self.arguments |= {name: given, "num_users": table.shape[1]}
         return table
+
+    def observed(self, seen: Array, *names: str) -> list[Array]:
+        """Take features out of observations by name, so that a subclass may add others.
+
+        Args:
+            seen: the observations that a policy gets, shaped (episodes, users, features).
+            *names: names in `observations`.
+
+        Returns:
+            The values of each name, as float64 shaped (episodes, users). A feature whose `size` is
+            above 1 has a third axis.
+
+        Raises:
+            ValueError: if `observations` lacks one of the names.
+        """
+        values = by_name(self.observations, seen.astype(np.float64))
+        for name in names:
+            if name not in values:
+                raise ValueError(
+                    f"an agent of {type(self).__name__} reads the observation {name!r}; keep that "
+                    "Feature in observations, or set policies and reference to agents of your own"
+                )
+        chosen = [values[name] for name in names]
+        return [each[..., 0] if each.shape[-1] == 1 else each for each in chosen]
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, slots: int, last: Arrays | None) -> Arrays:

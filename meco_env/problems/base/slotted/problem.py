@@ -17,11 +17,13 @@ from ..wording import Wording
 from .checked import DRAWN_SLOTS, CheckedModel
 from .episodes import ModelEpisodes
 from .model import SlottedProblem
+from .size import peak_bytes, require_room
 
 _MAX_HORIZON = 10**12
 # The default `typical_objective` is a mean over this many episodes, and over at most their first
 # slots, so that the first step of a very long episode does not take hours.
 _TYPICAL_EPISODES, _TYPICAL_SLOTS = 20, 10_000
+_MEASURED_EPISODES = 16  # The step of a larger batch is first measured on this many.
 # Gymnasium or the env itself takes these arguments.
 _TAKEN_ARGUMENTS = ("reward", "render_mode", "num_envs", "max_episode_steps", "autoreset_mode")
 
@@ -80,7 +82,13 @@ class ModelProblem(Problem):
         self.given = {name: defaults[name] for name in first_id.defaults} | options
 
         self.model = self.model_class(arguments)
-        self.model.check()
+        try:
+            self.model.check()
+        except KeyError as error:
+            if advice := _how_to_add(self.model_class):
+                name = self.model_class.__name__
+                raise TypeError(f"{name}.defaults must have {error}{advice}") from error
+            raise
         users = count("num_users", self.model.arguments["num_users"], MAX_USERS)
         self.refused_policies = self.model.refused_policies
         if not self.has_optimum and self.model.reference != self.scoring.agent:
@@ -132,6 +140,17 @@ class ModelProblem(Problem):
     def check_size(self, num_envs: int) -> None:
         values = DRAWN_SLOTS * num_envs * self.layout.users
         count(f"{DRAWN_SLOTS} slots · num_envs · num_users", values, MAX_VALUES)
+        self.checked.require_room_for_draws(num_envs)
+        if num_envs > _MEASURED_EPISODES:
+            # The first step may fill caches. The difference leaves out what no episode adds to.
+            _, one, many = map(self._step_bytes, (1, 1, _MEASURED_EPISODES))
+            each = (many - one) / (_MEASURED_EPISODES - 1)
+            require_room(f"a step of {self.model_class.__name__}", each, num_envs)
+
+    def _step_bytes(self, count: int) -> int:
+        """The memory that the state, the observations and a step of this many episodes need."""
+        episodes = self.start([np.random.default_rng(0)], copies=count)
+        return peak_bytes(lambda: (episodes.observe(), episodes.sample_info()))
 
     def scenario_key(self) -> Any:
         return repr(self.model.arguments)
@@ -196,6 +215,14 @@ def _scoring(model_class: type[SlottedProblem]) -> Scoring:
     )
 
 
+def _how_to_add(model_class: type[SlottedProblem]) -> str:
+    """Advice for a subclass whose `defaults` lost arguments of its base class, or else ""."""
+    for base in model_class.__mro__[1:]:
+        if vars(base).get("defaults", {}).keys() - model_class.defaults.keys():
+            return f"; to add an argument, write defaults = {base.__name__}.defaults | {{...}}"
+    return ""
+
+
 def _check_members(model_class: type[SlottedProblem]) -> None:
     name = model_class.__name__
     required = ("name", "ids", "defaults", "objective", "observations", "actions")
@@ -206,7 +233,7 @@ def _check_members(model_class: type[SlottedProblem]) -> None:
     defaults = model_class.defaults
     for argument in ("num_users", "horizon"):
         if argument not in defaults:
-            raise TypeError(f"{name}.defaults must have {argument!r}")
+            raise TypeError(f"{name}.defaults must have {argument!r}{_how_to_add(model_class)}")
     for argument in defaults:
         if argument in _TAKEN_ARGUMENTS or not str(argument).isidentifier():
             raise ValueError(f"{name}.defaults cannot have {argument!r}; give it another name")
