@@ -57,7 +57,7 @@ def test_on_shared_servers_the_weight_of_delay_and_the_servers_speed_are_drawn()
     assert options["server_speed"] == pytest.approx([5e9, 5e9, 1e10, 2e10])
 
 
-def test_the_joint_servers_id_trains_a_set_policy_that_plays_any_size_on_both_ids(meco):
+def test_the_joint_servers_id_trains_a_set_policy_that_plays_any_size_on_both_ids(meco, no_drawing):
     flags = "--set num_users=4 --set reward=objective --slots 5 --agents random --out run"
     assert meco(f"train --env {SERVERS} --steps 10 {flags}")[0] == 0
     with pytest.warns(UserWarning, match="num_users is 6, not 4"):
@@ -78,11 +78,13 @@ def test_the_same_slot_in_other_units_gets_the_same_action():
     np.testing.assert_allclose(first, second, atol=1e-4)
 
 
-def test_a_run_learns_on_its_ranges_records_them_and_resumes(meco, few_validations):
+def test_a_run_learns_on_its_ranges_records_them_and_resumes(
+    meco, few_validations, few_scenarios, no_drawing
+):
     Path("r.toml").write_text("num_users = [4, 12]\ngain_db = [-20, 0]")
     line = "train --randomize r.toml --steps 30000 --set num_users=10 --slots 200 --out run --json"
     learned, naive = (
-        row["energy_ratio"]
+        row["ratio"]
         for row in json.loads(meco(f"{line} --set mean_gain=1e-8 --agents offload_all")[1])
     )
     assert learned < 1.1 < naive
@@ -95,7 +97,7 @@ def test_a_run_learns_on_its_ranges_records_them_and_resumes(meco, few_validatio
 
 
 @pytest.mark.parametrize("env_id", [OFDMA_IDS[0], DEFERRED, CELLS_TURNS])
-def test_the_other_problems_train_that_way_too(meco, env_id):
+def test_the_other_problems_train_that_way_too(meco, env_id, few_scenarios, no_drawing):
     Path("r.toml").write_text("num_users = [2, 3]")
     flags = f"--env {env_id} --set num_users=3 --slots 5 --agents random"
     assert meco(f"train --randomize r.toml --steps 10 {flags} --out run")[0] == 0

@@ -58,11 +58,9 @@ def test_learning_with_default_ppo_raises_the_reward():
 def test_learning_with_the_set_policy_gives_a_model_for_any_size(tmp_path):
     env = make_sb3_vec_env(TDMA, 64, seed=0, **ENFORCE)
     model = PPO(SetPolicy, env, 3e-3, n_steps=8, batch_size=256, n_epochs=2, gamma=0, seed=0)
-    before = compare(TDMA, model, 200, env_kwargs=ENFORCE).energy_ratio.item()
+    before = compare(TDMA, model, 200, env_kwargs=ENFORCE).ratio.item()
     model.learn(30_000).save(tmp_path / "model")
-    after = compare(
-        gym.make(TDMA, **ENFORCE), PPO.load(tmp_path / "model"), 200
-    ).energy_ratio.item()
+    after = compare(gym.make(TDMA, **ENFORCE), PPO.load(tmp_path / "model"), 200).ratio.item()
     assert after < 1.3 < 1.5 < before
     assert evaluate_policy(model, env, 64)[0] == pytest.approx(-100 * np.log(after), rel=0.2)
 
@@ -91,7 +89,7 @@ def test_the_set_policy_refuses_stacked_frames():
 def test_untuned_ppo_learns_in_turns():
     model = PPO("MlpPolicy", gym.make(TURNS), seed=0).learn(6_000)
     table = compare(TURNS, [model, "offload_all"], 200)
-    assert table.energy_ratio.iloc[0] < 1.06 and table.energy_ratio.iloc[1] > 1.2
+    assert table.ratio.iloc[0] < 1.06 and table.ratio.iloc[1] > 1.2
 
 
 def test_the_vec_env_answers_as_sb3s_own_and_records_at_the_envs_rate(tmp_path):

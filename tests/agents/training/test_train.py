@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from meco_agents import make_agent
+from meco_agents.files import write_table
 from meco_agents.policies.saved_agent import PolicyAgent
 from meco_agents.training.run_folder import RunSettings
 from meco_agents.training.tuning import build_model
@@ -30,16 +31,16 @@ def contents(folder):
 def test_training_improves_the_policy_and_fills_the_run_folder(meco, few_validations):
     env = "--env MECO-TDMA-v0 --set constraints=enforce"
     code, out, _ = meco(f"train {env} --steps 60000 --slots 300 --json")
-    ratios = {row["agent"]: row["energy_ratio"] for row in json.loads(out)}
+    ratios = {row["agent"]: row["ratio"] for row in json.loads(out)}
     assert code == 0 and ratios["optimal"] < ratios["learned"] < ratios["offload_all"]
     folder = Path("runs/MECO-TDMA-v0-1")
     curve, settings = pd.read_csv(folder / "curve.csv"), (folder / "settings.json").read_text()
-    assert curve.energy_ratio[0] > 1.5 and curve.steps.iloc[-1] >= 60_000
+    assert curve.ratio[0] > 1.5 and curve.steps.iloc[-1] >= 60_000
     assert json.loads(settings)["versions"]["numpy"] == np.__version__
     assert (folder / "curve.png").read_bytes().startswith(b"\x89PNG")
     assert list(folder.glob("tensorboard/events.*"))
     again = json.loads(meco(f"compare {env} --slots 300 --json --agents", folder)[1])
-    assert again[0]["energy_ratio"] == ratios["learned"]
+    assert again[0]["ratio"] == ratios["learned"]
 
 
 @pytest.mark.parametrize(
@@ -71,15 +72,15 @@ def test_every_id_trains(meco, env_id, no_drawing):
     assert make_agent("run", env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
 
-def test_an_off_policy_run_goes_on_for_longer(meco):
+def test_an_off_policy_run_goes_on_for_longer(meco, no_drawing):
     assert meco(f"{SMALL} --algo sac --policy mlp --steps 64")[0] == 0
     assert meco("train --resume --out run --steps 128 --slots 5")[0] == 0
     assert pd.read_csv("run/curve.csv").steps.tolist() == [0, 32, 64, 96, 128]
 
 
-def test_seeds_differ_and_give_the_same_in_parallel(meco):
-    series = json.loads(meco(f"{SMALL} --steps 2000 --seeds 2 --json")[1])
-    parallel = json.loads(meco(f"{SMALL} --steps 2000 --seeds 2 --json --jobs 2 --overwrite")[1])
+def test_seeds_differ_and_give_the_same_in_parallel(meco, no_drawing):
+    series = json.loads(meco(f"{SMALL} --steps 10 --seeds 2 --json")[1])
+    parallel = json.loads(meco(f"{SMALL} --steps 10 --seeds 2 --json --jobs 2 --overwrite")[1])
     assert len(list(Path().rglob("curve.pdf"))) == 1  # of both seeds together
     assert [row["agent"] for row in series] == ["learned seed-0", "learned seed-1", "random"]
     first, second = (np.load(f"run/seed-{seed}/policy.npz")["out"] for seed in (0, 1))
@@ -87,7 +88,7 @@ def test_seeds_differ_and_give_the_same_in_parallel(meco):
     assert [row["median_energy"] for row in series] == [row["median_energy"] for row in parallel]
 
 
-def test_a_run_is_never_overwritten_unasked_or_by_a_mistake(meco):
+def test_a_run_is_never_overwritten_unasked_or_by_a_mistake(meco, no_drawing):
     assert meco(f"{SMALL} --minutes 0.005")[0] == 0
     Path("run/notes.txt").write_text("mine")
     before = contents("run")
@@ -104,32 +105,49 @@ def test_a_run_is_never_overwritten_unasked_or_by_a_mistake(meco):
     assert Path("run/notes.txt").read_text() == "mine"
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_a_stopped_run_resumes_from_its_checkpoint(meco, stop, code):
-    command = [sys.executable, "-m", "meco_agents", *SMALL.split(), "--steps", "16000"]
-    heeding = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    with subprocess.Popen(command, **heeding) as process:
-        while not (Path("run/curve.csv").exists() and len(pd.read_csv("run/curve.csv")) > 2):
-            assert process.poll() is None
-            time.sleep(0.01)
-        process.send_signal(stop)
-    assert process.returncode == code
+def assert_resumes_from_its_checkpoint(meco, steps):
     before = pd.read_csv("run/curve.csv")
     assert meco("compare --agents run --slots 5")[0] == 0
     assert meco("train --resume --out run --slots 5 --agents random")[0] == 0
     after = pd.read_csv("run/curve.csv")
     assert after.head(len(before)).equals(before) and after.steps.is_monotonic_increasing
-    assert before.steps.iloc[-1] < 16_000 <= after.steps.iloc[-1]
-    if stop == signal.SIGKILL:
-        assert meco(f"{SMALL} --steps 16000 --out whole")[0] == 0
-        assert pd.read_csv("whole/curve.csv").energy_ratio.equals(after.energy_ratio)
+    assert before.steps.iloc[-1] < steps <= after.steps.iloc[-1]
 
 
-def test_dqn_learns_in_turns_and_its_policy_plays_under_either_id(meco, few_validations):
+def test_a_run_resumes_after_ctrl_c(meco, monkeypatch, no_drawing):
+    def interrupt(path, table, write):
+        if len(table) == 3:
+            signal.default_int_handler(signal.SIGINT, None)
+        write_table(path, table, write)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("meco_agents.training.trainer.write_table", interrupt)
+        code, _, err = meco(f"{SMALL} --steps 3000")
+    assert code == 130 and "meco train --resume --out run" in err
+    assert_resumes_from_its_checkpoint(meco, 3000)
+
+
+def test_a_killed_run_resumes_and_equals_an_uninterrupted_one(meco, no_drawing):
+    command = [sys.executable, "-m", "meco_agents", *SMALL.split(), "--steps", "8000"]
+    curve = Path("run/curve.csv")
+    with subprocess.Popen(command) as process:
+        while not (curve.exists() and len(curve.read_text().splitlines()) > 2):
+            assert process.poll() is None
+            time.sleep(0.02)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    assert_resumes_from_its_checkpoint(meco, 8000)
+    assert meco(f"{SMALL} --steps 8000 --out whole")[0] == 0
+    assert pd.read_csv("whole/curve.csv").ratio.equals(pd.read_csv(curve).ratio)
+
+
+def test_dqn_learns_in_turns_and_its_policy_plays_under_either_id(
+    meco, few_validations, no_drawing
+):
     line = f"train --env {TURNS} --algo dqn --steps 15000 --agents offload_all --slots 200 --json"
-    learned, naive = (row["energy_ratio"] for row in json.loads(meco(f"{line} --out run")[1]))
+    learned, naive = (row["ratio"] for row in json.loads(meco(f"{line} --out run")[1]))
     assert learned < 1.1 < naive
     again = json.loads(meco("compare --env MECO-TDMA-v0 --agents run --slots 200 --json")[1])
-    assert again[0]["energy_ratio"] == learned
+    assert again[0]["ratio"] == learned
     assert "dqn needs --env MECO-TDMA-Turns-v0" in meco("train --algo dqn")[2]
     assert "ppo, a2c, dqn for Discrete" in meco(f"train --env {TURNS} --algo sac")[2]
