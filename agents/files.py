@@ -19,13 +19,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from meco_env.inner import Array
+from meco_env.inner import Array, Objective
 
 from .in_use import LONG_WAIT, SHORT_WAIT, FileInUseError, when_free
 from .messages import say
 
 Writer = Callable[[Path, bytes], None]
-TABLE_FORMAT = 1
+TABLE_FORMAT = 2
 _MAX_ARCHIVE_BYTES = 2**30
 # The name of a file that is still being written: a dot, 32 hexadecimal digits and ".partial".
 _PARTIAL_PATTERN = "." + "[0-9a-f]" * 32 + ".partial"
@@ -248,6 +248,17 @@ def check_format(path: Path, about: Any, kind: str, version: int) -> None:
             f"{path} has format version {about.get('format_version')!r}, and this release reads "
             f"up to version {version}; upgrade meco-env"
         )
+
+
+def with_ratio_renamed(rows: list[dict[str, Any]], objective: Objective) -> list[dict[str, Any]]:
+    """Migrate the rows of a sweep's point or a checkpoint's curve from format version 1.
+
+    That version names the ratio as a step's `info` does, such as "energy_ratio".
+    """
+    return [
+        {"ratio" if name == objective.ratio_key else name: value for name, value in row.items()}
+        for row in rows
+    ]
 
 
 def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -77,7 +77,7 @@ def print_defaults() -> None:
         if "num_cells" not in entry.options:
             table = _compare(env_id, None, 10_000, {})
             print(env_id)
-            print(table[[entry.problem.objective.ratio_key, "ratio_low", "ratio_high", "feasible"]])
+            print(table[["ratio", "ratio_low", "ratio_high", "feasible"]])
 
 
 def print_tables() -> None:
@@ -85,7 +85,7 @@ def print_tables() -> None:
     for env_id, other_agent, slots, scenarios in TABLES:
         for options in scenarios:
             table = _compare(env_id, ["pretrained", other_agent], slots, options)
-            pretrained, other = table[ENVS[env_id].problem.objective.ratio_key]
+            pretrained, other = table.ratio
             name = ", ".join(f"{key}={str(value)[:12]}" for key, value in options.items())
             row = f"| {env_id} | {name} | {pretrained:.4f} | {other_agent} {other:.4f} |"
             print(row, flush=True)
@@ -102,7 +102,7 @@ def _play_random_scenarios(count: int) -> tuple[list[dict[str, float]], list[flo
         if "weights" not in options:  # This is the default scenario, which is sometimes drawn.
             continue
         scenarios.append(quantities(simulator_for(env_id, options).problem))
-        ratios.append(compare(env_id, "pretrained", 200, SEED, options).energy_ratio.item())
+        ratios.append(compare(env_id, "pretrained", 200, SEED, options).ratio.item())
     return scenarios, ratios
 
 

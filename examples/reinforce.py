@@ -43,4 +43,4 @@ def train(updates: int = 150) -> torch.nn.Module:
 
 if __name__ == "__main__":
     agents = {"reinforce": Player(train(), gym.make(ENV_ID)), "offload_all": "offload_all"}
-    print(compare(ENV_ID, agents)[["energy_ratio", "feasible"]])
+    print(compare(ENV_ID, agents)[["ratio", "feasible"]])

@@ -77,4 +77,4 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     with ray_session(arguments.address):
         result = train_and_compare(arguments.iterations, arguments.runners)
-    print(result[["energy_ratio", "ratio_low", "ratio_high", "feasible"]].round(4))
+    print(result[["ratio", "ratio_low", "ratio_high", "feasible"]].round(4))

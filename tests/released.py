@@ -11,6 +11,14 @@ import pandas as pd
 _FIRST_BLOCK = 18  # slots; after it, the tasks that a release drew again shifted its draws
 
 
+def read_table(path, **options):
+    """A released CSV table, with its ratio under the one name that tables have."""
+    table = pd.read_csv(path, **options)
+    if "energy_ratio" in table:
+        table = table.drop(columns="ratio", errors="ignore")
+    return table.rename(columns={"energy_ratio": "ratio"})
+
+
 def assert_same_where_nothing_drops(steps, released_rewards):
     """In a scenario with infeasible slots, the first slots that are feasible keep their rewards."""
     same, rewards, slots = 0, [], 0
@@ -54,13 +62,13 @@ def assert_measures_a_sweep_again(meco, release, command):
     )
     for point in (release / "sweep/points").iterdir():
         assert Path("sweep/points", point.name).read_bytes() == point.read_bytes()
-    return pd.read_csv("sweep/sweep.csv"), pd.read_csv(release / "sweep/sweep.csv")
+    return pd.read_csv("sweep/sweep.csv"), read_table(release / "sweep/sweep.csv")
 
 
 def assert_resumes(meco, folder, agent):
     """A copy of a run's folder trains on, and keeps its curve so far."""
     shutil.copytree(folder, "run")
-    curve = pd.read_csv("run/curve.csv")
+    curve = read_table("run/curve.csv").assign(format_version=2)
     steps = int(curve.steps.iloc[-1]) + 500
     assert meco(f"train --resume --out run --steps {steps} --slots 5 --agents {agent}")[0] == 0
     longer = pd.read_csv("run/curve.csv")

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 
@@ -15,7 +14,9 @@ from tests.released import (
     assert_keeps_the_estimates,
     assert_makes_its_env,
     assert_measures_a_sweep_again,
+    assert_resumes,
     assert_same_where_nothing_drops,
+    read_table,
 )
 from tests.stored import record
 
@@ -55,14 +56,13 @@ def test_an_id_keeps_its_draws_observations_and_rewards(env_id):
 
 def test_a_version_1_run_opens_plays_as_it_did_and_resumes(meco):
     shutil.copytree(STORED / "run-v1", "run")
-    then = pd.read_csv("run/compare.csv")
+    then = read_table("run/compare.csv")
     now = json.loads(
         meco("compare --env MECO-TDMA-v0 --set num_users=3 --agents run --slots 20 --json")[1]
     )
-    assert now[0]["energy_ratio"] == pytest.approx(then.energy_ratio[0], rel=1e-4)
-    curve = pd.read_csv("run/curve.csv")
-    assert meco("train --resume --out run --steps 3000 --slots 5 --agents random")[0] == 0
-    pd.testing.assert_frame_equal(pd.read_csv("run/curve.csv").head(len(curve)), curve)
+    assert now[0]["ratio"] == pytest.approx(then.ratio[0], rel=1e-4)
+    shutil.rmtree("run")
+    assert_resumes(meco, STORED / "run-v1", "random")
 
 
 @pytest.mark.parametrize("index", WITH_DROPS)
@@ -87,32 +87,26 @@ def test_every_face_plays_the_released_episodes(index):
 @pytest.mark.parametrize("env_id", RELEASED_IDS)
 @pytest.mark.usefixtures("released_episodes")
 def test_compare_gives_the_released_table(env_id):
-    then = pd.read_csv(RELEASE / "compare.csv", index_col=["env", "agent"]).loc[env_id]
+    then = read_table(RELEASE / "compare.csv", index_col=["env", "agent"]).loc[env_id]
     shipped = RELEASE / "pretrained" / f"{SHIPPED_THEN[env_id]}.npz"
     now = record.table(
         env_id, {name: shipped if name == "pretrained" else name for name in then.index}
     )
     assert list(record.table(env_id).index) == list(then.index)
     if "lookahead" in then.index:  # it was corrected
-        assert now.energy_ratio["lookahead"] < then.energy_ratio["lookahead"]
+        assert now.ratio["lookahead"] < then.ratio["lookahead"]
         now, then = now.drop("lookahead"), then.drop("lookahead")
-    assert now.pop("ratio").equals(now.energy_ratio)
     if env_id in CAPPED_IDS:  # the slots differ, but a ratio depends little on them
         assert "dropped" in now
-        best = then.energy_ratio[then.feasible == 1].idxmin()
-        assert now.energy_ratio[best] == pytest.approx(then.energy_ratio[best], abs=1e-3)
+        best = then.ratio[then.feasible == 1].idxmin()
+        assert now.ratio[best] == pytest.approx(then.ratio[best], abs=1e-3)
     else:
         assert_keeps_the_estimates(now, then)
 
 
 @pytest.mark.parametrize("name", record.RUNS)
 def test_a_released_run_resumes(meco, name):
-    shutil.copytree(RELEASE / name, "run")
-    curve = pd.read_csv("run/curve.csv")
-    assert meco("train --resume --out run --steps 3000 --slots 5 --agents random")[0] == 0
-    longer = pd.read_csv("run/curve.csv")
-    pd.testing.assert_frame_equal(longer.head(len(curve)), curve)
-    assert longer.steps.iloc[-1] >= 3000
+    assert_resumes(meco, RELEASE / name, "random")
 
 
 def test_a_released_sweep_is_measured_again(meco):

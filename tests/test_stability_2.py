@@ -15,6 +15,7 @@ from tests.released import (
     assert_measures_a_sweep_again,
     assert_resumes,
     assert_same_where_nothing_drops,
+    read_table,
 )
 from tests.stored import record_2 as record
 
@@ -43,7 +44,7 @@ def test_the_single_and_vector_envs_play_the_released_episodes(index):
 @pytest.mark.parametrize("name", record.TABLES)
 @pytest.mark.usefixtures("released_episodes")
 def test_compare_gives_the_released_table(name):
-    then = pd.read_csv(RELEASE / "compare.csv", index_col=["table", "agent"]).loc[name]
+    then = read_table(RELEASE / "compare.csv", index_col=["table", "agent"]).loc[name]
     # Under the power limit, the same tasks are dropped, but their energy counts.
     corrected = then.filter(regex="energy|ratio") if name == "power-limit" else ()
     assert_keeps_the_estimates(record.table(name), then, corrected)
@@ -51,7 +52,7 @@ def test_compare_gives_the_released_table(name):
 
 @pytest.mark.usefixtures("released_episodes")
 def test_players_models_and_saved_policies_play_as_they_did():
-    then = pd.read_csv(RELEASE / "players.csv", index_col="agent")
+    then = read_table(RELEASE / "players.csv", index_col="agent")
     assert_keeps_the_estimates(record.player_table(RELEASE), then)
 
 

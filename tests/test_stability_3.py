@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from tests.released import (
@@ -13,6 +12,7 @@ from tests.released import (
     assert_makes_its_env,
     assert_measures_a_sweep_again,
     assert_resumes,
+    read_table,
 )
 from tests.stored import record_3 as record
 
@@ -23,13 +23,14 @@ QUEUES_NOTE = re.compile("Mean latency")
 
 
 def released(name):
-    return pd.read_csv(RELEASE / "tables" / f"{name}.csv")
+    return read_table(RELEASE / "tables" / f"{name}.csv")
 
 
 def assert_is_the_released_table(now, name):
     # In Queues, the latency counts the dropped tasks, and the heading's note says so.
     in_queues = QUEUES_NOTE.search(HEADINGS[name])
     heading = HEADINGS[name][: in_queues.start()] if in_queues else HEADINGS[name]
+    heading = heading.replace("episodes of 1 slot", "independent slots")
     assert now.attrs["heading"].startswith(heading)
     corrected = ["mean_latency"] if in_queues else []
     assert_keeps_the_estimates(now.reset_index(), released(name), corrected)

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 
-from meco_agents import compare
+from meco_agents import compare, to_latex
 from meco_agents.policies.saved import load_policy
 from meco_agents.training.run_folder import read_run
 from tests.released import assert_makes_its_env, assert_resumes
@@ -76,3 +77,12 @@ def test_a_released_mlp_policy_acts_as_it_did_and_learns_on():
     then = json.loads((RELEASE / "mlp-policy.json").read_text())
     assert record_4_mlp.first_action(model) == pytest.approx(then, abs=1e-5)
     assert model.learn(64).num_timesteps == 64
+
+
+@pytest.mark.parametrize("name", ["sweep-bandwidth/sweep.csv", "../release-1/compare.csv"])
+def test_a_released_table_is_typeset_with_its_ratio_once(name):
+    table = pd.read_csv(RELEASE / name)
+    latex = to_latex(table)
+    ratio = table.energy_ratio[table.feasible == 1].max()
+    assert latex.count("Energy ratio") == latex.count(r"\caption") and "Ratio" not in latex
+    assert (f"{ratio:.3f}" if ratio < 10 else f"{ratio:.1f}") in latex

@@ -88,7 +88,12 @@ def compare_agents(
     seed: flags.Seed = 0,
     out: flags.OutFile = None,
     per_slot: Annotated[
-        bool, Option("--per-slot", help="Give --out and --json a row for each agent and slot.")
+        bool,
+        Option(
+            "--per-slot",
+            help="Give --out and --json a row for each agent and slot. Where an action affects "
+            "later slots, a row is a whole episode.",
+        ),
     ] = False,
     plot: flags.Plot = None,
     as_json: flags.Json = False,
@@ -113,10 +118,12 @@ def compare_agents(
 
         _save_figure(distribution_figure(by_slot, table), plot)
     if as_json:
-        say(table.attrs["heading"])
+        say(records.attrs["heading"])
         print_json(records)
     else:
         print_comparison(table)
+        if out and per_slot:
+            say(f"{out} has a row for each agent and {trial.problem.scoring.period}")
 
 
 def explain_agent(

@@ -7,11 +7,11 @@ from typer import Option
 
 from meco_env.inner import known_id, style
 
-from ..evaluation.quantities import scoring_of
+from ..evaluation.quantities import scoring_of, sweep_subject
 from ..experiments.backends import Backend
 from ..experiments.calls import Store
 from ..experiments.latex import to_latex
-from ..experiments.paper import paper_sweeps
+from ..experiments.paper import FIGURES, figures_named, paper_sweeps
 from ..experiments.run_sweeps import run_sweeps
 from ..experiments.sweep import Sweep
 from ..experiments.sweep_result import SweepResult, save_sweeps
@@ -76,7 +76,7 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
         value = f"{row[key]:g}" if isinstance(row[key], float) else str(row[key])
         if row["status"] == "ok":
             mean = format_quantity(row[objective.key], objective.unit)
-            ratio = style.as_ratio(row[objective.ratio_key])
+            ratio = style.as_ratio(row["ratio"])
             feasible = style.as_percent(row["feasible"])
             cells = [mean, ratio, feasible, *mean_cells(table, row)]
             if "seeds" in table:
@@ -94,7 +94,8 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
     notes = [*episode_notes(table), *dropped_notes(table, key), *bound_notes(table)]
     notes += [*seed_notes(table), *no_ratio_notes(table), *violation_notes(table)]
     notes += [*warning_notes(table), ""]
-    print_table(f"{plan.env_id}: geometric means for each value of {key}", columns, rows, notes)
+    title = f"{sweep_subject(table)}: geometric means for each value of {key}"
+    print_table(title, columns, rows, notes)
 
 
 def _run_and_report(
@@ -131,7 +132,11 @@ def _run_and_report(
             for (name, plan), table in zip(plans.items(), tables, strict=True)
         }
         save_sweeps(results, store.folder)
-        say(f"wrote {', '.join(plans)} as .csv, .tex, .png and .pdf in {out}")
+        names = [
+            f"{name} (Fig. {plan.paper_figure})" if plan.paper_figure else name
+            for name, plan in plans.items()
+        ]
+        say(f"wrote {', '.join(names)} as .csv, .tex, .png and .pdf in {out}")
     else:
         files = ResultFiles(out.parent)
         files.add(out, "\n".join(map(to_latex, tables)).encode())
@@ -179,6 +184,10 @@ def sweep(
 
 
 def reproduce(
+    figure: Annotated[
+        list[str] | None,
+        Option(metavar="N", help="Make only these figures, such as 4a, 5 or 3,4b. Default: all."),
+    ] = None,
     slots: flags.Slots = 1000,
     seed: flags.Seed = 0,
     out: flags.OutFolder = Path("results/paper"),
@@ -187,10 +196,19 @@ def reproduce(
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Run the paper's five experiments.
+    """Make the paper's five figures of results.
 
-    Each experiment is a sweep, and writes a .csv, a .tex, a .png and a .pdf file.
+    Each is a sweep, and writes a .csv, a .tex, a .png and a .pdf file. The numbers are those of
+    the paper's preprint:
 
-    Example: meco reproduce --jobs 2
+    \b
+    3   TDMA, by the cloud's capacity
+    4a  TDMA, by the slot's duration
+    4b  TDMA, by the number of users
+    5a  OFDMA, by the number of sub-channels (the journal's Table I)
+    5b  OFDMA, by the number of users (the journal's Table II)
+
+    Example: meco reproduce --figure 4a
     """
-    _run_and_report(paper_sweeps(slots, seed), out, resume, version, Backend(jobs=jobs), as_json)
+    plans = paper_sweeps(figures_named(",".join(figure or FIGURES)), slots, seed)
+    _run_and_report(plans, out, resume, version, Backend(jobs=jobs), as_json)

@@ -124,7 +124,7 @@ def print_comparison(table: Any) -> None:
         rows.append(
             [
                 str(label),
-                style.as_ratio(row[objective.ratio_key]),
+                style.as_ratio(row.ratio),
                 interval_cell(row),
                 style.as_percent(row.feasible),
                 format_quantity(row[f"median_{objective.key}"], objective.unit),

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from meco_env.inner import ENVS, checks, style
+from meco_env.inner import checks, style
 
 from ..experiments.backends import Backend
 from ..experiments.ray_jobs import Checkpoint
@@ -27,14 +27,13 @@ def import_trainer() -> Any:
 def _train_in_process(
     runs: dict[Path, RunSettings], options: dict[str, Any], update: UpdateBar
 ) -> None:
-    def report(index: int, ratio_key: str, share_done: float, row: dict[str, float]) -> None:
-        ratio = style.as_ratio(row[ratio_key])
+    def report(index: int, share_done: float, row: dict[str, float]) -> None:
+        ratio = style.as_ratio(row["ratio"])
         feasible = style.as_percent(row["feasible"])
         update((index + share_done) / len(runs), f"validation ratio {ratio}, {feasible} feasible")
 
     for index, (folder, run) in enumerate(runs.items()):
-        ratio_key = ENVS[run.env].problem.objective.ratio_key
-        import_trainer().train(folder, run, options, functools.partial(report, index, ratio_key))
+        import_trainer().train(folder, run, options, functools.partial(report, index))
 
 
 def _train_in_workers(

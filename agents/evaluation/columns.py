@@ -29,7 +29,7 @@ def _joined(runs: list[Columns], results: list[Results], objective: Objective) -
             joined[name] = values[0]
     ratios = [log_sums(each.ratio, each.counted) for each in results]
     estimate = ratio_over_seeds(ratios)
-    joined[objective.ratio_key], joined["ratio_low"], joined["ratio_high"] = estimate
+    joined["ratio"], joined["ratio_low"], joined["ratio_high"] = estimate
     if (key := objective.key) in joined:
         estimate = ratio_over_seeds([log_sums(each.objective, each.counted) for each in results])
         joined[key], joined[f"{key}_low"], joined[f"{key}_high"] = estimate

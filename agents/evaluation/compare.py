@@ -11,17 +11,18 @@ from ..policies.reference import HINDSIGHT
 from .columns import columns_by_agent
 from .mean_columns import violation_columns
 from .play import Row, play_all
-from .results import describe_lengths
+from .results import describe_lengths, episode_word
 from .statistics import summary
 from .trial import Trial, make_trial
 
 # These come after all other columns, in this order. Only the means of violations follow them.
 _LAST_COLUMNS = ("mean_reward", "trained_on", "seeds", "note", "warning")
+_ROWS_ARE_EPISODES = "Each row is a whole episode, because an action affects later steps"
 
 
 def heading(trial: Trial, rows: list[Row]) -> str:
     """What the ratio means, and which episodes were played."""
-    lengths = [describe_lengths(row.results.lengths, trial.problem) for row in rows]
+    lengths = [describe_lengths(row.results.lengths, trial) for row in rows]
     text = f"{trial.ratio_meaning}, {' or '.join(dict.fromkeys(lengths))}"
     if trial.problem.wording.note:
         text += f". {trial.problem.wording.note}"
@@ -34,26 +35,29 @@ def heading(trial: Trial, rows: list[Row]) -> str:
     return text
 
 
-def _slot_rows(row: Row, problem: Problem, note: str) -> Any:
+def _slot_rows(row: Row, trial: Trial, note: str) -> Any:
     """A row for each period. `note` is the agent's, if any of its seeds has an infeasible slot."""
     import pandas as pd
 
-    results, objective = row.results, problem.objective
-    columns = {
-        "episode": np.indices(results.counted.shape)[0],
-        objective.key: results.objective,
-        objective.ratio_key: results.ratio,
-        "feasible": results.feasible,
+    results, problem, objective = row.results, trial.problem, trial.problem.objective
+    columns = {episode_word(trial): np.indices(results.counted.shape)[0]}
+    if problem.scoring.whole_episodes:
+        columns[f"{problem.wording.step}s_in_episode"] = results.lengths[:, None]
+    columns |= {objective.key: results.objective, "ratio": results.ratio}
+    columns["feasible"] = results.feasible
+    # The ratio in a step's `info` is the same number under another name.
+    columns |= {
+        key: values
+        for key, values in results.kept.items()
+        if key not in ("reward", objective.ratio_key)
     }
-    columns |= {key: values for key, values in results.kept.items() if key != "reward"}
-    columns["ratio"] = results.ratio
     if "reward" in results.kept:
         columns["reward"] = results.kept["reward"]
     table = pd.DataFrame({name: values[results.counted] for name, values in columns.items()})
     if row.seed is not None:
         table["training_seed"] = row.seed
     if note:
-        scores = {"objective", objective.key, "ratio", objective.ratio_key} & set(table)
+        scores = {"objective", objective.key, "ratio"} & set(table)
         table = table.assign(**dict.fromkeys(scores, np.nan), note=note)
     if "warning" in row.notes:
         table["warning"] = row.notes["warning"]
@@ -68,7 +72,6 @@ def _agent_rows(rows: list[Row], problem: Problem) -> Any:
 
     by_label = columns_by_agent(rows, summary, problem.objective)
     table = pd.DataFrame.from_dict(by_label, orient="index").rename_axis("agent")
-    table["ratio"] = table[problem.objective.ratio_key]
     for name in [*_LAST_COLUMNS, *violation_columns(table)]:
         if name in table:
             table[name] = table.pop(name)
@@ -83,7 +86,7 @@ def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
     table = chosen = _agent_rows(rows, trial.problem)
     if per_slot:
         notes = {row.label: row.notes["note"] for row in rows if "note" in row.notes}
-        parts = [_slot_rows(row, trial.problem, notes.get(row.label, "")) for row in rows]
+        parts = [_slot_rows(row, trial, notes.get(row.label, "")) for row in rows]
         chosen = pd.concat(parts, ignore_index=True).fillna({"note": "", "warning": ""})
     lengths = rows[0].results.lengths
     for each in (table, chosen):
@@ -93,6 +96,8 @@ def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
         each.attrs["episode_length"] = int(lengths.max())
         each.attrs["objective"] = trial.problem.objective._asdict()
         each.attrs["constraints"] = trial.simulator.action_options.get("constraints")
+    if per_slot and trial.problem.scoring.whole_episodes:
+        chosen.attrs["heading"] += f". {_ROWS_ARE_EPISODES}"
     return table, chosen
 
 
@@ -131,6 +136,9 @@ def compare(
     a plain Turns or -v1 env. Otherwise all agents play at least 20 whole episodes. The global
     generators of Python, NumPy and torch are seeded while an agent plays, and restored afterwards.
 
+    On a Turns or -v1 id, the env's episode is one slot. There, read "episode" as a sequence of
+    slots that starts from a seed of its own. The heading and `per_slot` call it a `sequence`.
+
     Args:
         env_id: an env id, or an env from `gym.make`, with or without wrappers. A function, a torch
             module or a loaded model plays through that env. With an id, it needs a `Player`. Named
@@ -144,8 +152,9 @@ def compare(
             If a step is one arriving task, it counts tasks.
         seed: chooses the slots. Training with the same seed sees other slots.
         env_kwargs: arguments for the env, as for `gym.make`, `max_episode_steps` included.
-        per_slot: give a row for each agent and slot instead, with the numbers of its `info`.
-            Where an action affects later steps, a row is a whole episode.
+        per_slot: give a row for each agent and `slot` instead, with the numbers of its `info`.
+            Where an action affects later steps, only a whole episode has a ratio. A row is then an
+            `episode`: it has no column `slot`, but `slots_in_episode` or `tasks_in_episode`.
         **unknown: only there to explain a misplaced argument in the error.
 
     Returns:
@@ -154,8 +163,7 @@ def compare(
 
         - `ratio`: the objective divided by its reference, as a geometric mean over all slots. The
           reference is the optimum, a lower bound or a baseline agent. Where the objective is
-          energy, `energy_ratio` is the same. Where it is maximised, the ratio is the reference
-          divided by the objective. So a lower ratio is always better.
+          maximised, the ratio is the reference divided by it. So a lower ratio is always better.
         - `ratio_low`, `ratio_high`: its 95 % interval. They are NaN if there is only one episode,
           or if all episodes gave the same value.
         - `feasible`: the share of slots in which all constraints were met. If it is below 1, the
@@ -188,7 +196,7 @@ def compare(
         >>> table.ratio.round(1).tolist()
         [1.0, 1.3]
         >>> table.attrs["heading"]
-        'MECO-TDMA-v0: energy divided by the optimum, 100 episodes of 1 slot'
+        'MECO-TDMA-v0: energy divided by the optimum, 100 independent slots'
     """
     refuse_unknown("compare", unknown)
     return tables(make_trial(env_id, env_kwargs, slots, seed), agents, per_slot)[1]

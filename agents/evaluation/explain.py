@@ -38,7 +38,7 @@ class Explanation:
     """What `explain` returns. Printing it gives a summary.
 
     Attributes:
-        heading: the agent, the env and the episodes that were played.
+        heading: the agent, the env and the slots that were played.
         gap: two factors, whose product is the energy ratio. "offloading" is the energy of the
             agent's bits with the best airtime for them, divided by the optimum. "airtime" is the
             rest.
@@ -169,6 +169,6 @@ def explain(
         raise found.one_run_needed()
     (row,) = play_all(trial, {label: found}, lambda slot: trial.problem.explain_step(slot.played))
     results = row.results
-    heading = f"{label} on {trial.env_id}, {describe_lengths(results.lengths, trial.problem)}"
+    heading = f"{label} on {trial.env_id}, {describe_lengths(results.lengths, trial)}"
     note = row.notes.get("note", "")
     return Explanation(heading, _gap(results), _users_table(results), feasible_share(results), note)

@@ -36,6 +36,12 @@ def scoring_of(table: Any) -> Any:
     return scoring.relative_to(" or ".join(agents)) if len(agents) else scoring
 
 
+def sweep_subject(table: Any) -> str:
+    """How the titles of a sweep start: with its env, and its figure if it is one of the paper's."""
+    figure = f"The paper's Fig. {table.paper_figure.iloc[0]}, " if "paper_figure" in table else ""
+    return f"{figure}{table.env.iloc[0]}"
+
+
 def quantities_of(table: Any) -> dict[str, Quantity]:
     """Each result in a sweep's table, by its column."""
     problem = ENVS[table.env.iloc[0]].problem
@@ -44,10 +50,7 @@ def quantities_of(table: Any) -> dict[str, Quantity]:
     ratio = objective.quotient(objective.name, scoring.name)
     known = [
         Quantity(key, per_period, objective.unit, (f"{key}_low", f"{key}_high"), "geometric mean"),
-        *(
-            Quantity(column, ratio, "", ("ratio_low", "ratio_high"), "ratio")
-            for column in (objective.ratio_key, "ratio")
-        ),
+        Quantity("ratio", ratio, "", ("ratio_low", "ratio_high"), "ratio"),
         Quantity(f"median_{key}", f"median {per_period}", objective.unit),
         Quantity(f"mean_{key}", f"mean {per_period}", objective.unit),
         Quantity("mean_reward", "mean reward"),

@@ -206,10 +206,27 @@ def mean_violations(results: Results) -> dict[str, float]:
     }
 
 
-def describe_lengths(lengths: Array, problem: Problem) -> str:
-    """How many episodes there are and how long, as in "10 episodes of 100 slots"."""
-    episodes = "1 episode" if len(lengths) == 1 else f"{len(lengths):,} episodes"
-    shortest, longest, step = lengths.min(), lengths.max(), problem.wording.step
+def episode_word(trial: Trial) -> str:
+    """The user's word for the slots that follow from one seed, which an interval takes as a sample.
+
+    They are no episode if the env ends its episodes after each slot.
+    """
+    return "sequence" if trial.simulator.form.one_slot_episodes else "episode"
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def describe_lengths(lengths: Array, trial: Trial) -> str:
+    """What was played, as in "10 episodes of 100 slots" or "100 independent slots"."""
+    shortest, longest, step = lengths.min(), lengths.max(), trial.problem.wording.step
+    if longest == 1 and not trial.problem.scoring.whole_episodes:
+        return _counted(len(lengths), f"independent {step}")
+    if trial.simulator.form.one_slot_episodes:
+        sequences = _counted(len(lengths), f"independent {episode_word(trial)}")
+        return f"{_counted(lengths.sum(), step)} in {sequences}"
+    episodes = _counted(len(lengths), "episode")
     if shortest < longest:
         return f"{episodes} of {shortest:,} to {longest:,} {step}s"
-    return f"{episodes} of {longest:,} {step}" + ("" if longest == 1 else "s")
+    return f"{episodes} of {_counted(longest, step)}"

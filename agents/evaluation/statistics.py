@@ -86,7 +86,7 @@ def summary(results: Results, objective: Objective = ENERGY) -> dict[str, float]
     if results.is_reference and ratio == 1:  # It is 1 in the episodes that were not played, too.
         low = high = ratio
     return {
-        objective.ratio_key: ratio,
+        "ratio": ratio,
         "ratio_low": low,
         "ratio_high": high,
         "feasible": feasible_share(results),

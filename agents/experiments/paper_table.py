@@ -8,15 +8,24 @@ from typing import Any, NamedTuple
 from meco_env.inner import ENERGY, ENVS, Objective, style
 
 from ..evaluation.mean_columns import interval_ends, mean_columns, wording_of
-from ..evaluation.quantities import scoring_of
+from ..evaluation.quantities import scoring_of, sweep_subject
 from ..plots.labels import axis_label, capitalised, format_quantity, option_words, scaled_unit
 from . import table_notes
 
 # The title and the notes say what these columns of an agent hold.
 _IN_NOTES = ("options", "relative_to", "playable", "trained_on", "seeds", "format_version")
-_IN_NOTES_OF_A_SWEEP = ("env", "status", "reason", "episodes", "slots", "seed", "feasible_draws")
+_IN_NOTES_OF_A_SWEEP = (
+    "env",
+    "status",
+    "reason",
+    "episodes",
+    "slots",
+    "seed",
+    "feasible_draws",
+    "paper_figure",
+)
 
-_PLAIN_NAMES = ("agent", "learner", "task", "seed", "ratio", "score", "status", "mean_reward")
+_PLAIN_NAMES = ("agent", "learner", "task", "seed", "score", "status", "mean_reward")
 _SUPERSCRIPTS = str.maketrans("()0123456789", "⁽⁾⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -57,7 +66,7 @@ def _headers_and_formats(
 
     name, own_unit = objective.name, in_unit(objective.unit)
     return {
-        objective.ratio_key: (f"{name} ratio", _number),
+        "ratio": (f"{name} ratio", _number),
         objective.key: (name, own_unit),
         f"median_{objective.key}": (f"median {name}", own_unit),
         "feasible": ("feasible", style.as_percent),
@@ -161,7 +170,7 @@ def _sweep_table(table: Any, key: str) -> PaperTable:
     cells = values.texts
     starts = [row for row in range(1, len(cells)) if cells[row] != cells[row - 1]]
     words = option_words(key, wording_of(table).labels)[0]
-    title = f"{table.env.iloc[0]}: {objective.name} versus {words.lower()}"
+    title = f"{sweep_subject(table)}: {objective.name} versus {words.lower()}"
     several_agents = table.agent.nunique() > 1
     columns = [values, *body.columns]
     return PaperTable(title, columns, notes + body.notes, starts if several_agents else [])
@@ -176,11 +185,9 @@ def _agents_table(table: Any, objective: Objective, title: str) -> PaperTable:
     shown = table.drop(columns=list(_IN_NOTES), errors="ignore")
     if "dropped" in shown:  # It holds the same numbers.
         shown = shown.drop(columns="mean_dropped", errors="ignore")
-    if objective.ratio_key != "ratio" and "ratio" in shown:  # They hold the same numbers.
-        shown[objective.ratio_key] = shown.pop("ratio")
     if "feasible" in shown:  # A table that was stored before release 0.4 has numbers there.
         key = objective.key
-        scores = [objective.ratio_key, "ratio_low", "ratio_high", f"median_{key}"]
+        scores = ["ratio", "ratio_low", "ratio_high", f"median_{key}"]
         for name in {*scores, key, f"{key}_low", f"{key}_high"} & set(shown):
             shown[name] = shown[name].mask(shown.feasible < 1)
     if "feasible" in shown and shown.feasible.min() == 1 and shown.feasible.count() > 0:
@@ -214,6 +221,10 @@ def paper_table(table: Any) -> PaperTable:
 
     is_numbered = table.index.name is None and pd.api.types.is_integer_dtype(table.index)
     flat = table.reset_index(drop=is_numbered)
+    of_energy = ENERGY.ratio_key in flat or f"median_{ENERGY.key}" in flat
+    if ENERGY.ratio_key in flat:  # a CSV table of format version 1, which may have both names
+        flat = flat.drop(columns="ratio", errors="ignore")
+        flat = flat.rename(columns={ENERGY.ratio_key: "ratio"})
     row_notes = [""] * len(flat)
     for column in ("note", "warning"):
         if column in flat and len(flat.columns) > 1:
@@ -228,7 +239,7 @@ def paper_table(table: Any) -> PaperTable:
             if "ratio_low" in flat:
                 remarks.insert(0, "Ratios are geometric means")
         else:
-            objective = ENERGY if ENERGY.ratio_key in flat else Objective("", "")
+            objective = ENERGY if of_energy else Objective("", "")
             body = PaperTable(title, _columns(flat, objective), [], [])
     body = with_row_notes(body, row_notes)
     return in_sentences(body._replace(notes=[*remarks, *body.notes]))

@@ -28,7 +28,7 @@ class Point(NamedTuple):
 def statistic_columns(objective: Objective) -> list[str]:
     """Return the names of a row's statistics, in the order of the table's columns."""
     key = objective.key
-    ratio_columns = [objective.ratio_key, "ratio_low", "ratio_high", "feasible"]
+    ratio_columns = ["ratio", "ratio_low", "ratio_high", "feasible"]
     return [*ratio_columns, key, f"{key}_low", f"{key}_high", f"median_{key}", f"mean_{key}"]
 
 
@@ -61,7 +61,7 @@ def measure(env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed:
         lengths = {row.label: row.results.lengths for row in played}
         for label, columns in columns_by_agent(played, _statistics, objective).items():
             row: dict[str, Any] = {"agent": label, "status": "ok"}
-            episodes = describe_lengths(lengths[label], trial.problem)
+            episodes = describe_lengths(lengths[label], trial)
             rows.append(row | columns | {"episodes": episodes})
     except InfeasibleError as error:
         row = {"status": "infeasible"} | dict.fromkeys(statistic_columns(objective), math.nan)

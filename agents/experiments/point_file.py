@@ -11,7 +11,7 @@ from meco_env.inner import ENVS, Objective
 
 from ..evaluation.players import Player
 from ..evaluation.trial import id_of
-from ..files import check_format, free_name, numbered_files, write_json
+from ..files import check_format, free_name, numbered_files, with_ratio_renamed, write_json
 from ..policies.saved import Policy
 from ..policies.seeds import Seeds
 from ..policies.wrappers import comes_from, layers_of
@@ -19,7 +19,7 @@ from .calls import Call
 from .digest import about_env, digest
 from .point import Point, Rows, statistic_columns
 
-POINT_FORMAT = 1
+POINT_FORMAT = 2
 
 
 def _env_as_data(env: Any) -> Any:
@@ -74,10 +74,10 @@ def _is_possible(row: dict[str, Any], objective: Objective) -> bool:
     if not all(isinstance(value, str | int | float) for value in row.values()):
         return False
     if row.get("status") == "infeasible":
-        return "reason" in row and math.isnan(row[objective.ratio_key])
+        return "reason" in row and math.isnan(row["ratio"])
     if row.get("status") != "ok" or not row["feasible"] <= 1:
         return False
-    key, ratio = objective.key, row[objective.ratio_key]
+    key, ratio = objective.key, row["ratio"]
     if row["feasible"] < 1:
         return math.isnan(ratio) or "feasible_draws" in row  # only released rows have that
     # With one episode there is no interval, and then both of its ends are NaN.
@@ -98,6 +98,8 @@ def _rows_in(path: Path, point: Point) -> Rows | None:
         return None
     check_format(path, stored, "sweep-point", POINT_FORMAT)
     objective = ENVS[id_of(point.env_id)].problem.objective
+    if stored["format_version"] < 2:
+        rows = with_ratio_renamed(rows, objective)
     return rows if all(_is_possible(row, objective) for row in rows) else None
 
 

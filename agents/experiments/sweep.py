@@ -37,6 +37,7 @@ class Sweep:
     If `agents` is None, they are the problem's own that can play at every value.
     The command line gives settings and values as plain data. From Python they are arguments of
     `gym.make`, and `env` is what the call gave: an id, or an env.
+    `paper_figure` is the number of the paper's figure that it reproduces, if any.
     """
 
     env_id: str
@@ -47,6 +48,7 @@ class Sweep:
     slots: int
     seed: int
     env: Any = None
+    paper_figure: str | None = None
     _hidden_from: list[str] = field(default_factory=list)  # `points` finds these agents
 
     @property
@@ -99,8 +101,9 @@ class Sweep:
             for label, rows in zip(labels, results, strict=True)
             for row in rows
         )
+        if self.paper_figure:
+            table["paper_figure"] = self.paper_figure
         if "episodes" in table:
-            table["ratio"] = table[self.objective.ratio_key]
             table["episodes"] = table.pop("episodes")
         if "dropped" in table:  # A point has that column only if it dropped a task.
             played = (table.status == "ok") & table.get("playable", True)

@@ -23,11 +23,11 @@ from .labels import axis_label, capitalised
 _LEARNED = "learned"
 
 
-def _draw_ratios(axes: Any, tables: list[Any], key: str, references: dict[str, float]) -> None:
-    """Draw the learner's ratios in the column `key`, and a level line for each reference agent."""
+def _draw_ratios(axes: Any, tables: list[Any], references: dict[str, float]) -> None:
+    """Draw the learner's ratios, and a level line for each reference agent."""
     references = {name: ratio for name, ratio in references.items() if drawable(ratio) > 0}
     looks = line_styles([_LEARNED, *references])
-    lines = [(table.steps, drawable(table[key].where(table.feasible == 1))) for table in tables]
+    lines = [(table.steps, drawable(table.ratio.where(table.feasible == 1))) for table in tables]
     plot_band(axes, lines, label=_LEARNED, zorder=3, **looks[_LEARNED])
     steps_axis(axes, max(table.steps.max() for table in tables))
     plot_levels(axes, references, looks)
@@ -43,8 +43,7 @@ def curve_figure(
     """Draw the validation results against the training steps, with a band if there are seeds.
 
     Args:
-        curves: for each seed, a row for each validation, with "steps", "feasible" and
-            `objective.ratio_key`.
+        curves: for each seed, a row for each validation, with "steps", "ratio" and "feasible".
         references: the ratio of each reference agent, which is drawn as a horizontal line.
         title: the figure's title.
         objective: what the problem minimises.
@@ -62,7 +61,7 @@ def curve_figure(
     heights = [2.1, 0.8] if varies(feasible) else [2.1]
     figure = column_figure(sum(heights))
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    _draw_ratios(panels[0], tables, objective.ratio_key, references)
+    _draw_ratios(panels[0], tables, references)
     scale = ratio_axis(panels[0], "y", *panels[0].dataLim.intervaly)
     panels[0].set_ylabel(axis_label(f"{capitalised(objective.name)} ratio", "", scale, "\n"))
     if varies(feasible):

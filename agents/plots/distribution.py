@@ -48,4 +48,4 @@ def distribution_figure(by_slot: Any, table: Any) -> Figure:
     percent_axis(axes, f"{counted} up to that ratio")
     note = dropped_note(dropped.max()) if dropped.nunique() == 1 else ""
     left_out = f"No ratio, because of infeasible slots: {', '.join(map(str, unscored))}"
-    return finish(figure, by_slot.attrs["heading"], note, left_out if unscored else "")
+    return finish(figure, table.attrs["heading"], note, left_out if unscored else "")

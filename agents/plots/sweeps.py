@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from meco_env.inner import Array, Objective, style
 
 from ..evaluation.mean_columns import wording_of
-from ..evaluation.quantities import SHARES, Quantity, quantities_of
+from ..evaluation.quantities import SHARES, Quantity, quantities_of, sweep_subject
 from ..paper_figure import column_figure, escaped, finish, paper_style
 from .agent_styles import line_styles
 from .figures import (
@@ -82,7 +82,7 @@ def _mark_infeasible(axes: Any, x: Array) -> None:
 def _default_panels(table: Any, objective: Objective) -> list[Quantity]:
     """The objective, its ratio and the shares, where they vary."""
     known = quantities_of(table)
-    main = [known[objective.key], known[objective.ratio_key]]
+    main = [known[objective.key], known["ratio"]]
     panels = [each for each in main if varies(drawable(table[each.column]))]
     panels = panels or [each for each in main[:1] if table[each.column].notna().any()]
     panels += [known[column] for column in SHARES if varies(table[column])]
@@ -94,13 +94,13 @@ def _notes(table: Any, objective: Objective, panels: list[Quantity]) -> list[str
     """Return the lines above the panels. A constant gets one of them in place of a panel."""
     drawn, kinds = [each.column for each in panels], {each.kind for each in panels}
     means = "geometric means, " if "amount" not in kinds else ""
-    notes = [f"{table.env.iloc[0]}: {means}95 % intervals"]
+    notes = [f"{sweep_subject(table)}: {means}95 % intervals"]
     if (table.feasible < 1).any():
         notes.append(f"An agent has no {objective.name} or ratio where it has infeasible slots")
     for each in panels:
         if each.kind == "amount" and not each.ends:
             notes.append(f"{capitalised(each.words)} has no interval")
-    ratios = table[objective.ratio_key].dropna()
+    ratios = table.ratio.dropna()
     if "ratio" not in kinds and len(ratios) and not varies(drawable(ratios)):
         notes.append(f"{capitalised(objective.name)} ratio: {ratios.iloc[0]:.4g} throughout")
     for column, (words, usual) in SHARES.items():

@@ -35,7 +35,7 @@ from .hyperparameters import ALGORITHMS, checked_hyperparameters
 from .recordings import part_of
 
 RUN_FORMAT = 5
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 SETTINGS_FILE = "settings.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 LOGS = "tensorboard"

@@ -16,7 +16,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
 from ..evaluation.trial import Trial
-from ..files import read_archive, write_archive, write_progress, write_table
+from ..files import read_archive, with_ratio_renamed, write_archive, write_progress, write_table
 from ..plots.curves import curve_figure
 from ..plots.figures import save
 from ..policies.problems import OFF_POLICY
@@ -38,7 +38,7 @@ from .weights import export_policy, export_state, restore_state
 
 _VALIDATIONS = 20  # a validation is due after each twentieth of a run, if not before
 
-# A point of the learning curve: "steps", "seconds", the objective's `ratio_key` and "feasible".
+# A point of the learning curve: "steps", "seconds", "ratio" and "feasible".
 Row = dict[str, float]
 # Takes the share of the run that is done, and the latest row.
 Report = Callable[[float, Row], None]
@@ -61,7 +61,6 @@ class _Trainer(BaseCallback):
         self._steps = run.steps or self._tuning.steps
         self._trials = validation_trials(run, options)
         self._simulator = self._trials[0].simulator
-        self._ratio_key = self._simulator.problem.objective.ratio_key
         self._started = time.monotonic()
         self.model = build_model(run, options, self._share_done)
         self._restarts = self._checkpoint_holds_everything()
@@ -119,7 +118,7 @@ class _Trainer(BaseCallback):
         try:
             best_weights = {name: arrays.pop(f"best/{name}") for name in self._best.weights}
             restore_state(self.model, arrays)
-            self._curve = about["curve"]
+            self._curve = _stored_curve(about, self._trials[0])
             self._best = replace(self._best, weights=best_weights)
             self.model.num_timesteps = int(self._curve[-1]["steps"])
         except (KeyError, IndexError, ValueError, RuntimeError) as error:
@@ -161,7 +160,7 @@ class _Trainer(BaseCallback):
         if self._curve:  # the first validation comes before the clock starts
             seconds = round(time.monotonic() - self._started, 2)
             self._share_validated = self._share_done()
-        results = {self._ratio_key: scores[0].ratio, "feasible": scores[0].feasible}
+        results = {"ratio": scores[0].ratio, "feasible": scores[0].feasible}
         self._curve.append({"steps": self.model.num_timesteps, "seconds": seconds, **results})
         for name, value in results.items():
             self.model.logger.record(f"validation/{name}", value)
@@ -202,6 +201,13 @@ class _Trainer(BaseCallback):
         return not self._run.minutes or self._share_done() < 1.0
 
 
+def _stored_curve(about: dict[str, Any], trial: Trial) -> list[Row]:
+    """The learning curve in the description of a checkpoint."""
+    if about["format_version"] < 2:
+        return with_ratio_renamed(about["curve"], trial.problem.objective)
+    return about["curve"]
+
+
 def _figure(curves: list[list[Row]], references: dict[str, float], trial: Trial) -> Any:
     title = f"{trial.ratio_meaning}, {trial.slots:,} validation {trial.problem.wording.step}s"
     return curve_figure(curves, references, title, trial.problem.objective)
@@ -214,7 +220,9 @@ def draw_seeds(out: Path, runs: dict[Path, RunSettings], options: dict[str, Any]
         for folder in runs
     ]
     trial = validation_trials(next(iter(runs.values())), options)[0]
-    figure = _figure([about["curve"] for about in stored], stored[0]["references"], trial)
+    figure = _figure(
+        [_stored_curve(about, trial) for about in stored], stored[0]["references"], trial
+    )
     save(figure, out / CURVE_PICTURE, out / CURVE_PDF, write=write_progress)
 
 

@@ -9,7 +9,7 @@ from tests.ids import TOY
 def test_compare_plays_its_policies_against_its_bound():
     table = compare(TOY, slots=50)
     assert list(table.index) == ["best", "random"] and (table.feasible == 1).all()
-    assert table.energy_ratio["best"] == pytest.approx(1) and table.energy_ratio["random"] > 1.1
+    assert table.ratio["best"] == pytest.approx(1) and table.ratio["random"] > 1.1
 
 
 def test_it_can_be_swept(meco):

@@ -20,7 +20,7 @@ def run(snippet):
 
 
 def test_tianshou_learns():
-    assert run(TIANSHOU)["tianshou"].energy_ratio.item() < 1.1
+    assert run(TIANSHOU)["tianshou"].ratio.item() < 1.1
 
 
 def test_torchrl_rolls_out_an_episode_and_its_network_plays():

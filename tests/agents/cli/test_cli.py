@@ -13,7 +13,7 @@ import pytest
 from meco_agents import compare
 from meco_env import Choice, ReplayChannel, RicianChannel, System, load_slot, solvers
 from tests import toy_delay
-from tests.ids import BATTERY, BUFFERS, IDS, MODEL_IDS, OUR_IDS, WIRELESS, objective_of
+from tests.ids import BATTERY, BUFFERS, IDS, MODEL_IDS, OUR_IDS, WIRELESS
 
 USERS = Path(__file__).parents[3] / "examples" / "users.csv"
 EQUAL = "compare --agents equal --slots 30 --json"
@@ -21,11 +21,11 @@ EQUAL = "compare --agents equal --slots 30 --json"
 
 def ratio(result):
     assert result[0] == 0, result[2]
-    return json.loads(result[1])[0]["energy_ratio"]
+    return json.loads(result[1])[0]["ratio"]
 
 
 def expected(**options):
-    return compare("MECO-TDMA-v0", "equal", 30, env_kwargs=options).energy_ratio.item()
+    return compare("MECO-TDMA-v0", "equal", 30, env_kwargs=options).ratio.item()
 
 
 def test_list(meco):
@@ -42,7 +42,7 @@ def test_compare_prints_and_writes_one_table(meco, env_id):
     assert code == 0 and table.agent[0] == first.get(env_id, "pretrained")
     assert table.format_version[0] == 1
     assert f"{table.ratio[0]:.4f}" in out.splitlines()[3]
-    assert ("energy_ratio" in table) == (objective_of(env_id).name == "energy")
+    assert list(table.filter(regex="ratio$")) == ["ratio"]
 
 
 def test_compare_reports_the_objective_that_the_problem_states(meco):

@@ -28,7 +28,7 @@ def test_the_table_of_a_scenario_with_one_possible_slot():
     options = fields | {"channel": ReplayChannel([[1e-6, 1e-9]])}
     table = compare(gym.make(TDMA, 2, **options), ["optimal", "equal", Constant(-1)], 7)
     assert list(table.index) == ["optimal", "equal", "Constant"]
-    assert table.energy_ratio.tolist() == pytest.approx([1, equal / best, np.nan], nan_ok=True)
+    assert table.ratio.tolist() == pytest.approx([1, equal / best, np.nan], nan_ok=True)
     assert table.median_energy.tolist() == pytest.approx([best, equal, np.nan], nan_ok=True)
     assert table.feasible.tolist() == [1, 1, 0] and (table.decision_time > 0).all()
 
@@ -39,8 +39,8 @@ def test_correction_16_the_ratio_is_a_geometric_mean():
         solvers.tdma_equal(System(), slots).energy / solvers.tdma_optimal(System(), slots).energy
     )
     row = compare(TDMA, "equal", 4000).loc["equal"]
-    assert row.energy_ratio == pytest.approx(np.exp(np.log(ratios).mean()), rel=0.06)
-    assert row.ratio_low < row.energy_ratio < row.ratio_high < ratios.mean() / 1.3
+    assert row.ratio == pytest.approx(np.exp(np.log(ratios).mean()), rel=0.06)
+    assert row.ratio_low < row.ratio < row.ratio_high < ratios.mean() / 1.3
 
 
 def test_intervals_cover_the_truth_when_an_episodes_slots_are_alike():
@@ -82,7 +82,7 @@ def test_all_agents_get_the_same_slots_and_a_new_seed_gives_others():
 def test_an_agent_object_plays_under_its_own_options():
     agent = make_agent("equal", gym.make(TDMA, airtime="share"))
     table = compare(TDMA, ["equal", agent], 50, env_kwargs={"reward": "energy"})
-    assert table.energy_ratio.iloc[0] == table.energy_ratio.iloc[1]
+    assert table.ratio.iloc[0] == table.ratio.iloc[1]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from tests.ids import DEFERRED, TDMA_IDS, TURNS
 def test_the_factors_multiply_to_the_ratio(env_id, agent):
     options = {} if env_id == TURNS else {"constraints": "enforce"}
     gap = explain(env_id, agent, 150, 2, options).gap
-    expected = compare(env_id, agent, 150, 2, options).energy_ratio.item()
+    expected = compare(env_id, agent, 150, 2, options).ratio.item()
     assert gap["offloading"] * gap["airtime"] == pytest.approx(expected)
     assert gap["offloading"] > 1 and gap["airtime"] > 1 - 1e-9
     assert agent != "offload_all" or gap["airtime"] == pytest.approx(1, abs=1e-5)
@@ -58,6 +58,29 @@ def test_per_slot_rows_add_up_to_the_table():
         [205, 0],
     ]
     equal = rows[rows.agent == "equal"]
-    np.testing.assert_allclose(equal.energy / equal.lower_bound, equal.energy_ratio)
-    mean = np.exp(np.log(equal.energy_ratio).mean())
-    assert mean == pytest.approx(compare(TDMA_IDS[0], agents, 205).energy_ratio["equal"])
+    np.testing.assert_allclose(equal.energy / equal.lower_bound, equal.ratio)
+    mean = np.exp(np.log(equal.ratio).mean())
+    assert mean == pytest.approx(compare(TDMA_IDS[0], agents, 205).ratio["equal"])
+
+
+@pytest.mark.parametrize(
+    ("env_id", "slots", "played", "column"),
+    [
+        ("MECO-TDMA-v1", 200, "200 slots in 100 independent sequences", "sequence"),
+        ("MECO-TDMA-Turns-v0", 7, "7 independent slots", "sequence"),
+        ("MECO-TDMA-v0", 200, "100 episodes of 2 slots", "episode"),
+    ],
+)
+def test_headings_and_columns_speak_of_episodes_only_if_the_env_has_them(
+    env_id, slots, played, column
+):
+    table = compare(env_id, "offload_all", slots, env_kwargs={"num_users": 3}, per_slot=True)
+    assert list(table)[:3] == ["agent", "slot", column] and "energy_ratio" not in table
+    assert table.attrs["heading"].endswith(played)
+    assert explain(env_id, "offload_all", slots, 0, {"num_users": 3}).heading.endswith(played)
+
+
+def test_rows_that_are_whole_episodes_say_so():
+    table = compare("MECO-Queues-v0", "local", 1, env_kwargs={"horizon": 6}, per_slot=True)
+    assert "slot" not in table and table.tasks_in_episode.tolist() == [6] * 20
+    assert "Each row is a whole episode" in table.attrs["heading"]

@@ -306,7 +306,7 @@ def test_a_long_test_prints_its_progress_off_a_terminal(monkeypatch, capsys):
 def test_an_env_gives_the_table_of_its_id_and_arguments():
     options = {"num_users": 5, "channel": RayleighChannel(0.9), "cloud_speed": 5e11}
     tables = compare(gym.make(TDMA, **options), None, 20), compare(TDMA, None, 20, 0, options)
-    np.testing.assert_array_equal(tables[0].ratio, tables[1].energy_ratio)
+    np.testing.assert_array_equal(tables[0].ratio, tables[1].ratio)
     assert list(tables[0]) == list(tables[1]) and played(tables[0]) == (20, 1)
 
 

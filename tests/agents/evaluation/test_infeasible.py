@@ -52,7 +52,7 @@ def test_one_infeasible_slot_takes_the_ratio_and_the_objective_away(lazy):
     assert 'constraints="enforce"' in row.note and table.note["optimal"] == ""
 
     slots = compare(TDMA, agents, 20, per_slot=True)
-    means = slots.groupby("agent")[["ratio", "energy_ratio", "energy"]].mean()
+    means = slots.groupby("agent")[["ratio", "energy"]].mean()
     assert means.loc["lazy"].isna().all() and means.loc["optimal"].notna().all()
     assert slots.cost[:20].tolist() == pytest.approx(costs)
     figure = distribution_figure(slots, table)

@@ -154,7 +154,7 @@ def test_a_recurrent_agents_state_lasts_an_episode():
 def test_our_agent_takes_on_the_comparisons_scenario(env_id):
     scenario = {"mean_gain": 1e-7, "cloud_cycles": 8e9}
     table = compare(env_id, ["optimal", make_agent("optimal", gym.make(env_id))], 100, 0, scenario)
-    assert table.energy_ratio.iloc[1] == pytest.approx(table.energy_ratio.iloc[0], rel=1e-5)
+    assert table.ratio.iloc[1] == pytest.approx(table.ratio.iloc[0], rel=1e-5)
 
 
 def test_a_loaded_model_plays_in_the_calls_env_if_its_spaces_fit(tmp_path):
@@ -194,7 +194,7 @@ def test_the_command_line_takes_modules_and_trusted_models(meco):
     assert "add --trust-pickle" in meco(line)[2]
     _, out, _ = meco(f"{line} --trust-pickle --plot ratios.png")
     rows = json.loads(out)
-    assert rows[0]["energy_ratio"] == pytest.approx(rows[1]["energy_ratio"], rel=1e-5)
+    assert rows[0]["ratio"] == pytest.approx(rows[1]["ratio"], rel=1e-5)
     assert rows[2]["options"] == "offload_levels=2" and Path("ratios.png").stat().st_size > 10_000
 
 

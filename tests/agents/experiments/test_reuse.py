@@ -232,7 +232,7 @@ def test_released_runs_with_other_modules_stay_apart(tmp_path):
     assert load_benchmark(tmp_path, baselines=False).runs.learner.nunique() == 2
 
 
-@pytest.mark.parametrize("damage", [{"energy_ratio": math.nan}, {"energy": "1"}, {"feasible": 2}])
+@pytest.mark.parametrize("damage", [{"ratio": math.nan}, {"energy": "1"}, {"feasible": 2}])
 def test_an_impossible_point_is_measured_again_and_kept(damage, ratios, tmp_path):
     vary = {"num_users": [3]}
     expected = ratios(1, vary)

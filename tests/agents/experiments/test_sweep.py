@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 from meco_agents import compare
 from meco_agents.experiments import run_sweeps
-from meco_agents.experiments.paper import paper_sweeps
+from meco_agents.experiments.paper import figures_named, paper_sweeps
+from meco_agents.experiments.sweep_result import SweepResult
 from meco_agents.plots.labels import format_quantity
 from meco_agents.plots.sweeps import sweep_figure
+from meco_env.inner import ENERGY
 from tests import toy_delay
 
 LINE = "sweep --vary cloud_cycles=1e9,7e9,9e9 --agents suboptimal,equal --slots 30"
@@ -120,8 +123,8 @@ def test_an_objective_without_a_unit_gets_no_prefix():
 
 
 def test_reproduce_writes_five_experiments(meco, monkeypatch, no_drawing):
-    def only_the_ends(slots, seed):
-        plans = paper_sweeps(slots, seed).items()
+    def only_the_ends(*arguments):
+        plans = paper_sweeps(*arguments).items()
         return {name: replace(p, values=[p.values[0], p.values[-1]]) for name, p in plans}
 
     monkeypatch.setattr("meco_agents.cli.experiments.paper_sweeps", only_the_ends)
@@ -129,3 +132,23 @@ def test_reproduce_writes_five_experiments(meco, monkeypatch, no_drawing):
     assert [len(list(Path().glob(f"*.{kind}"))) for kind in ("csv", "png", "pdf")] == [5, 5, 5]
     energy = pd.read_csv("tdma_slot_duration.csv").query("agent == 'optimal'").energy
     assert energy.iloc[0] > 10 * energy.iloc[-1]
+
+
+def test_reproduce_makes_one_figure_and_gives_its_number(meco, no_drawing):
+    code, out, err = meco("reproduce --figure 4(A) --slots 2 --out .")
+    assert code == 0 and [path.name for path in Path().glob("*.csv")] == ["tdma_slot_duration.csv"]
+    table = pd.read_csv("tdma_slot_duration.csv")
+    title = SweepResult(table, "slot_duration", ENERGY).plot().findobj(Text)
+    words = [out, err, Path("tdma_slot_duration.tex").read_text(), " ".join(map(str, title))]
+    assert all("Fig. 4a" in each for each in words) and set(table.paper_figure) == {"4a"}
+
+
+def test_figures_are_chosen_by_their_numbers(meco):
+    assert list(paper_sweeps(figures_named("5, 3,5b"), 1, 0)) == [
+        "tdma_cloud_capacity",
+        "ofdma_subchannels",
+        "ofdma_users",
+    ]
+    for wrong in ("2", "3a", "4,", "45"):
+        code, _, err = meco("reproduce --figure", wrong)
+        assert code == 2 and "4b (tdma_users)" in err and not Path("results").exists()

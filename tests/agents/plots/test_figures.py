@@ -36,7 +36,7 @@ def sweep_table(key, values, agents=("optimal", ODD), **columns):
         energy, ratio = 0.01 * (1 + step) * (1 + rank), 1.0 + rank
         row = {"env": TDMA, key: value, "agent": agent, "status": "ok", "feasible_draws": 1.0}
         row |= dict.fromkeys(["energy", "energy_low", "energy_high"], energy)
-        row |= dict.fromkeys(["energy_ratio", "ratio_low", "ratio_high"], ratio)
+        row |= dict.fromkeys(["ratio", "ratio_low", "ratio_high"], ratio)
         rows.append(row | {"feasible": 1.0})
     return pd.DataFrame(rows).assign(**columns)
 
@@ -58,7 +58,7 @@ def benchmarked():
 def trained():
     def curve(seed):
         rows = [(0, 90.0, 0.5), (500 + seed, 1.5, 1.0), (1000, 1.01 + seed, 1.0)]
-        return [dict(zip(["steps", "energy_ratio", "feasible"], row, strict=True)) for row in rows]
+        return [dict(zip(["steps", "ratio", "feasible"], row, strict=True)) for row in rows]
 
     return curve_figure([curve(0), curve(1)], {"optimal": 1.0, "random": np.nan}, "title")
 

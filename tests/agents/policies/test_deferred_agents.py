@@ -30,7 +30,7 @@ def test_no_agent_beats_the_clairvoyant_bound_on_any_episode(options):
 def test_with_a_deadline_of_one_slot_nobody_gains():
     options = {"deadline_slots": 1, "horizon": 5}
     table = compare(DEFERRED, ["clairvoyant", "lookahead", "pretrained"], 10, env_kwargs=options)
-    np.testing.assert_allclose(table.energy_ratio, 1, atol=1e-3)
+    np.testing.assert_allclose(table.ratio, 1, atol=1e-3)
     assert table.playable.tolist() == [False, True, True]
     assert "divided by myopic's" in table.attrs["heading"]
 
@@ -66,12 +66,12 @@ def test_a_solver_failure_is_reported(monkeypatch):
 
     monkeypatch.setattr(cvxpy.Problem, "solve", fail)
     row = compare(DEFERRED, "clairvoyant", 4, env_kwargs={"horizon": 2}).iloc[0]
-    assert row.feasible == 0 and np.isnan(row.energy_ratio) and "solver failed" in row.note
+    assert row.feasible == 0 and np.isnan(row.ratio) and "solver failed" in row.note
 
 
 def test_lookahead_saves_energy_and_waits_out_a_deep_fade():
     table = compare(DEFERRED, ["myopic", "lookahead"], 1000)
-    assert table.energy_ratio["myopic"] == 1 and table.ratio_high["lookahead"] < 0.7
+    assert table.ratio["myopic"] == 1 and table.ratio_high["lookahead"] < 0.7
     env = gym.make(DEFERRED, channel=ReplayChannel([[1e-10, 1e-6, 1e-6, 1e-4]]), cpu_speed=0)
     action = make_agent("lookahead", env).predict(env.reset(seed=0)[0])[0]
     assert action[0] == -1 and action[3] == pytest.approx(1)
@@ -87,7 +87,7 @@ def test_lookahead_saves_energy_and_waits_out_a_deep_fade():
     ],
 )
 def test_lookahead_holds_under_load(options):
-    assert compare(DEFERRED, "lookahead", 1000, env_kwargs=options).energy_ratio.item() < 0.7
+    assert compare(DEFERRED, "lookahead", 1000, env_kwargs=options).ratio.item() < 0.7
 
 
 @pytest.mark.filterwarnings("error")
@@ -104,9 +104,7 @@ def test_lookahead_holds_under_load(options):
 )
 def test_the_bound_is_found_at_any_load_and_level(options):
     table = compare(DEFERRED, ["clairvoyant", "lookahead"], 30, 0, options | {"horizon": 10})
-    assert (table.feasible == 1).all() and 0 < table.energy_ratio.iloc[
-        0
-    ] <= table.energy_ratio.iloc[1]
+    assert (table.feasible == 1).all() and 0 < table.ratio.iloc[0] <= table.ratio.iloc[1]
 
 
 @pytest.mark.filterwarnings("ignore:even the least")

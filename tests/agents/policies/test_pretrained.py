@@ -41,16 +41,14 @@ VERSION_1 = Path(__file__).parents[2] / "stored/release-1/pretrained/tdma-enforc
 )
 def test_the_shipped_weights_reach_their_figures(env_id, options, most):
     row = compare(env_id, "pretrained", 10_000 if env_id == DEFERRED else 1000, 1, options).iloc[0]
-    assert row.energy_ratio <= most and row.feasible == 1
+    assert row.ratio <= most and row.feasible == 1
 
 
 @pytest.mark.parametrize(
     "size", [{"num_users": 20}, {"num_users": 60}, {"num_cells": 2}, {"num_cells": 9}]
 )
 def test_in_cells_they_beat_greedy_at_other_sizes(size):
-    assert (
-        compare(CELLS, ["pretrained", "greedy"], 100, 1, size).energy_ratio.idxmin() == "pretrained"
-    )
+    assert compare(CELLS, ["pretrained", "greedy"], 100, 1, size).ratio.idxmin() == "pretrained"
 
 
 @pytest.mark.filterwarnings("error")
@@ -74,7 +72,7 @@ def test_on_shared_servers_they_are_near_refined_at_other_settings(users, cells,
 def test_in_ofdma_one_policy_beats_the_papers_at_any_size(users, subchannels):
     size = {"num_users": users, "num_subchannels": subchannels}
     table = compare(OFDMA_IDS[0], [PRETRAINED / "ofdma.npz", "suboptimal"], 30, 1, size)
-    assert table.energy_ratio.is_monotonic_increasing
+    assert table.ratio.is_monotonic_increasing
 
 
 @pytest.mark.parametrize(
@@ -97,8 +95,8 @@ def test_they_spend_the_same_under_any_options_that_can_express_them(env_id, opt
 @pytest.mark.parametrize("env_id", OFDMA_IDS)
 def test_in_ofdma_they_beat_the_simple_rule_and_the_papers(env_id):
     table = compare(env_id, ["pretrained", "best_channel", "suboptimal"], 2000)
-    assert table.energy_ratio.idxmin() == "pretrained" and table.feasible["pretrained"] == 1
-    assert "Capped" in env_id or table.energy_ratio["pretrained"] <= 1.02
+    assert table.ratio.idxmin() == "pretrained" and table.feasible["pretrained"] == 1
+    assert "Capped" in env_id or table.ratio["pretrained"] <= 1.02
 
 
 def test_at_a_limit_the_users_with_the_greatest_outputs_go_first():

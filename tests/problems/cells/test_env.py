@@ -48,7 +48,7 @@ def test_deciding_one_by_one_gives_the_same_result_as_the_joint_action(options):
 
 def test_the_agents_spend_the_same_under_either_id():
     names = ["refined", "greedy", "strongest", "local"]
-    joint, turns = (compare(name, names, 30).energy_ratio for name in (CELLS, CELLS_TURNS))
+    joint, turns = (compare(name, names, 30).ratio for name in (CELLS, CELLS_TURNS))
     assert joint.is_monotonic_increasing and joint.tolist() == pytest.approx(turns.tolist())
 
 

@@ -117,7 +117,7 @@ def test_bad_levels_and_actions_are_named():
 @pytest.mark.parametrize(("levels", "most"), [(2, 1.001), (None, 1.00001)])
 def test_optimal_plays_the_nearest_level(levels, most):
     row = compare(TURNS, "optimal", 300, env_kwargs={"offload_levels": levels}).iloc[0]
-    assert 1 - 1e-9 < row.energy_ratio < most and row.feasible == 1
+    assert 1 - 1e-9 < row.ratio < most and row.feasible == 1
 
 
 def test_a_reference_agent_reads_the_slot_of_its_own_env_only():
