@@ -1,8 +1,9 @@
 """The manual's Python runs, its links lead somewhere, and it names every option and flag."""
 
+import inspect
 import re
+import runpy
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import gymnasium as gym
 import pytest
 import typer
 from gymnasium.envs.registration import load_env_creator
+from sphinx.ext.napoleon import Config, GoogleDocstring
 from stable_baselines3 import PPO
 
 import meco_agents
@@ -75,23 +77,16 @@ def class_and_page(env_id):
     return name, page
 
 
-@pytest.fixture(scope="module")
-def built_pages(tmp_path_factory):
-    """A folder with the problems' pages, which Sphinx has built as plain text."""
-    folder = tmp_path_factory.mktemp("manual")
-    pages = {Path(class_and_page(env_id)[1]).name for env_id in OUR_IDS}
-    only_these = "include_patterns=" + ",".join(["index.md", *pages])
-    command = [sys.executable, "-m", "sphinx", "-Q", "-b", "text", "-D", only_these]
-    subprocess.run([*command, ROOT / "docs", folder], check=True)
-    return folder
-
-
-def test_every_env_option_is_documented(built_pages):
+def test_every_env_option_is_documented(monkeypatch):
+    """Each class's docstring goes through the steps that Sphinx takes with it."""
+    monkeypatch.setattr(sys, "path", list(sys.path))  # conf.py adds its folder
+    conf = runpy.run_path(str(ROOT / "docs" / "conf.py"))
+    config = Config(**{name: value for name, value in conf.items() if name.startswith("napoleon")})
     for env_id in OUR_IDS:
-        name, page = class_and_page(env_id)
-        text = (built_pages / f"{Path(page).stem}.txt").read_text(encoding="utf-8")
-        entry = text.split(f"\nclass {name}")[1].split("\nclass ")[0]
-        assert [option for option in ENVS[env_id].options if f"**{option}**" not in entry] == []
+        lines = inspect.getdoc(load_env_creator(gym.spec(env_id).entry_point)).splitlines()
+        conf["drop_description"](None, "class", env_id, None, None, lines)
+        entry = str(GoogleDocstring(lines, config, what="class"))
+        assert [option for option in ENVS[env_id].options if f":param {option}:" not in entry] == []
         assert "Description" not in entry
 
 
