@@ -40,7 +40,7 @@ def test_compare_prints_and_writes_one_table(meco, env_id):
     table = pd.read_csv("new/table.csv")
     first = {BUFFERS: "clairvoyant", BATTERY: "optimal", WIRELESS: "optimal"}
     assert code == 0 and table.agent[0] == first.get(env_id, "pretrained")
-    assert table.format_version[0] == 1
+    assert table.format_version[0] == 2
     assert f"{table.ratio[0]:.4f}" in out.splitlines()[3]
     assert list(table.filter(regex="ratio$")) == ["ratio"]
 

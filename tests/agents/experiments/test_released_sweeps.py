@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from meco_agents import compare, to_latex
+from tests.released import read_table
 from tests.stored import record, record_2, record_3, record_4
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -21,8 +22,8 @@ BANDWIDTH = "release-4/sweep-bandwidth"
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_table_and_the_points_open(name, meco, no_drawing):
-    then = pd.read_csv(STORED / name / "sweep.csv")
-    latex = to_latex(then)
+    then = read_table(STORED / name / "sweep.csv").assign(format_version=2)
+    latex = to_latex(pd.read_csv(STORED / name / "sweep.csv"))
     assert all(agent.replace("_", r"\_") in latex for agent in then.agent)
 
     shutil.copytree((STORED / name).parent, ".", dirs_exist_ok=True)
