@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_env.inner import Array, Problem, Record, Step, custom_rewards, is_built_in
+from meco_env.inner import Array, Problem, Record, Step, custom_rewards
 
 from .trial import Schedule, Trial
 
@@ -100,10 +100,7 @@ def values_of(record: Record, trial: Trial, keep: Keep | None) -> Values:
     if tasks is not None and tasks.dtype.names:  # the slots of a `Scenario`
         values[_DROPPED] = step.info["dropped_users"]
         values[_TASKS] = np.count_nonzero(tasks["bits"], axis=1)  # An idle user has no task.
-    columns = dict(record.averaged)
-    if "mean_dropped" in columns and is_built_in(type(trial.problem)):
-        columns["dropped"] = columns["mean_dropped"]  # In a user's model, that may be no share.
-    for column, averaged in columns.items():
+    for column, averaged in record.averaged.items():
         rows = averaged.reshape(len(averaged), -1)
         values[_SUM + column] = np.nansum(rows, axis=1, dtype=float)
         values[_COUNT + column] = (rows == rows).sum(axis=1)
