@@ -350,7 +350,7 @@ def test_compare_refuses_a_model_if_an_episode_does_not_repeat(variant, base, me
         compare(variant(base, **members), "random", slots=20)
 
 
-def test_a_sweep_uses_the_labels_and_never_reuses_a_point_of_a_users_model(variant, tmp_path):
+def test_a_sweep_uses_the_labels_and_sends_a_changed_model_to_its_workers(variant, tmp_path):
     def swept(**more):
         arguments = {"vary": {"mean_size": [1.0, 2.0]}, "slots": 1, "env_kwargs": {"horizon": 5}}
         return sweep(ID, ["one"], out=tmp_path, **arguments, **more)

@@ -7,10 +7,10 @@ from . import model
 from .search import best_choices
 
 
-def optimal(equations: model.WirelessPower, seen: Array) -> Array:
+def optimal(model: model.WirelessPower, seen: Array) -> Array:
     """The best choice of who offloads."""
-    _, drawn = equations.read(seen)
-    return best_choices(equations.terms(drawn["gain"]))[0].astype(int)
+    _, drawn = model.read(seen)
+    return best_choices(model.terms(drawn["gain"]))[0].astype(int)
 
 
 class WirelessPower(model.WirelessPower):
