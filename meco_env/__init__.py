@@ -4,7 +4,6 @@ from typing import Any as _Any
 
 from . import extend, models, solvers
 from ._checks import import_extra as _import_extra
-from ._old_paths import keep_old_paths as _keep_old_paths
 from .envs.registry import register as _register
 from .files.places import load_places
 from .files.slot_file import load_slot
@@ -58,13 +57,13 @@ def parallel_env(id: str, **kwargs: _Any) -> _Any:
     `credit` decides each agent's reward:
 
     - "team", the default: the Gymnasium env's reward.
-    - "own": a reward for the user's own part of the objective. `team_reward=False` means the same.
+    - "own": a reward for the user's own part of the objective.
     - "marginal": asinh(users · (R − R₀)). R is the team's reward, and R₀ is what it would have been
       if only this user's action had been 0. It needs independent slots.
 
     Args:
         id: a joint id, such as "MECO-TDMA-v0". The Turns ids and the queues id are not joint ids.
-        **kwargs: `credit` or `team_reward`, and the arguments that `gym.make` takes for the id.
+        **kwargs: `credit`, and the arguments that `gym.make` takes for the id.
 
     Returns:
         The env. Like the Gymnasium env, it has the attributes `system` and `slot`.
@@ -73,8 +72,8 @@ def parallel_env(id: str, **kwargs: _Any) -> _Any:
         ModuleNotFoundError: if PettingZoo is missing. It comes with the "multiagent" extra.
         TypeError: if the id does not take one of the arguments.
         ValueError: if the id is unknown or its users act one by one, if a value is invalid, if
-            `reward` or `credit` is given together with `team_reward=False`, or if marginal credit
-            is asked for where an action affects later slots.
+            `reward` is given together with own credit, or if marginal credit is asked for where an
+            action affects later slots.
 
     Example:
         >>> import meco_env
@@ -89,16 +88,3 @@ def parallel_env(id: str, **kwargs: _Any) -> _Any:
 
 
 _register(*_PROBLEMS, *_CLASSICS)
-_keep_old_paths(
-    {
-        "meco_env.problems.solution": {"Solution": "meco_env.problems.base.solution"},
-        "meco_env.problems.layout": dict.fromkeys(
-            ("Feature", "Layout"), "meco_env.problems.base.layout"
-        ),
-        "meco_env.problems.base.packed": dict.fromkeys(
-            ("PackedInfo", "PackedPlayed"), "meco_env.envs.old_pickles"
-        ),
-        "meco_env.envs.turns": {"TurnSimulator": "meco_env.envs.simulator:Simulator"},
-        "meco_env.envs.arrivals": {"ArrivalSimulator": "meco_env.envs.simulator:Simulator"},
-    }
-)

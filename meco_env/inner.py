@@ -45,7 +45,3 @@ from .problems.base.wording import Wording
 from .problems.numerics.prices import slot_airtime
 from .scenarios.scenario import PAPER_TASKS, SCENARIO_OPTIONS, Scenario, system_of
 from .scenarios.slot_stream import SlotStream
-
-# Names from earlier releases.
-Feed = SlotStream
-facing = same_scenario

@@ -226,8 +226,6 @@ def test_a_damaged_file_is_replaced(site):
 
 def test_an_upgrade_replaces_the_old_files_and_leaves_nothing_in_the_package(site):
     installed = set(site.package.rglob("*.py"))
-    (site.package / "__pycache__").mkdir()
-    (site.package / "__pycache__" / "of_an_earlier_release.nbi").touch()
     assert site.run() == (3, 1)
     site.upgrade(4)  # This is not the kernel's own file.
     assert site.run() == (6, 1)

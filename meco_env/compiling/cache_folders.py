@@ -154,10 +154,6 @@ def _remove_old_files(cache: Path) -> None:
         with suppress(OSError):
             if sources.name != _SOURCES and not _is_needed(sources):
                 shutil.rmtree(sources)
-    # Earlier releases kept Numba's own cache inside the package.
-    for path in _PACKAGE.glob("**/__pycache__/*.nb[ic]"):
-        with suppress(OSError):
-            path.unlink()
 
 
 class Folders(NamedTuple):

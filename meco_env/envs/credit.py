@@ -44,7 +44,7 @@ def refuse_unused_reward(credit: str | None, options: dict[str, Any]) -> None:
     """Raise ValueError if an env's `options` set a reward that no user would get."""
     if credit == OWN and "reward" in options:
         raise ValueError(
-            "reward sets the team's reward, and does not apply with team_reward=False or "
+            "reward sets the team's reward, and does not apply with "
             'credit="own"; give credit="team"'
         )
 

@@ -10,43 +10,23 @@ from pettingzoo import ParallelEnv
 from .._checks import Array, as_numbers
 from ..model import Slot, System
 from .attributes import fixed_argument
-from .credit import OWN, TEAM, refuse_unused_reward, user_names
+from .credit import TEAM, refuse_unused_reward, user_names
 from .display import RENDER_METADATA
 from .registry import known_id
 from .simulator import Simulator
 
 
-def _chosen_credit(credit: str | None, team_reward: bool, options: dict[str, Any]) -> str:
-    if not isinstance(team_reward, bool):
-        raise ValueError(f"team_reward must be True or False, got {team_reward!r}")
-    if credit is None:
-        credit = TEAM if team_reward else OWN
-    elif not team_reward:
-        raise ValueError(
-            f'team_reward=False means credit="own", so it cannot go with credit={credit!r}; give '
-            "only credit"
-        )
-    refuse_unused_reward(credit, options)
-    return credit
-
-
 class UsersEnv(ParallelEnv):
     """An env in which each user is an agent. `meco_env.parallel_env` makes and describes it."""
 
-    def __init__(
-        self, env_id: str, team_reward: bool = True, credit: str | None = None, **options: Any
-    ) -> None:
-        credit, name = _chosen_credit(credit, team_reward, options), known_id(env_id)
+    def __init__(self, env_id: str, credit: str = TEAM, **options: Any) -> None:
+        refuse_unused_reward(credit, options)
+        name = known_id(env_id)
         self._env = cast(Any, gym.make(gym.spec(name), disable_env_checker=True, **options))
         self.simulator.make_users_agents(credit)
         self.metadata = RENDER_METADATA | {"name": name, "is_parallelizable": True}
         self.render_mode = self._env.render_mode
         self.list_agents()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ |= {k: v for k, v in state.items() if k not in ("_team_reward", "_simulator")}
-        if "_team_reward" in state:  # from before version 0.3
-            self.simulator.credit = TEAM if state["_team_reward"] else OWN
 
     @property
     def simulator(self) -> Simulator:
@@ -66,12 +46,7 @@ class UsersEnv(ParallelEnv):
     def __setattr__(self, name: str, value: Any) -> None:
         # A subclass may have an attribute of its own with the name of an argument.
         if type(self) is UsersEnv and "_env" in vars(self):
-            arguments = (
-                *self._env.unwrapped.registration.options,
-                "team_reward",
-                "credit",
-                "max_episode_steps",
-            )
+            arguments = (*self._env.unwrapped.registration.options, "credit", "max_episode_steps")
             if name in arguments or (name == "render_mode" and value != self._env.render_mode):
                 raise fixed_argument(name)
         super().__setattr__(name, value)

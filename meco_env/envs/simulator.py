@@ -13,7 +13,6 @@ from ..problems.base.layout import action_space
 from ..problems.base.problem import TURNS, Form
 from .actions import clipped, numbers_of, one_value_each, within
 from .credit import MARGINAL, OWN, check_credit, marginal_rewards, rewards_if_neutral
-from .old_pickles import upgraded
 from .stale_reads import note_read, present_watch
 
 
@@ -89,9 +88,6 @@ class Simulator:
         self.episodes: Episodes | None = None
         self.record: list[Record] | None = None
         self._watch_at_reset: int | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "form" in state else upgraded(state))
 
     @property
     def in_turns(self) -> bool:

@@ -129,8 +129,6 @@ class Geometry:
     """
 
     episodic = True
-    # These are the values for a pickle that was written before users could move.
-    recorded, stationary, _speed = False, True, (0.0, 0.0)
 
     def __init__(
         self,

@@ -94,15 +94,6 @@ def test_each_agents_info_has_its_mask_for_the_next_step(env_id):
         infos, _ = users.step(actions)[4], single.step(list(actions.values()))
 
 
-def test_own_credit_is_what_team_reward_false_gives():
-    rewards = []
-    for options in ({"credit": "own"}, {"team_reward": False}, {"credit": "team"}):
-        env = parallel_env("MECO-TDMA-v0", num_users=3, **options)
-        env.reset(seed=0)
-        rewards.append(env.step(random_actions(env, 0))[1])
-    assert rewards[0] == rewards[1] != rewards[2]
-
-
 def per_user(env_id, **options):
     return make_sb3_vec_env(env_id, per_user=True, **options)
 
@@ -125,8 +116,6 @@ def test_a_credit_that_cannot_be_given_is_refused(make, env_id, options, message
 
 
 def test_arguments_that_contradict_each_other_are_refused():
-    with pytest.raises(ValueError, match="give only credit"):
-        parallel_env("MECO-TDMA-v1", credit="own", team_reward=False)
     with pytest.raises(ValueError, match="needs per_user=True"):
         make_sb3_vec_env("MECO-TDMA-v1", credit="own")
     envs = per_user("MECO-TDMA-v1", num_users=3)

@@ -9,10 +9,10 @@ from tests.ids import JOINT_IDS, ONE_STEP_IDS, V1_IDS, actions, every_joint_id
 
 @every_joint_id
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("team_reward", [True, False])
-def test_pettingzoos_own_tests(env_id, team_reward):
-    parallel_api_test(parallel_env(env_id, num_users=4, team_reward=team_reward), 120)
-    parallel_seed_test(lambda: parallel_env(env_id, num_users=4, team_reward=team_reward), 20)
+@pytest.mark.parametrize("credit", ["team", "own"])
+def test_pettingzoos_own_tests(env_id, credit):
+    parallel_api_test(parallel_env(env_id, num_users=4, credit=credit), 120)
+    parallel_seed_test(lambda: parallel_env(env_id, num_users=4, credit=credit), 20)
 
 
 # test_ordered.py has the -v1 ids, whose Gymnasium envs list the users in another order.
@@ -34,7 +34,7 @@ def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
 
 
 def test_each_user_can_pay_for_its_own_energy_and_lateness():
-    options = {"num_users": 2, "weights": [2, 1], "cpu_speed": 0, "team_reward": False}
+    options = {"num_users": 2, "weights": [2, 1], "cpu_speed": 0, "credit": "own"}
     env = parallel_env("MECO-TDMA-v0", **options)
     env.reset(seed=0)
     _, rewards, _, _, infos = env.step({"user_0": [1, 0], "user_1": [0, 0]})

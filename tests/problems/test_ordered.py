@@ -166,7 +166,7 @@ def test_a_reward_function_gets_the_ordered_info():
 
 
 def test_parallel_env_does_not_reorder():
-    users = parallel_env(V1, num_users=4, weights=[1, 100, 10, 1000], team_reward=False)
+    users = parallel_env(V1, num_users=4, weights=[1, 100, 10, 1000], credit="own")
     seen, env = users.reset(seed=0)[0], gym.make(V1, num_users=4, weights=[1, 100, 10, 1000])
     listed = env.reset(seed=0)[0].reshape(4, -1)
     assert users.slot.weight.tolist() == [1, 100, 10, 1000]

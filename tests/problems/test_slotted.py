@@ -143,7 +143,7 @@ def with_results(**changes):
 
 def test_a_result_named_reward_is_each_users_reward(variant):
     env_id = variant(**with_results(reward=lambda results: -results["power"]))
-    users = parallel_env(env_id, team_reward=False, num_users=2)
+    users = parallel_env(env_id, credit="own", num_users=2)
     users.reset(seed=0)
     assert list(users.step({"user_0": [0.0], "user_1": [1.0]})[1].values()) == [-1, -2]
     reward, info = first_step(env_id)

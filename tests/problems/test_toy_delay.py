@@ -71,7 +71,7 @@ def test_the_vector_env_gives_each_episodes_delay():
 
 
 def test_a_users_own_reward_is_its_weighted_delay():
-    env = meco_env.parallel_env(ID, team_reward=False, **OPTIONS)
+    env = meco_env.parallel_env(ID, credit="own", **OPTIONS)
     env.reset(seed=0)
     delays = weighted_delays(env.slot, ACTION)
     rewards = env.step(dict(zip(env.agents, ACTION[:, None], strict=True)))[1]

@@ -8,7 +8,6 @@ from gymnasium.error import ResetNeeded
 from ..._checks import Array
 from ...compiling.jit import kernel
 from ...model.slot import Slots
-from ...scenarios.dropping import Dropped
 from .episodes import Generators, Info, Step
 from .scene import Scene
 from .slots import OneSlotEpisodes, Played
@@ -31,8 +30,6 @@ class TurnEpisodes(OneSlotEpisodes):
         user: the index of the user who decides next.
         decided: the `PartialDecision` of the users before it.
     """
-
-    _dropped: Dropped | None = None  # the dropped tasks of the present slot
 
     def __init__(self, turns: Any, rngs: Generators, copies: int, first: Slots | None) -> None:
         self.turns = turns

@@ -91,13 +91,6 @@ class Turns(Form):
     def settle(self, slots: Slots, decided: Any) -> tuple[Any, Costs]:
         """The problem's decision for the choices so far, and its costs."""
 
-    def resume(self, slots: Slots, chosen: Array, user: int) -> PartialDecision:
-        """The partial decision before `user`'s turn, from an older pickle's (slots, users)."""
-        decided = self.begin(slots)
-        for earlier in range(user):
-            self.choose(slots, decided, earlier, chosen[:, earlier].astype(np.float64))
-        return decided
-
     def empty_observation(self, slots: Slots) -> Array:
         """An array shaped (slots, features), for a new `PartialDecision`."""
         return np.empty((len(slots.gain), self._depth), np.float32)

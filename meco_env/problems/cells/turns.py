@@ -234,7 +234,3 @@ class CellsTurns(ChoiceTurns):
     def action_masks(self, slots: Slots, decided: PartialDecision, user: int) -> Array:
         """Rule out the cells in which this user's task does not fit after the earlier users'."""
         return accepted_choices(self._limits, *slots, decided.cell)[:, user].copy()
-
-
-# The name in pickles of earlier releases.
-Progress = PartialDecision

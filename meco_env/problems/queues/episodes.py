@@ -56,8 +56,7 @@ class QueueEpisodes(Episodes):
     def _use(self, tasks: Task) -> None:
         attributes = attributes_of(self._scenario, tasks)
         requirements = requirements_of(self._scenario, tasks)
-        # Stored pickles have the two arrays under these names.
-        self._tasks, self._facts, self._needs = tasks, attributes, requirements
+        self._tasks, self._attributes, self._requirements = tasks, attributes, requirements
 
     def _next_block(self) -> None:
         """Replace the block by one that starts with the present tasks."""
@@ -73,15 +72,15 @@ class QueueEpisodes(Episodes):
         horizon = self._scenario.horizon
         if self.decided == horizon:
             raise ResetNeeded(f"the episode is over after its {horizon} tasks; call reset()")
-        if self._row + 1 == len(self._facts):
+        if self._row + 1 == len(self._attributes):
             self._next_block()
         self._row += 1
         self.decided += 1
         results, dropped = np.empty((4, len(choices))), np.empty(len(choices), bool)
         step(
             self._settings,
-            self._facts,
-            self._needs,
+            self._attributes,
+            self._requirements,
             self._row,
             self.decided,
             choices,
@@ -127,7 +126,7 @@ class QueueEpisodes(Episodes):
     def masks(self) -> Array:
         """Return the choices that meet the deadline, or all where none does."""
         in_time = by_name(self._features, self.observation)["dropped"] == 0
-        in_time &= self._needs[self._row, :, TIME] < np.inf  # no gain, and no deadline
+        in_time &= self._requirements[self._row, :, TIME] < np.inf  # no gain, and no deadline
         return in_time | ~in_time.any(axis=1, keepdims=True)
 
     def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
@@ -136,7 +135,7 @@ class QueueEpisodes(Episodes):
         Raises:
             ValueError: If the channel's present state cannot be found. Nothing changes then.
         """
-        unused = len(self._facts) - self._row - 1
+        unused = len(self._attributes) - self._row - 1
         states = [sampler.channel_state_before(unused) for sampler in self._samplers]
         times = self._tasks.time[self._row, :: self._copies]
         for sampler, time, state, rng in zip(self._samplers, times, states, rngs, strict=True):

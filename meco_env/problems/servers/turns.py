@@ -219,7 +219,3 @@ class ServersTurns(ChoiceTurns):
         """Rule out the cells in which this user's gain is 0."""
         own = slice(user, user + 1)
         return accepted_choices(slots.tasks[:, own], slots.gain[:, own])[:, 0]
-
-
-# The name in pickles of earlier releases.
-Progress = PartialDecision

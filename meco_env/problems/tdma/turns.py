@@ -178,13 +178,9 @@ class TdmaTurns(Turns):
 
     def begin(self, slots: Slots) -> PartialDecision:
         """Start with the bits that are offloaded before any user decides: the forced ones."""
-        return self.resume(slots, forced(self._limits, slots.tasks), 0)
-
-    def resume(self, slots: Slots, chosen: Array, user: int) -> PartialDecision:
-        """Return the partial decision before `user`'s turn, given the offloaded bits so far."""
-        decided = PartialDecision(chosen, np.empty(len(chosen)), self.empty_observation(slots))
-        no_more_bits = np.full(len(chosen), self.layout.actions[0].low, np.float64)
-        self.choose(slots, decided, user - 1, no_more_bits)
+        bits = forced(self._limits, slots.tasks)
+        decided = PartialDecision(bits, np.empty(len(bits)), self.empty_observation(slots))
+        self.choose(slots, decided, NOBODY, np.zeros(len(bits)))
         return decided
 
     def choose(self, slots: Slots, decided: PartialDecision, user: int, action: Array) -> None:
@@ -202,7 +198,3 @@ class TdmaTurns(Turns):
         if self._top_level is None:
             return offload
         return np.rint((offload + 1) / 2 * self._top_level)
-
-
-# The name in pickles of earlier releases.
-Progress = PartialDecision

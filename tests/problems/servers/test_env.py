@@ -88,7 +88,7 @@ def test_bad_input_is_named(options, message):
 
 
 def test_the_users_own_rewards_sum_to_the_objective():
-    env = parallel_env(SERVERS, num_users=4, weights=[1, 2, 3, 4], team_reward=False)
+    env = parallel_env(SERVERS, num_users=4, weights=[1, 2, 3, 4], credit="own")
     env.reset(seed=0)
     _, rewards, _, _, infos = env.step(dict(zip(env.agents, [0, 1, 1, 2], strict=True)))
     assert sum(rewards.values()) == pytest.approx(-infos["user_0"]["objective"])

@@ -16,17 +16,17 @@ Resource Allocation for Mobile-Edge Computation Offloading" (2017).
   `env.unwrapped.system` of a Servers env, and their result also has `objective` and `delay`.
 """
 
-from ..problems.base.solution import Solution
-from ..problems.cells.solvers import cells_greedy, cells_refined, cells_strongest
-from ..problems.ofdma.solvers import (
+from .problems.base.solution import Solution
+from .problems.cells.solvers import cells_greedy, cells_refined, cells_strongest
+from .problems.ofdma.solvers import (
     ofdma_best_channel,
     ofdma_greedy,
     ofdma_refined,
     ofdma_relax_round,
     ofdma_suboptimal,
 )
-from ..problems.servers.solvers import servers_greedy, servers_refined, servers_strongest
-from ..problems.tdma.solvers import tdma_equal, tdma_optimal, tdma_suboptimal
+from .problems.servers.solvers import servers_greedy, servers_refined, servers_strongest
+from .problems.tdma.solvers import tdma_equal, tdma_optimal, tdma_suboptimal
 
 __all__ = [
     "Solution",
