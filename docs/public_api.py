@@ -32,14 +32,9 @@ def exported_objects() -> dict[str, Any]:
 
 
 def env_classes() -> list[type]:
-    """The single and the vector env class of each shipped id."""
-    classes = []
-    for env_id, registration in ENVS.items():
-        if is_ours(registration.problem.source()):
-            spec = gym.spec(env_id)
-            classes.append(load_env_creator(spec.entry_point))
-            classes.append(load_env_creator(spec.vector_entry_point))
-    return classes
+    """The single env class of each shipped id."""
+    shipped = [env_id for env_id, each in ENVS.items() if is_ours(each.problem.source())]
+    return [load_env_creator(gym.spec(env_id).entry_point) for env_id in shipped]
 
 
 def returned_classes(function: Any) -> list[type]:

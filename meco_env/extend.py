@@ -11,7 +11,6 @@ Attributes:
         "reward" and "penalty".
 """
 
-from .envs.registry import register
 from .model.checked import forced, shared_time_costs
 from .model.costs import Costs
 from .model.slot import Slots
@@ -19,6 +18,7 @@ from .problems.base.independent import REWARD_OPTIONS, IndependentSlots
 from .problems.base.layout import Feature
 from .problems.base.objective import Objective
 from .problems.base.problem import Entry
+from .problems.base.registry import register
 from .problems.base.slotted.model import SlottedProblem
 from .scenarios.scenario import SCENARIO_OPTIONS, Scenario
 

@@ -18,9 +18,8 @@ from .envs.credit import (
     refuse_unused_reward,
     user_names,
 )
-from .envs.registry import ENVS, is_built_in, known_id, register, same_scenario, simulator_for
 from .envs.repeatability import why_not_repeatable
-from .envs.simulator import Record, Simulator
+from .envs.simulator import Record, Simulator, simulator_for
 from .envs.stale_reads import watching_stale_reads
 from .files.places import has_degrees
 from .files.slot_file import read_users
@@ -31,6 +30,7 @@ from .files.track_rows import TrackFormat
 from .model.costs import shared_time_costs
 from .model.feasibility import forced
 from .model.outcome import costs_of
+from .problems.base.descriptions import SHARED as SHARED_DESCRIPTIONS
 from .problems.base.dimensionless import Numbers, numbers_of
 from .problems.base.episodes import Step
 from .problems.base.independent import REWARD_OPTIONS, IndependentSlots
@@ -38,6 +38,7 @@ from .problems.base.layout import Feature, Layout, by_name, stated_layout
 from .problems.base.objective import ENERGY, Objective
 from .problems.base.observations import stretch
 from .problems.base.problem import JOINT, ORDERED, TURNS, Entry, Problem
+from .problems.base.registry import ENVS, is_built_in, known_id, register, same_scenario
 from .problems.base.rewards import custom_rewards
 from .problems.base.scenario_problem import ScenarioProblem
 from .problems.base.slots import Played, StreamedSlots

@@ -51,7 +51,8 @@ def _sample(env_id: str, arguments: dict[str, Any]) -> Any:
 
 def _changes_scenario(trial: Trial, name: str, theirs: dict[str, Any]) -> bool:
     """Whether the trial's slots change if one argument is as in `theirs`, or is left out."""
-    env_id, ours = same_scenario(trial.problem, JOINT, {})
+    _, ours = same_scenario(trial.problem, JOINT, {})
+    env_id = next(iter(trial.problem.ids))  # another id would put back what is left out
     changed = {key: value for key, value in ours.items() if key != name}
     if name in theirs:
         changed[name] = theirs[name]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from meco_env.inner import style
+from meco_env.inner import SHARED_DESCRIPTIONS, style
 
 
 def format_quantity(value: float, unit: str) -> str:
@@ -16,15 +16,9 @@ def format_quantity(value: float, unit: str) -> str:
     return f"{value:.3g}"
 
 
-# The words and the unit of each env option. The unit is "" for counts, ratios and choices.
+# The words and the unit of the settings that a problem does not describe itself.
 OPTIONS = {
-    "airtime": ("Airtime rule", ""),
-    "arrival_rate": ("Arrival rate per user", "tasks/s"),
-    "assignment": ("Subchannel assignment rule", ""),
-    "bandwidth": ("Bandwidth", "Hz"),
-    "bits": ("Task size", "bit"),
-    "cell_spacing": ("Distance between base stations", "m"),
-    "channel": ("Channel model", ""),
+    **{name: (each.words, each.unit) for name, each in SHARED_DESCRIPTIONS.items()},
     "channel.correlation": ("Fading correlation between slots", ""),
     "channel.exponent": ("Path loss exponent", ""),
     "channel.k_factor": ("Rician K-factor", ""),
@@ -33,39 +27,9 @@ OPTIONS = {
     "channel.model": ("Channel model", ""),
     "channel.radius": ("Cell radius", "m"),
     "channel.shadowing_db": ("Standard deviation of shadowing", "dB"),
-    "cloud_cycles": ("Cloud capacity", "cycles/slot"),
-    "cloud_speed": ("Cloud speed", "cycles/s"),
-    "constraints": ("Handling of constraints", ""),
-    "correlation": ("Fading correlation between slots", ""),
-    "cpu_speed": ("Device processor speed", "cycles/s"),
-    "cycles_per_bit": ("Work per bit", "cycles/bit"),
-    "deadline": ("Deadline", "s"),
-    "deadline_slots": ("Deadline", "slots"),
-    "delay_weight": ("Weight of delay", "1/s"),
-    "drop_cost": ("Cost of a dropped task", ""),
-    "energy_per_cycle": ("Device energy per cycle", "J"),
-    "energy_weight": ("Weight of energy", "1/J"),
-    "fixed_devices": ("Devices fixed for an episode", ""),
     "horizon": ("Episode length", "steps"),
     "max_episode_steps": ("Episode length", "steps"),
-    "max_power": ("Maximum transmit power", "W"),
-    "mean_gain": ("Mean channel power gain", ""),
-    "noise_density": ("Noise power density", "W/Hz"),
-    "noise_power": ("Noise power", "W"),
-    "num_cells": ("Number of cells", ""),
-    "num_subchannels": ("Number of subchannels", ""),
-    "num_users": ("Number of users", ""),
-    "offload_levels": ("Number of offloading levels", ""),
-    "penalty": ("Weight of violations in the reward", ""),
-    "positions": ("Positions of the users", ""),
-    "power_range_db": ("Range of transmit power", "dB"),
-    "reward": ("Reward", ""),
-    "server_speed": ("Server speed", "cycles/s"),
-    "sites": ("Sites of the base stations", ""),
-    "slot_duration": ("Slot duration", "s"),
-    "speed": ("Speed of the users", "m/s"),
     "trace": ("Channel trace", ""),
-    "weights": ("Weight of a user", ""),
 }
 _UNITS_WITH_PREFIXES = ("s", "m", "Hz", "W", "W/Hz", "J", "bit")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

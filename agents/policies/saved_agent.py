@@ -1,6 +1,7 @@
 """Saved policies as agents. They run on NumPy alone, so they do not need torch."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -35,20 +36,32 @@ def kind_of(policy: Policy) -> str:
     return ENVS[policy.env].form.kind if policy.env in ENVS else JOINT
 
 
+def _cloud_limits(arguments: dict[str, Any]) -> list[str]:
+    return [name for name in ("cloud_cycles", "cloud_speed") if arguments.get(name)]
+
+
+def _trained_limits(policy: Policy) -> list[str]:
+    return _cloud_limits(ENVS[policy.env].defaults | policy.training.get("settings", {}))
+
+
 def fits_problem(policy: Policy, simulator: Simulator) -> bool:
     """Whether the policy was trained on the simulator's problem."""
     if policy.env not in ENVS or not isinstance(simulator.problem, ENVS[policy.env].problem):
         return False
     if policy.inputs == 2 or kind_of(policy) != JOINT:
         return True
-    # In a -v0 id, inputs of version 1 show no cloud limit. So such a policy fits only its own id.
-    return policy.env == simulator.problem.id
+    # In a -v0 id, inputs of version 1 show no cloud limit. So the kind of limit must be the same.
+    return _trained_limits(policy) == _cloud_limits(simulator.problem.given)
 
 
 def check_problem(policy: Policy, simulator: Simulator) -> None:
     """Raise ValueError if the policy was trained on another problem."""
     if not fits_problem(policy, simulator):
-        raise ValueError(f"the policy is for {policy.env}, not for {simulator.id}")
+        message = f"the policy is for {policy.env}, not for {simulator.id}"
+        if policy.env == simulator.id:
+            limit = " and ".join(_trained_limits(policy)) or "no cloud limit"
+            message += f" with another kind of cloud: it was trained with {limit}"
+        raise ValueError(message)
 
 
 def can_play(policy: Policy, simulator: Simulator) -> bool:

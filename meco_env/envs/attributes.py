@@ -65,6 +65,9 @@ def set_checked(env: Any, name: str, value: Any) -> None:
         assigner = frame.f_back.f_back  # the code that called `__setattr__`
         if assigner is None or assigner.f_locals.get("self") is not env:
             check_assignment(env, name, value)
+        # Gymnasium tells an env its id in this way. Several ids may share one class.
+        if name == "spec" and getattr(value, "id", None) in env.registration.form.ids:
+            env.simulator.form.set_id(value.id)
     object.__setattr__(env, name, value)
 
 

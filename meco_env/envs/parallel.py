@@ -9,10 +9,10 @@ from pettingzoo import ParallelEnv
 
 from .._checks import Array, as_numbers
 from ..model import Slot, System
+from ..problems.base.registry import known_id
 from .attributes import fixed_argument
 from .credit import TEAM, refuse_unused_reward, user_names
 from .display import RENDER_METADATA
-from .registry import known_id
 from .simulator import Simulator
 
 

@@ -11,6 +11,7 @@ from .._checks import Array
 from ..problems.base.episodes import Episodes, Generators, Info, Step
 from ..problems.base.layout import action_space
 from ..problems.base.problem import TURNS, Form
+from ..problems.base.registry import ENVS, known_id, make_form
 from .actions import clipped, numbers_of, one_value_each, within
 from .credit import MARGINAL, OWN, check_credit, marginal_rewards, rewards_if_neutral
 from .stale_reads import note_read, present_watch
@@ -55,7 +56,7 @@ class Simulator:
 
     Attributes:
         form: the problem, or another form of it.
-        problem, id, layout, action_options: those of the form.
+        problem, layout, action_options: those of the form.
         episodes: None until the first reset.
         copies: how many copies of each generator's episode are played, from the next reset on.
         rendered: whether `scene` will be asked for.
@@ -80,7 +81,7 @@ class Simulator:
     def __init__(self, form: Form) -> None:
         self.form = form
         self.problem = form.problem
-        self.id, self.layout = form.id, form.layout
+        self.layout = form.layout
         self.action_options = form.action_options
         self.observation_space = self.layout.observation_space()
         users = self.layout.users if form.all_at_once else None
@@ -88,6 +89,11 @@ class Simulator:
         self.episodes: Episodes | None = None
         self.record: list[Record] | None = None
         self._watch_at_reset: int | None = None
+
+    @property
+    def id(self) -> str:
+        """The id under which the form was made."""
+        return self.form.id
 
     @property
     def in_turns(self) -> bool:
@@ -231,3 +237,11 @@ class Simulator:
     def scene(self, index: int) -> Any:
         """The scene that renders one episode."""
         return self.require_reset().scene(index)
+
+
+def simulator_for(env_id: str, options: dict[str, Any]) -> Simulator:
+    """The simulator that `gym.make(env_id, **options)` would wrap."""
+    env_id = known_id(env_id)
+    form = make_form(ENVS[env_id], ENVS[env_id].defaults | options)
+    form.set_id(env_id)
+    return Simulator(form)

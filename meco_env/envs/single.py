@@ -1,8 +1,6 @@
 """The base class of the Gymnasium envs. It wraps a simulator with one episode."""
 
-import functools
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -10,12 +8,12 @@ import numpy as np
 from .._checks import Array
 from ..model import Slot, System
 from ..problems.base.episodes import Info, info_of
+from ..problems.base.registry import Registration, make_form
 from .actions import only_with_discrete_actions
 from .attributes import as_generator, check_assignment, check_wrappers, set_checked
+from .classes import env_class
 from .display import RENDER_METADATA, Display
-from .registry import Registration, build, entry_point
-
-_Init = TypeVar("_Init", bound=Callable[..., None])
+from .simulator import Simulator
 
 
 class MecoEnv(gym.Env[Array, Array]):
@@ -28,7 +26,7 @@ class MecoEnv(gym.Env[Array, Array]):
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
         self._display = Display(render_mode)
         self.render_mode = render_mode
-        self.simulator = build(self.registration, options)
+        self.simulator = Simulator(make_form(self.registration, options))
         self.simulator.rendered = render_mode is not None
         self.observation_space = self.simulator.observation_space
         self.action_space = self.simulator.action_space
@@ -233,22 +231,6 @@ class MecoEnv(gym.Env[Array, Array]):
         self._display.close()
 
 
-def declares_arguments(declaration: _Init) -> _Init:
-    """Turn an `__init__` that has only a signature into the constructor of an env class.
-
-    The signature is what `help` and editors show. The constructor passes on only the arguments
-    that the caller gave, and the problem applies its own defaults. That keeps defaults out of
-    `Problem.given`, and lets `build` explain an unknown argument better than Python would.
-    tests/envs/test_classes.py checks that each signature agrees with its problem.
-    """
-
-    @functools.wraps(declaration)
-    def constructor(self: MecoEnv, render_mode: str | None = None, **options: Any) -> None:
-        MecoEnv.__init__(self, render_mode, **options)
-
-    return cast(_Init, constructor)
-
-
 def __getattr__(name: str) -> type:
-    """Specs and pickles name every env class as an attribute of this module."""
-    return entry_point(MecoEnv, name)
+    """Gymnasium's specs name every env class as an attribute of this module."""
+    return env_class(MecoEnv, name)

@@ -1,11 +1,10 @@
 """The base class of the native vector envs. It wraps a simulator with many episodes."""
 
-import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -16,15 +15,15 @@ from gymnasium.vector.utils import batch_space
 from .._checks import Array, count, one_of
 from ..model import Slot, System
 from ..problems.base.episodes import Info
+from ..problems.base.registry import Registration, make_form
 from .actions import only_with_discrete_actions
 from .attributes import as_generator, check_assignment, check_wrappers, set_checked
+from .classes import env_class
 from .display import RENDER_METADATA, Display
-from .registry import Registration, build, entry_point
-from .single import MecoEnv
+from .simulator import Simulator
 
 MAX_ENVS = 32_768
 _MODES = [mode.value for mode in AutoresetMode]
-_Class = TypeVar("_Class", bound=type)
 
 
 def _row(method: Callable[[], Array], index: int) -> Array:
@@ -76,7 +75,7 @@ class MecoVectorEnv(VectorEnv):
         self._display = Display(render_mode)
         self.render_mode = render_mode
 
-        self.simulator = build(self.registration, options)
+        self.simulator = Simulator(make_form(self.registration, options))
         self.simulator.rendered = render_mode is not None
         self.simulator.problem.check_size(self.num_envs)
 
@@ -312,29 +311,6 @@ class MecoVectorEnv(VectorEnv):
             self._display.close()
 
 
-def vector_of(single: type[MecoEnv]) -> Callable[[_Class], _Class]:
-    """A class decorator that gives a vector env the problem and the arguments of a single env."""
-
-    def constructor(self: MecoVectorEnv, *args: Any, **kwargs: Any) -> None:
-        """Make the vector env. The single env's docstring describes most of the arguments."""
-        MecoVectorEnv.__init__(self, *args, **kwargs)
-
-    common = inspect.signature(MecoVectorEnv.__init__)
-    parameters = [each for each in common.parameters.values() if each.name != "options"]
-    for parameter in inspect.signature(single).parameters.values():
-        if parameter.name not in common.parameters:
-            parameters.append(parameter)
-    vars(constructor)["__signature__"] = common.replace(parameters=parameters)
-    constructor.__name__ = "__init__"
-
-    def decorate(vector_class: Any) -> Any:
-        vector_class.registration = single.registration
-        vector_class.__init__ = constructor
-        return vector_class
-
-    return decorate
-
-
 def __getattr__(name: str) -> type:
-    """Specs and pickles name every vector env class as an attribute of this module."""
-    return entry_point(MecoVectorEnv, name)
+    """Gymnasium's specs name every vector env class as an attribute of this module."""
+    return env_class(MecoVectorEnv, name)

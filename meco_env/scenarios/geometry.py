@@ -14,7 +14,7 @@ from .place_warnings import warn_of_places
 from .scenario import Axis
 
 USERS, CELLS = Axis("num_users", 30, 5_000), Axis("num_cells", 4, 256)
-GEOMETRY_OPTIONS = ("cell_spacing", "positions", "sites", "speed")
+GEOMETRY_DEFAULTS = {"cell_spacing": 500.0, "positions": None, "sites": None, "speed": 0.0}
 
 _MIN_DISTANCE = 10.0  # [m]
 _SHADOWING_DB = 8.0  # the standard deviation of the log-normal shadowing
@@ -227,15 +227,16 @@ def with_geometry(options: dict[str, Any]) -> dict[str, Any]:
 
     If `positions` or `sites` are given, they also set the number of users or cells.
     """
-    given = {name: options[name] for name in GEOMETRY_OPTIONS if options.get(name) is not None}
-    speed = speed_range(given.pop("speed", 0.0))
+    given = {name: options[name] for name in GEOMETRY_DEFAULTS if options.get(name) is not None}
+    speed = speed_range(given.pop("speed", GEOMETRY_DEFAULTS["speed"]))
     moving = speed[1] > 0
     if options.get("channel") is not None:
         if given or moving:
             name = min(given, default="speed")
             raise ValueError(f"give channel or {name}, not both: a channel replaces the geometry")
         return options
-    spacing = amount("cell_spacing", given.pop("cell_spacing", 500.0), positive=True)
+    spacing = given.pop("cell_spacing", GEOMETRY_DEFAULTS["cell_spacing"])
+    spacing = amount("cell_spacing", spacing, positive=True)
     warn_of_unit("cell_spacing", spacing)
     places = {name: points(name, value) for name, value in given.items()}
     options = dict(options)

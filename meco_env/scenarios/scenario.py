@@ -22,17 +22,23 @@ PAPER_TASKS = {
     "energy_per_cycle": (0.0, 2e-10),
     "cpu_speed": Choice(1e8 * np.arange(1, 11)),
 }
-SYSTEM_OPTIONS = tuple(field.name for field in fields(System))
-SCENARIO_OPTIONS = (
-    *SYSTEM_OPTIONS,
-    "noise_density",
-    *PAPER_TASKS,
-    "num_users",
-    "weights",
-    "mean_gain",
-    "channel",
-    "fixed_devices",
-)
+# The arguments that a `Scenario` reads, with their defaults.
+SCENARIO_DEFAULTS: dict[str, Any] = {
+    "num_users": None,
+    **PAPER_TASKS,
+    "fixed_devices": False,
+    "weights": 1.0,
+    **{field.name: field.default for field in fields(System)},
+    "noise_density": None,
+    "mean_gain": None,
+    "channel": None,
+}
+SCENARIO_OPTIONS = tuple(SCENARIO_DEFAULTS)
+
+
+def without(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Return the arguments that have none of these names."""
+    return {name: value for name, value in arguments.items() if name not in names}
 
 
 class Axis(NamedTuple):
@@ -205,7 +211,7 @@ class Scenario:
         weights = options.get("weights")
         self.weights = per_user("weights", 1.0 if weights is None else weights, self.users)
 
-        self.fixed_devices = options.get("fixed_devices", False)
+        self.fixed_devices = options.get("fixed_devices", SCENARIO_DEFAULTS["fixed_devices"])
         if not isinstance(self.fixed_devices, bool | np.bool_):
             raise ValueError(f"fixed_devices must be True or False, got {self.fixed_devices!r}")
         replayed_devices = sorted(set(self.replays) - {"bits"})

@@ -11,24 +11,21 @@ from .._writable import writable
 from ..model import Slot
 from ..model.delay import PER_CELL, DelaySystem, delay_constants, require_processors
 from ..model.system import Constants
-from .geometry import CELLS, GEOMETRY_OPTIONS, USERS, with_geometry
-from .scenario import SCENARIO_OPTIONS, Scenario
+from .geometry import CELLS, GEOMETRY_DEFAULTS, USERS, with_geometry
+from .scenario import SCENARIO_DEFAULTS, Scenario, without
 
-STATION_DEFAULTS = {
+STATION_DEFAULTS: dict[str, Any] = {
+    "num_users": None,
+    "num_cells": None,
+    **GEOMETRY_DEFAULTS,
+    **without(SCENARIO_DEFAULTS, "cloud_cycles", "cloud_speed"),
     "slot_duration": 1.0,
     "bandwidth": 5e6,
-    "noise_power": 1.6e-13,
     "max_power": 0.2,
     "bits": (8e5, 4e6),
     "cycles_per_bit": (100.0, 500.0),
-    "energy_per_cycle": (0.0, 2e-10),
     "cpu_speed": 2e9,
 }
-STATION_OPTIONS = (
-    *(name for name in SCENARIO_OPTIONS if not name.startswith("cloud")),
-    "num_cells",
-    *GEOMETRY_OPTIONS,
-)
 DELAY_DEFAULTS = STATION_DEFAULTS | {
     "bandwidth": 1e7,
     "cycles_per_bit": (100.0, 1500.0),
@@ -37,7 +34,7 @@ DELAY_DEFAULTS = STATION_DEFAULTS | {
     "energy_weight": 1.0,
     "delay_weight": 1.0,
 }
-DELAY_OPTIONS = (*STATION_OPTIONS, "server_speed", "energy_weight", "delay_weight")
+_NOISE_POWER = 1.6e-13  # [W], in a problem's default bandwidth
 
 
 class StationScenario(Scenario):
@@ -50,9 +47,10 @@ class StationScenario(Scenario):
     """
 
     def __init__(self, options: dict[str, Any], name: str, defaults: dict[str, Any]) -> None:
-        defaults = dict(defaults)
-        band = defaults.pop("bandwidth"), defaults.pop("noise_power")
-        super().__init__(with_geometry(defaults | options), name, (USERS, CELLS), band)
+        # A geometry that is given cannot go with a channel, so `with_geometry` adds its defaults.
+        options = without(defaults, *GEOMETRY_DEFAULTS) | options
+        band = defaults["bandwidth"], _NOISE_POWER
+        super().__init__(with_geometry(options), name, (USERS, CELLS), band)
 
     def may_drop(self, gain: Array) -> bool:
         return False

@@ -6,7 +6,7 @@ from stable_baselines3.common.env_util import make_vec_env
 
 import meco_env
 from meco_agents import make_sb3_vec_env
-from meco_env.envs.tdma import TdmaEnv
+from meco_env.envs.single import TdmaEnv
 from meco_env.inner import ENVS
 from tests.ids import IDS
 

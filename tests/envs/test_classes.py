@@ -1,5 +1,6 @@
 """The env classes: their signatures, their docstrings, and how ids lead to them."""
 
+import doctest
 import inspect
 import pickle
 import re
@@ -9,8 +10,7 @@ import pytest
 from numpy.testing import assert_equal
 
 from meco_env import extend
-from meco_env.envs import single, vector
-from meco_env.inner import ENVS
+from meco_env.inner import ENVS, simulator_for
 from tests.ids import MODEL_IDS, OUR_IDS, actions, stepping
 from tests.toy_delay import ID, SplitDelay
 
@@ -63,11 +63,26 @@ def test_the_docstring_has_every_section_argument_and_info_key(env_id):
     assert info and [key for key in info if f"`{key}`" not in text] == []
 
 
-@pytest.mark.parametrize("kind", ["Tdma", "TdmaTurns", "Ofdma", "Deferred", "Cells", "CellsTurns"])
-def test_the_released_class_paths_lead_to_the_real_classes(kind):
-    home = "meco_env.envs." + kind.removesuffix("Turns").lower()
-    assert getattr(single, f"{kind}Env").__module__ == home
-    assert getattr(vector, f"{kind}VectorEnv").__module__ == home
+@every_built_in_id
+def test_the_examples_in_the_help_run(env_id):
+    for env in (gym.make(env_id), gym.make_vec(env_id, 1)):
+        text = type(env.unwrapped).__doc__
+        example = doctest.DocTestParser().get_doctest(text, {}, env_id, None, 0)
+        failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
+        assert attempted and not failed
+
+
+@every_built_in_id
+def test_an_env_knows_its_id(env_id):
+    for env in (gym.make(env_id), gym.make_vec(env_id, 1)):
+        assert env.unwrapped.played_as[0] == env_id
+    assert simulator_for(env_id, {}).id == env_id
+
+
+def test_arguments_do_not_change_the_id():
+    assert gym.make("MECO-TDMA-v0", cloud_cycles=8e9).unwrapped.played_as[0] == "MECO-TDMA-v0"
+    simulator = gym.make("MECO-TDMA-Capped-v1", cloud_cycles=None).unwrapped.simulator
+    assert (simulator.id, simulator.problem.id) == ("MECO-TDMA-Capped-v1", "MECO-TDMA-Capped-v0")
 
 
 def test_a_users_problem_gets_a_class_with_its_docstring():

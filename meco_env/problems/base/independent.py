@@ -18,11 +18,13 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.slot_stream import SlotStream
 from .episodes import Info
 from .layout import Feature
+from .objective import ENERGY
 from .rewards import LARGEST_ENERGY, fill_rewards, violation
 from .scoring import SlotScoring
-from .slots import Played, StreamedSlots, costs_info
+from .slots import COSTS_KEYS, Played, StreamedSlots, costs_info
 
-REWARD_OPTIONS = ("reward", "penalty")
+REWARD_DEFAULTS = {"reward": "log_ratio", "penalty": 10.0}
+REWARD_OPTIONS = tuple(REWARD_DEFAULTS)
 
 
 def solving(solver: Callable[..., Any]) -> Callable[[Any, Array], Array]:
@@ -100,15 +102,28 @@ class IndependentSlots(StreamedSlots):
         3
     """
 
-    reward_defaults = {"reward": "log_ratio", "penalty": 10.0}
+    reward_defaults = REWARD_DEFAULTS
     episode_steps = 100
     reference_name: ClassVar[str] = "the optimum"
     tight: ClassVar[bool] = True
     _solved: dict[bytes, Array] | None = None
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         cheapest = {"reward": "log_ratio", "penalty": 0.0}  # no penalty needs no `attainable`
         cls.scoring = SlotScoring(cls.reference_name, "lower_bound", cheapest)
+
+    @classmethod
+    def check_class(cls) -> None:
+        super().check_class()
+        if cls.objective != ENERGY:
+            taken = {*COSTS_KEYS, "lower_bound", ENERGY.ratio_key}
+            for key in (cls.objective.key, cls.objective.ratio_key):
+                if key in taken:
+                    raise ValueError(
+                        f"info already has the key {key!r}; give the objective another"
+                    )
+                taken.add(key)
 
     def __init__(
         self,

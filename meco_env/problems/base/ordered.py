@@ -47,7 +47,6 @@ class Ordered(Form):
     def __init__(self, problem: Any, options: dict[str, Any]) -> None:
         problem.given = options  # The defaults of this form are not those of the other forms.
         self.problem = problem
-        self.id = list(self.ids)[list(problem.ids).index(problem.id)]
         self.action_options = problem.action_options
         actions = problem.layout.actions
         # A score for each sub-channel needs the gain of each.

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from ..._checks import Array
@@ -10,7 +11,7 @@ from .layout import Layout
 from .objective import ENERGY, Objective
 from .outputs import PolicyOutputs
 from .scoring import Scoring
-from .wording import Wording
+from .wording import Description, Wording
 
 # The kinds of `Form`: the problem itself, its Turns id, and its -v1 ids.
 JOINT, TURNS, ORDERED = "joint", "turns", "ordered"
@@ -39,8 +40,11 @@ class Form(ABC):
     Attributes:
         kind: `JOINT`, `TURNS` or `ORDERED`.
         ids: an `Entry` for each env id that has this form.
-        default_options: the problem's options for which this form has defaults of its own.
-        id: the id that fits the problem's arguments.
+        defaults: the arguments that it declares, each with its default. The signature and the
+            `help()` of its envs come from these.
+        default_options: the problem's options for which this form has other defaults.
+        env_help: the text of its envs' `help()`, without the arguments. The default is the
+            problem's docstring.
         problem: the problem, with its arguments.
         layout: the values in an observation and in an action.
         action_options: the options that decide what an action means, with their values.
@@ -50,13 +54,24 @@ class Form(ABC):
 
     kind: ClassVar[str] = JOINT
     ids: ClassVar[dict[str, Entry]]
+    defaults: ClassVar[dict[str, Any]] = {}
     default_options: ClassVar[dict[str, Any]] = {}
+    env_help: ClassVar[str] = ""
     all_at_once: ClassVar[bool] = True
     one_slot_episodes: ClassVar[bool] = False
-    id: str
     problem: Any
     layout: Layout
     action_options: dict[str, Any]
+
+    @cached_property
+    def id(self) -> str:
+        """The id under which it was made. It is the first of `ids` until `set_id` gives another."""
+        return next(iter(self.ids))
+
+    def set_id(self, env_id: str) -> None:
+        """Take one of `ids`. The problem takes its own id in the same position."""
+        self.id = env_id
+        self.problem.id = list(self.problem.ids)[list(self.ids).index(env_id)]
 
     @classmethod
     def option_names(cls, problem: Any) -> tuple[str, ...]:
@@ -87,8 +102,9 @@ class Problem(Form):
 
     Attributes:
         name: the problem's name in messages.
-        scenario_options: the names of the env's arguments that decide what is played.
-        options: the names of its other arguments.
+        descriptions: a `Description` of each argument of its forms.
+        options: the names of the arguments that do not decide what is played.
+        scenario_options: the names of those that do. With `defaults`, they are all the others.
         reward_defaults: those of them that change only the reward, with their defaults.
         refusals: for an option of another problem, the reason why this one does not take it.
         objective: the quantity to minimise or to maximise.
@@ -102,6 +118,7 @@ class Problem(Form):
         turns: the form in which one user decides per step, if there is one.
         ordered: the form of its -v1 ids, if it has any.
         env_attributes: the names under which an env shows what is about to be played.
+        attribute_help: the `help()` of such an attribute, by its name.
         wording: the words for its tables and figures.
         outputs: how the outputs of a trained policy become its actions.
         episode_steps: the number of steps after which Gymnasium truncates an episode.
@@ -113,6 +130,7 @@ class Problem(Form):
     """
 
     name: ClassVar[str]
+    descriptions: ClassVar[Mapping[str, Description]] = {}
     scenario_options: ClassVar[tuple[str, ...]] = ()
     options: ClassVar[tuple[str, ...]] = ()
     reward_defaults: ClassVar[dict[str, Any]] = {}
@@ -126,6 +144,7 @@ class Problem(Form):
     turns: ClassVar[Any] = None
     ordered: ClassVar[Any] = None
     env_attributes: ClassVar[tuple[str, ...]]
+    attribute_help: ClassVar[Mapping[str, str]] = {}
     wording: ClassVar[Wording] = Wording()
     outputs: ClassVar[PolicyOutputs] = PolicyOutputs()
     episode_steps: ClassVar[int | None] = None
@@ -134,6 +153,23 @@ class Problem(Form):
     terminates = False
     stationary: Any = False
     given: dict[str, Any]
+
+    def __init_subclass__(cls) -> None:
+        if "defaults" in vars(cls) and "scenario_options" not in vars(cls):
+            cls.scenario_options = tuple(name for name in cls.defaults if name not in cls.options)
+        if "descriptions" in vars(cls):
+            labels = {name: (each.words, each.unit) for name, each in cls.descriptions.items()}
+            cls.wording = cls.wording._replace(labels=labels | dict(cls.wording.labels))
+
+    @classmethod
+    def check_class(cls) -> None:
+        """Raise TypeError or ValueError if the class cannot be registered."""
+        missing = [name for name in ("name", "ids") if not getattr(cls, name, None)]
+        missing += sorted(cls.__abstractmethods__)
+        if missing:
+            raise TypeError(f"{cls.__name__} must define {', '.join(missing)}")
+        if cls.objective.maximize:
+            raise ValueError(f"{cls.__name__} can only minimise; to maximise, use SlottedProblem")
 
     @property
     def problem(self) -> "Problem":
@@ -152,8 +188,8 @@ class Problem(Form):
 
     @classmethod
     def argument_defaults(cls) -> dict[str, Any]:
-        """The defaults for the signature of an env class that is generated, if they are known."""
-        return {}
+        """The defaults for the signature of its env classes, if they are known."""
+        return cls.defaults
 
     @classmethod
     def standard_options(cls) -> tuple[str, ...]:

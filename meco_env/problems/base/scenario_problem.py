@@ -31,15 +31,6 @@ class ScenarioProblem(Problem):
         self.action_options = {}
 
     @property
-    def id(self) -> str:  # type: ignore[override]
-        """The id of this problem. An id whose cloud limit is given as an option also matches."""
-        limits = {name for name, value in vars(self.scenario.system).items() if value}
-        matching = [name for name, entry in self.ids.items() if set(entry.defaults) <= limits]
-        if matching:
-            return matching[-1]
-        return next(iter(self.ids))
-
-    @property
     def stationary(self) -> bool:
         return self.scenario.stationary and not self.length
 

@@ -44,28 +44,23 @@ class Turns(Form):
 
     Attributes:
         ids: its one env id.
-        options: the names of the env's own arguments.
+        defaults: the env's own arguments.
         default_options: those under which the problem's reference policies plan a whole slot.
         layout: the observation and the action of one step, so it has one user.
-        action_options: the values of `options`.
+        action_options: the values of its own arguments.
     """
 
     kind = TURNS
     all_at_once = False
     one_slot_episodes = True
-    options: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, problem: Any, options: dict[str, Any]) -> None:
         self.problem = problem
         self.action_options = {}
 
-    @property
-    def id(self) -> str:  # type: ignore[override]
-        return next(iter(self.ids))
-
     @classmethod
     def option_names(cls, problem: Any) -> tuple[str, ...]:
-        return cls.options
+        return tuple(cls.defaults)
 
     def start(self, rngs: Generators, copies: int = 1, first: Any = None) -> Episodes:
         return TurnEpisodes(self, rngs, copies, first)

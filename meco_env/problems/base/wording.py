@@ -1,7 +1,25 @@
-"""The words that tables and figures use for a problem."""
+"""The words that `help()`, tables and figures use for a problem."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
+
+
+class Description(NamedTuple):
+    """What an env's argument means.
+
+    Attributes:
+        words: its name on the axis of a figure, or in a table.
+        unit: its unit. It is "" for a count, a ratio or a choice.
+        help: its entry in `help()`. Without one, that entry has the words and the unit.
+    """
+
+    words: str
+    unit: str
+    help: str = ""
+
+    def with_help(self, help: str) -> "Description":
+        """The same argument, for a problem that explains it differently."""
+        return self._replace(help=help)
 
 
 class Wording(NamedTuple):

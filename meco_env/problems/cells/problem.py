@@ -9,14 +9,15 @@ from ..._checks import Array
 from ...model.costs import Costs
 from ...model.slot import Slots
 from ...model.system import Constants
-from ...scenarios.stations import STATION_OPTIONS
+from ...scenarios.stations import STATION_DEFAULTS
 from ..base.episodes import Info
-from ..base.independent import REWARD_OPTIONS, IndependentSlots
+from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots
 from ..base.layout import Feature
 from ..base.problem import Entry
 from ..base.stations import strongest
 from . import search
 from .controls import Assignment, accepted_choices, assign, cell_costs
+from .help import DESCRIPTIONS, JOINT_HELP
 from .picture import CellsScene
 from .scenario import NO_CLOUD_LIMIT, CellsScenario
 from .turns import CellsTurns
@@ -46,8 +47,10 @@ class Cells(IndependentSlots):
     name = "cells"
     ids = {"MECO-Cells-v0": Entry("several cells, tasks cannot be split", {})}
     refusals = dict.fromkeys(("cloud_cycles", "cloud_speed"), NO_CLOUD_LIMIT)
-    scenario_options = STATION_OPTIONS
+    defaults = STATION_DEFAULTS | REWARD_DEFAULTS
     options = REWARD_OPTIONS
+    descriptions = DESCRIPTIONS
+    env_help = JOINT_HELP
     policies = {
         "refined": _as_policy(_refined_choices),
         "greedy": _as_policy(search.greedy),
@@ -59,7 +62,7 @@ class Cells(IndependentSlots):
     turns = CellsTurns
 
     def __init__(self, options: dict[str, Any]) -> None:
-        scenario = CellsScenario(options)
+        scenario = CellsScenario(options, self.name, self.defaults)
         choice = Feature("cell", 0, scenario.shape[1], whole=True)
         super().__init__(options, scenario, (choice,))
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...model import InfeasibleError, Slot, System
 from ...model.feasibility import ROUNDING
 from ...model.system import constants
-from ...scenarios.stations import STATION_DEFAULTS, StationScenario
+from ...scenarios.stations import StationScenario
 
 NO_CLOUD_LIMIT = "each cell's server is assumed to be unlimited"
 
@@ -36,9 +36,6 @@ def require_local(system: System, bits: Any, cycles_per_bit: Any, cpu_speed: Any
 
 class CellsScenario(StationScenario):
     """A scenario in which every task can finish locally within the slot."""
-
-    def __init__(self, options: dict[str, Any]) -> None:
-        super().__init__(options, "cells", STATION_DEFAULTS)
 
     def _extreme(self, name: str, pick: Any) -> Any:
         """Return the worst value that a task field can take. `pick` is `np.max` or `np.min`.

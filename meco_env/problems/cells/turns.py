@@ -33,6 +33,7 @@ from .controls import (
     full_power_airtime,
     solve_cell,
 )
+from .help import TURNS_HELP
 
 # The features that have one value per cell. "This user" is the one who decides now.
 _BY_CELL = (
@@ -201,6 +202,7 @@ class CellsTurns(ChoiceTurns):
     """Lets the users choose their cells one after the other."""
 
     ids = {"MECO-Cells-Turns-v0": Entry("several cells, one user per step", {})}
+    env_help = TURNS_HELP
     shared_features = (Feature("size", 0, FEATURE_LIMIT), Feature("users_left", 0, 1))
     cell_features = _BY_CELL
 

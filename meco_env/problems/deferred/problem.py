@@ -18,7 +18,7 @@ from ...model.physics import local_capacity
 from ...model.slot import TASK, Slots
 from ...model.system import Constants
 from ...scenarios.channels import RayleighChannel, ReplayChannel, channel_of
-from ...scenarios.scenario import SCENARIO_OPTIONS, Scenario
+from ...scenarios.scenario import SCENARIO_DEFAULTS, Scenario, without
 from ...scenarios.slot_stream import SlotStream
 from ..base.episodes import Info
 from ..base.layout import Feature
@@ -29,11 +29,10 @@ from ..base.scoring import EpisodeScoring
 from ..base.slots import Played, StreamedSlots, costs_info
 from ..numerics.airtime import fill_optimum, optimal
 from .foresight import Foresight
+from .help import DESCRIPTIONS, JOINT_HELP
 from .lookahead import Lookahead
 from .picture import DeferredScene
 
-# The scenario options that this problem does not take.
-_EXCLUDED_OPTIONS = ("cloud_cycles", "cloud_speed", "fixed_devices", "max_power")
 _ZERO_GAIN = "the deferred env needs gains above 0, or bits that are due could not be sent"
 
 
@@ -172,15 +171,16 @@ def _require_channel(gain: Array) -> None:
 
 def _scenario(options: dict[str, Any]) -> Scenario:
     """Build the scenario. Devices last an episode, and by default the fading is correlated."""
-    channel = options.get("channel")
+    arguments = Deferred.defaults | options
+    channel = arguments["channel"]
     if channel is None:
-        channel = RayleighChannel(options.get("correlation", 0.5))
+        channel = RayleighChannel(arguments["correlation"])
     elif "correlation" in options:
         raise ValueError("give correlation or channel, not both: a channel model has its own")
     channel = channel_of(channel)
     if isinstance(channel, ReplayChannel) and not channel.gains.all():
         raise ValueError(f"{_ZERO_GAIN}; got 0 at {np.argwhere(channel.gains == 0)[0].tolist()}")
-    return Scenario(options | {"channel": channel, "fixed_devices": True}, Deferred.name)
+    return Scenario(arguments | {"channel": channel, "fixed_devices": True}, Deferred.name)
 
 
 class Deferred(StreamedSlots):
@@ -191,12 +191,14 @@ class Deferred(StreamedSlots):
 
     name = "deferred"
     ids = {"MECO-Deferred-v0": Entry("one shared channel, tasks may wait", {})}
-    scenario_options = (
-        *(name for name in SCENARIO_OPTIONS if name not in _EXCLUDED_OPTIONS),
-        "horizon",
-        "deadline_slots",
-        "correlation",
-    )
+    defaults = {
+        **without(SCENARIO_DEFAULTS, "cloud_cycles", "cloud_speed", "fixed_devices", "max_power"),
+        "correlation": 0.5,
+        "horizon": 100,
+        "deadline_slots": 3,
+    }
+    descriptions = DESCRIPTIONS
+    env_help = JOINT_HELP
     policies = {
         "myopic": lambda problem, observations: np.ones(observations.shape[:2]),
         "lookahead": lambda problem, observations: problem.lookahead(observations),
@@ -208,8 +210,9 @@ class Deferred(StreamedSlots):
     scene_class = DeferredScene
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self.horizon = count("horizon", options.get("horizon", 100), 1_000_000)
-        self.deadline_slots = count("deadline_slots", options.get("deadline_slots", 3), 100)
+        arguments = self.defaults | options
+        self.horizon = count("horizon", arguments["horizon"], 1_000_000)
+        self.deadline_slots = count("deadline_slots", arguments["deadline_slots"], 100)
         self.length = self.horizon + self.deadline_slots - 1
         actions = (Feature("serve", -1, 1),)
         extra_features = (

@@ -13,20 +13,22 @@ import numpy as np
 from ..._checks import MAX_SUBCHANNELS, Array
 from ...model.costs import Costs, subchannel_costs
 from ...model.slot import Slots
-from ...model.system import NO_POWER_LIMIT
-from ...scenarios.scenario import SCENARIO_OPTIONS, Axis, Scenario
-from ..base.independent import REWARD_OPTIONS, IndependentSlots, solving
+from ...model.system import NO_POWER_LIMIT, Band
+from ...scenarios.scenario import SCENARIO_DEFAULTS, Axis, Scenario, without
+from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots, solving
 from ..base.ordered import Ordered
 from ..base.problem import Entry
 from ..numerics.waterfill import water_fill
 from . import phases
 from .controls import Assignment, Controls
+from .help import DESCRIPTIONS, JOINT_HELP, V1_HELP
 from .outputs import OfdmaOutputs
 from .picture import OfdmaScene
 from .relaxation import lower_bound
 from .solvers import MAX_USERS, refined, relax_round
 
 _ACTION_OPTIONS = tuple(asdict(Controls()))
+_SUBCHANNEL = Band(bandwidth=1e6, noise_power=1e-9)
 _AXES = Axis("num_users", 8, MAX_USERS), Axis("num_subchannels", 64, MAX_SUBCHANNELS)
 
 
@@ -48,6 +50,7 @@ class OfdmaV1(Ordered):
         "MECO-OFDMA-Capped-v1": Entry("the same with a capped cloud", {"cloud_cycles": 2.2e9}),
     }
     default_options = {"constraints": "enforce", "assignment": "bids"}
+    env_help = V1_HELP
 
 
 class Ofdma(IndependentSlots):
@@ -58,12 +61,18 @@ class Ofdma(IndependentSlots):
         "MECO-OFDMA-v0": Entry("OFDMA with an unlimited cloud (P4)", {}),
         "MECO-OFDMA-Capped-v0": Entry("OFDMA with a capped cloud", {"cloud_cycles": 2.2e9}),
     }
-    scenario_options = (
-        *(name for name in SCENARIO_OPTIONS if name != "max_power"),
-        "num_subchannels",
-    )
+    defaults = {
+        "num_users": None,
+        "num_subchannels": None,
+        **without(SCENARIO_DEFAULTS, "max_power"),
+        "bandwidth": _SUBCHANNEL.bandwidth,
+        **asdict(Controls()),
+        **REWARD_DEFAULTS,
+    }
     refusals = {"max_power": NO_POWER_LIMIT}
     options = (*_ACTION_OPTIONS, *REWARD_OPTIONS)
+    descriptions = DESCRIPTIONS
+    env_help = JOINT_HELP
     policies = {
         "refined": solving(refined),
         "relax_round": solving(relax_round),
@@ -83,7 +92,7 @@ class Ofdma(IndependentSlots):
         self.controls = Controls(
             **{name: options[name] for name in _ACTION_OPTIONS if name in options}
         )
-        scenario = Scenario(options, self.name, _AXES, band=(1e6, 1e-9))
+        scenario = Scenario(self.defaults | options, self.name, _AXES, _SUBCHANNEL)
         super().__init__(options, scenario, self.controls.actions(scenario.subchannels))
         self.action_options = asdict(self.controls)
 

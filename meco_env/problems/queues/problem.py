@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...scenarios.scenario import without
+from ...scenarios.stations import DELAY_DEFAULTS
 from ..base.episodes import Generators
 from ..base.layout import Feature, Layout, by_name
 from ..base.objective import Objective
@@ -15,9 +17,9 @@ from ..base.stations import strongest
 from . import observations
 from .clairvoyant import least_cost
 from .episodes import QueueEpisodes
-from .labels import WORDING
+from .help import DESCRIPTIONS, JOINT_HELP, TASK_HELP, WORDING
 from .priced import priced
-from .scenario import OPTIONS, QueueScenario
+from .scenario import QueueScenario
 from .tasks import Task
 
 
@@ -50,7 +52,18 @@ class Queues(ScenarioProblem):
             "drop_cost, or compute your own reward from info in a gymnasium.Wrapper"
         ),
     }
-    scenario_options = OPTIONS
+    defaults = {
+        "num_users": None,
+        "num_cells": None,
+        "arrival_rate": 3.0,
+        "deadline": 1.0,
+        "drop_cost": None,
+        "horizon": 500,
+        **without(DELAY_DEFAULTS, "slot_duration", "fixed_devices"),
+        "cycles_per_bit": (100.0, 500.0),
+    }
+    descriptions = DESCRIPTIONS
+    env_help = JOINT_HELP
     objective = Objective("cost", "")
     policies = {
         "greedy": _greedy,
@@ -62,10 +75,11 @@ class Queues(ScenarioProblem):
     wording = WORDING
     all_at_once = False
     env_attributes = ("task",)
+    attribute_help = {"task": TASK_HELP}
     scenario: QueueScenario
 
     def __init__(self, options: dict[str, Any]) -> None:
-        scenario = QueueScenario(options, self.name)
+        scenario = QueueScenario(options, self.name, DELAY_DEFAULTS | self.defaults)
         features = observations.features(scenario.num_cells)
         actions = (Feature("cell", 0, scenario.num_cells, whole=True),)
         super().__init__(options, scenario, Layout(1, features, actions, encoder="arrivals"))

@@ -10,16 +10,8 @@ from ..._checks import Array, amount, amounts, count
 from ...model.delay import local_time, weighted_cost
 from ...model.physics import local_energy
 from ...scenarios.distributions import Distribution, PerUser
-from ...scenarios.stations import DELAY_DEFAULTS, DELAY_OPTIONS, DelayScenario
+from ...scenarios.stations import DelayScenario
 
-DEFAULTS = DELAY_DEFAULTS | {"cycles_per_bit": (100.0, 500.0)}
-OPTIONS = (
-    *(name for name in DELAY_OPTIONS if name not in ("slot_duration", "fixed_devices")),
-    "arrival_rate",
-    "deadline",
-    "drop_cost",
-    "horizon",
-)
 DEVICE_FIELDS = ("energy_per_cycle", "cpu_speed")  # these last for an episode
 _MAX_HORIZON = 10**12
 
@@ -66,8 +58,9 @@ class QueueScenario(DelayScenario):
         typical_cost: The cost of the mean task's local energy and of `typical_time`.
     """
 
-    def __init__(self, options: dict[str, Any], name: str) -> None:
-        rate = options.get("arrival_rate", 3.0)
+    def __init__(self, options: dict[str, Any], name: str, defaults: dict[str, Any]) -> None:
+        arguments = defaults | options
+        rate = arguments["arrival_rate"]
         if isinstance(rate, PerUser | dict):  # in an EnvSpec's JSON, a PerUser is a dict
             rate = Distribution("arrival_rate", rate).table
             if rate is None or len(rate) > 1:
@@ -75,7 +68,7 @@ class QueueScenario(DelayScenario):
             rate = rate[0]
             if options.get("num_users") is None:
                 options = options | {"num_users": len(rate)}
-        super().__init__(options, name, DEFAULTS)
+        super().__init__(options, name, defaults)
         for field in DEVICE_FIELDS:
             if field in self.replays:
                 raise ValueError(
@@ -90,9 +83,9 @@ class QueueScenario(DelayScenario):
         self.num_cells = self.subchannels
         self.episodic = True
         self.arrival_rates = _arrival_rates(rate, self.users)
-        self.deadline = _deadline(options.get("deadline", 1.0))
-        self.drop_cost = self._drop_cost(options.get("drop_cost"))
-        self.horizon = count("horizon", options.get("horizon", 500), _MAX_HORIZON)
+        self.deadline = _deadline(arguments["deadline"])
+        self.drop_cost = self._drop_cost(arguments["drop_cost"])
+        self.horizon = count("horizon", arguments["horizon"], _MAX_HORIZON)
 
         self.typical_weight = float(np.exp(np.log(self.weights).mean()))
         task = {field: distribution.mean for field, distribution in self.fields.items()}

@@ -9,9 +9,9 @@ from ..._checks import Array
 from ...model.costs import Costs
 from ...model.delay import weighted_cost
 from ...model.slot import Slots
-from ...scenarios.stations import DELAY_DEFAULTS, DELAY_OPTIONS, DelayScenario
+from ...scenarios.stations import DELAY_DEFAULTS, DelayScenario
 from ..base.episodes import Info
-from ..base.independent import REWARD_OPTIONS, IndependentSlots
+from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots
 from ..base.layout import Feature, by_name
 from ..base.objective import WEIGHTED_COST
 from ..base.observations import LIMIT, squeeze_all, stretch
@@ -19,6 +19,7 @@ from ..base.problem import Entry
 from ..base.stations import strongest
 from . import search
 from .costs import Sharing, accepted_choices, share
+from .help import DESCRIPTIONS, JOINT_HELP
 from .picture import ServersScene
 from .turns import ServersTurns
 
@@ -42,8 +43,10 @@ class Servers(IndependentSlots):
     name = "servers"
     ids = {"MECO-Servers-v0": Entry("energy and delay on shared servers", {})}
     refusals = dict.fromkeys(("cloud_cycles", "cloud_speed"), "give server_speed instead")
-    scenario_options = DELAY_OPTIONS
+    defaults = DELAY_DEFAULTS | REWARD_DEFAULTS
     options = REWARD_OPTIONS
+    descriptions = DESCRIPTIONS
+    env_help = JOINT_HELP
     objective = WEIGHTED_COST
     policies = {
         "refined": _refined,
@@ -57,7 +60,7 @@ class Servers(IndependentSlots):
     scenario: DelayScenario
 
     def __init__(self, options: dict[str, Any]) -> None:
-        scenario = DelayScenario(options, self.name, DELAY_DEFAULTS)
+        scenario = DelayScenario(options, self.name, self.defaults)
         choice = Feature("cell", 0, scenario.shape[1], whole=True)
         super().__init__(options, scenario, (choice,), (Feature("cpu_speed", -LIMIT, LIMIT),))
         self._log_speed = math.log(scenario.fields["cpu_speed"].mean)

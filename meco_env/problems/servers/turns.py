@@ -18,6 +18,7 @@ from ..base.layout import Feature
 from ..base.problem import Entry
 from ..base.turns import FEATURE_LIMIT, NOBODY, ChoiceTurns, clipped_half
 from .costs import Sharing, accepted_choices, share
+from .help import TURNS_HELP
 from .terms import Loads, Terms, add_load, joining_cost, terms_of
 
 # Sums are kept for two cases: the users who have not decided compute locally, or do what is likely.
@@ -180,12 +181,10 @@ def _turn(arrays: tuple, user: int, action: Array) -> None:
 
 
 class ServersTurns(ChoiceTurns):
-    """Lets the users choose their cells one after the other.
-
-    The docstring of `ServersTurnsEnv` defines the features.
-    """
+    """The users choose their cells one after the other. `TURNS_HELP` defines the features."""
 
     ids = {"MECO-Servers-Turns-v0": Entry("shared servers, one user per step", {})}
+    env_help = TURNS_HELP
     shared_features = (
         Feature("users_left", 0, 1),
         Feature("stake", -FEATURE_LIMIT, FEATURE_LIMIT),

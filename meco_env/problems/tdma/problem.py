@@ -17,8 +17,8 @@ from ...model.feasibility import forced
 from ...model.physics import least_airtime
 from ...model.slot import Slots
 from ...model.system import Constants
-from ...scenarios.scenario import Scenario
-from ..base.independent import REWARD_OPTIONS, IndependentSlots, solving
+from ...scenarios.scenario import SCENARIO_DEFAULTS, Scenario
+from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots, solving
 from ..base.layout import Feature
 from ..base.observations import LIMIT, squeeze
 from ..base.offloading import offload_values, offloaded_bits
@@ -29,6 +29,7 @@ from ..numerics.airtime import best_airtime, optimal
 from ..numerics.prices import priorities
 from .baselines import equal, suboptimal
 from .controls import Controls, Shares
+from .help import DESCRIPTIONS, JOINT_HELP, V1_HELP
 from .outputs import TdmaOutputs
 from .picture import TdmaScene
 from .solvers import tdma_optimal
@@ -76,6 +77,7 @@ class TdmaV1(Ordered):
         "MECO-TDMA-Timed-v1": Entry("the same with cloud time (P3)", {"cloud_speed": 5e11}),
     }
     default_options = {"constraints": "enforce", "airtime": "optimal"}
+    env_help = V1_HELP
 
 
 class Tdma(IndependentSlots):
@@ -87,7 +89,10 @@ class Tdma(IndependentSlots):
         "MECO-TDMA-Capped-v0": Entry("TDMA with a capped cloud (P1)", {"cloud_cycles": 8e9}),
         "MECO-TDMA-Timed-v0": Entry("TDMA with cloud computing time (P3)", {"cloud_speed": 5e11}),
     }
+    defaults = SCENARIO_DEFAULTS | asdict(Controls()) | REWARD_DEFAULTS
     options = (*_ACTION_OPTIONS, *REWARD_OPTIONS)
+    descriptions = DESCRIPTIONS
+    env_help = JOINT_HELP
     policies = {
         "optimal": solving(optimal),
         "suboptimal": solving(suboptimal),
@@ -105,7 +110,7 @@ class Tdma(IndependentSlots):
         self.controls = Controls(
             **{name: options[name] for name in _ACTION_OPTIONS if name in options}
         )
-        scenario = Scenario(options, self.name)
+        scenario = Scenario(self.defaults | options, self.name)
         extra_features: tuple[Feature, ...] = ()
         if scenario.system.max_power:
             extra_features = (Feature("full_power_airtime", -LIMIT, LIMIT),)

@@ -27,6 +27,7 @@ from ..base.turns import NOBODY, Turns
 from ..numerics.airtime import best_airtime, uplink_time
 from ..numerics.prices import log_base_price
 from .controls import Shares
+from .help import TURNS_HELP
 
 _SIGNED = ("margin", "gain", "local_energy")
 _AMOUNTS = ("free_bits", "load", "committed", "to_come")
@@ -150,15 +151,16 @@ def _turn(
 
 
 class TdmaTurns(Turns):
-    """Each user in turn chooses its offloaded bits. docs/tdma.md explains the observation."""
+    """Each user in turn chooses its offloaded bits."""
 
     ids = {"MECO-TDMA-Turns-v0": Entry("TDMA in which one user decides per step", {})}
-    options = ("offload_levels",)
+    defaults = {"offload_levels": 2}
+    env_help = TURNS_HELP
     default_options = {"constraints": "enforce", "airtime": "optimal"}
 
     def __init__(self, problem: Any, options: dict[str, Any]) -> None:
         super().__init__(problem, options)
-        levels = options.get("offload_levels", 2)
+        levels = (self.defaults | options)["offload_levels"]
         self._top_level: int | None = None  # None for a continuous action
         action = OFFLOAD
         if levels is not None:

@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common import vec_env
 
 from meco_agents import Player, compare, make_agent
-from meco_env.envs.tdma import TdmaEnv
+from meco_env.envs.single import TdmaEnv
 from tests.agents.evaluation.test_faithful import (
     FEW,
     SAFE,

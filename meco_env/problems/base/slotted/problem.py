@@ -97,20 +97,9 @@ class ModelProblem(Problem):
         self.layout = _layout_of(self.model, users)
         self.action_options = {}
         self.checked = CheckedModel(self.model, self.layout)
-        self.id = self._nearest_id()
         self.own_keys = {self.objective.key} - {"objective"}
         if self.has_optimum:
             self.own_keys |= {"optimum", self.objective.ratio_key}
-
-    def _nearest_id(self) -> str:
-        """The id that sets the most of these arguments, and sets none to another value."""
-        arguments = self.model.arguments
-        matching = {
-            env_id: len(entry.defaults)
-            for env_id, entry in self.ids.items()
-            if all(repr(arguments[name]) == repr(value) for name, value in entry.defaults.items())
-        }
-        return max(matching, key=matching.__getitem__, default=next(iter(self.ids)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _blank_problem, (self.model_class,), vars(self)

@@ -1,19 +1,14 @@
-"""The env ids, and the problem and the env classes of each."""
+"""The env ids, and the problem and the form of each."""
 
-import functools
 import importlib
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from .._checks import suggestion
-from ..problems.base.objective import ENERGY
-from ..problems.base.problem import JOINT, TURNS, Form, Problem
-from ..problems.base.slots import COSTS_KEYS
-from ..problems.base.slotted.model import SlottedProblem
-from ..problems.base.slotted.problem import problem_class_of
-from .generated import generated_class
-from .simulator import Simulator
+from ..._checks import suggestion
+from .problem import JOINT, TURNS, Form, Problem
+from .slotted.model import SlottedProblem
+from .slotted.problem import problem_class_of
 
 
 class Registration(NamedTuple):
@@ -56,9 +51,14 @@ class Registration(NamedTuple):
         """The names of the arguments that the id takes."""
         return *self.problem.scenario_options, *self.form.option_names(self.problem)
 
+    @property
+    def signature(self) -> dict[str, Any]:
+        """Those arguments with their defaults, as far as the problem declares them."""
+        declared = self.problem.argument_defaults() | self.form.default_options | self.form.defaults
+        return {name: value for name, value in declared.items() if name in self.options}
+
 
 ENVS: dict[str, Registration] = {}
-_ENV_CLASSES: dict[str, type] = {}
 
 
 def first_registration(problem: type[Problem], kind: str = JOINT) -> Registration:
@@ -121,18 +121,7 @@ def _problem_class(problem: Any) -> type[Problem]:
         )
     if issubclass(problem, SlottedProblem):
         return problem_class_of(problem)
-    missing = [name for name in ("name", "ids") if not getattr(problem, name, None)]
-    missing += sorted(problem.__abstractmethods__)
-    if missing:
-        raise TypeError(f"{problem.__name__} must define {', '.join(missing)}")
-    if problem.objective.maximize:
-        raise ValueError(f"{problem.__name__} can only minimise; to maximise, use SlottedProblem")
-    if problem.objective != ENERGY:
-        taken = {*COSTS_KEYS, "lower_bound", ENERGY.ratio_key}
-        for key in (problem.objective.key, problem.objective.ratio_key):
-            if key in taken:
-                raise ValueError(f"info already has the key {key!r}; give the objective another")
-            taken.add(key)
+    problem.check_class()
     return problem
 
 
@@ -161,33 +150,6 @@ def _check_names(added: dict[str, Registration]) -> None:
                     f"the problem of {other_id!r} is also a class named {registration.class_name}; "
                     "give your class another name"
                 )
-
-
-def add_env_classes(*classes: type) -> None:
-    """Use these classes for the built-in ids. Each is named after its `class_name`."""
-    for env_class in classes:
-        _ENV_CLASSES[env_class.__name__] = env_class
-
-
-def entry_point(base: type, name: str) -> type:
-    """The env class that a Gymnasium spec or a pickle names.
-
-    Args:
-        base: `MecoEnv` or `MecoVectorEnv`.
-        name: a registration's `class_name`, followed by "Env" or "VectorEnv".
-    """
-    suffix = base.__name__.removeprefix("Meco")
-    for registration in ENVS.values():
-        if name == registration.class_name + suffix:
-            if name in _ENV_CLASSES:
-                return _ENV_CLASSES[name]
-            return _generated_class(base, registration.problem, registration.form.kind)
-    raise AttributeError(f"module {base.__module__!r} has no attribute {name!r}")
-
-
-@functools.cache
-def _generated_class(base: type, problem: type[Problem], kind: str) -> type:
-    return generated_class(base, first_registration(problem, kind))
 
 
 def known_id(env_id: str) -> str:
@@ -224,15 +186,15 @@ def _unknown_option(registration: Registration, name: str) -> TypeError:
     return TypeError(message)
 
 
-def build(registration: Registration, options: dict[str, Any]) -> Simulator:
-    """Make the simulator of an id, after checking the names of the options."""
+def make_form(registration: Registration, options: dict[str, Any]) -> Form:
+    """Make the form of an id, after checking the names of the options."""
     for name in options:
         if name not in registration.options:
             raise _unknown_option(registration, name)
     problem_class: Any = registration.problem  # a subclass's constructor takes only the options
     form_class: Any = registration.form
     problem = problem_class(form_class.default_options | options)
-    return Simulator(problem if form_class is problem_class else form_class(problem, options))
+    return problem if form_class is problem_class else form_class(problem, options)
 
 
 def same_scenario(
@@ -245,12 +207,7 @@ def same_scenario(
         kind: the env's form.
         options: arguments to add or to replace.
     """
-    env_id = next(iter(problem.forms()[kind].ids))
+    namesakes = dict(zip(problem.ids, problem.forms()[kind].ids, strict=False))
+    env_id = namesakes.get(problem.id, next(iter(namesakes.values())))
     kept = {name: value for name, value in problem.given.items() if name in ENVS[env_id].options}
     return env_id, kept | options
-
-
-def simulator_for(env_id: str, options: dict[str, Any]) -> Simulator:
-    """The simulator that `gym.make(env_id, **options)` would wrap."""
-    registration = ENVS[known_id(env_id)]
-    return build(registration, registration.defaults | options)
