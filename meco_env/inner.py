@@ -7,7 +7,6 @@ which is stable.
 from . import _checks as checks
 from . import _style as style
 from ._checks import Array
-from ._old_paths import keep_old_paths
 from .compiling.cache import KERNELS
 from .compiling.cache_folders import folders as cache_folders
 from .envs.credit import (
