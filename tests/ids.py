@@ -1,4 +1,4 @@
-"""Every built-in id and the toys', with every combination of its options."""
+"""Every built-in id and the toys', with the combinations of its options."""
 
 import itertools
 import math
@@ -7,13 +7,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from meco_env.inner import ENVS
-from meco_env.problems import PROBLEMS
-from meco_env.problems.classics import CLASSICS
+from meco_env.inner import ENVS, is_built_in
 from tests import models, toy, toy_delay
 
-_PROBLEMS = (*PROBLEMS, *CLASSICS, toy.EqualTurns, toy_delay.SplitDelay, *models.MODELS)
-IDS = [name for name, registration in ENVS.items() if registration.problem.source() in _PROBLEMS]
+_TOYS = (toy.EqualTurns, toy_delay.SplitDelay, *models.MODELS)
+OUR_IDS = [name for name, registration in ENVS.items() if is_built_in(registration.problem)]
+IDS = [*OUR_IDS, *(name for each in _TOYS for name in each.ids)]
+# One id for each env class. The others differ from it only in the value of an argument.
+CLASS_IDS = [name for name in IDS if name == next(iter(ENVS[name].form.ids))]
 TURNS_IDS = [name for name in IDS if "Turns" in name]
 # The ids of a `SlottedProblem`, and those whose tasks and channels a `Scenario` draws.
 MODEL_IDS = [name for name in IDS if "state" in ENVS[name].problem.env_attributes]
@@ -28,9 +29,16 @@ CELLS, CELLS_TURNS = "MECO-Cells-v0", "MECO-Cells-Turns-v0"
 SERVERS = "MECO-Servers-v0"
 QUEUES = "MECO-Queues-v0"
 BUFFERS, BATTERY, WIRELESS = "MECO-Buffers-v0", "MECO-Battery-v0", "MECO-WirelessPower-v0"
-ONE_STEP_IDS = [*V1_IDS, WIRELESS]  # an episode is one step
 (TOY,) = toy.EqualTurns.ids
-OUR_IDS = [name for name in IDS if ENVS[name].problem.source() in (*PROBLEMS, *CLASSICS)]
+
+
+def declared(env_id, name):
+    """The value that an id has for an argument by default, or None."""
+    return (ENVS[env_id].signature | ENVS[env_id].defaults).get(name)
+
+
+# An episode is one step.
+ONE_STEP_IDS = [name for name in IDS if name in V1_IDS or declared(name, "horizon") == 1]
 
 
 def objective_of(env_id):
@@ -69,15 +77,21 @@ def _options(env_id):
         return [{"constraints": "enforce"}, {"constraints": "penalize", "reward": "energy"} | other]
     if env_id not in TDMA_IDS + OFDMA_IDS:
         return [{}] + [{"reward": objective_of(env_id).key}] * (env_id in JOINT_IDS)
-    axes = {"constraints": ["penalize", "enforce"], "reward": ["log_ratio", "energy"]}
     if env_id in TDMA_IDS:
-        axes["airtime"] = ["power", "share", "optimal"]
+        name, values = "airtime", ["power", "share", "optimal"]
     else:
-        axes["assignment"] = ["scores", "bids"]
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        name, values = "assignment", ["scores", "bids"]
+    # The reward does not depend on how the action was read, so the raw one is tried with one way.
+    ways = [*itertools.product(["log_ratio"], values), ("energy", values[0])]
+    return [
+        {"constraints": constraints, "reward": reward, name: value}
+        for constraints in ("penalize", "enforce")
+        for reward, value in ways
+    ]
 
 
 every_id = pytest.mark.parametrize("env_id", IDS)
+every_class = pytest.mark.parametrize("env_id", CLASS_IDS)
 every_scenario_id = pytest.mark.parametrize("env_id", SCENARIO_IDS)
 every_joint_id = pytest.mark.parametrize("env_id", JOINT_IDS)
 VARIANTS = [
@@ -86,6 +100,9 @@ VARIANTS = [
     for options in _options(name)
 ]
 every_variant = pytest.mark.parametrize(("env_id", "options"), VARIANTS)
+# For what does not depend on a cloud limit.
+CLASS_VARIANTS = [case for case in VARIANTS if case.values[0] in CLASS_IDS]
+every_class_variant = pytest.mark.parametrize(("env_id", "options"), CLASS_VARIANTS)
 
 
 def choices(space):

@@ -17,17 +17,21 @@ from tests.draws import draw, take
 from tests.ids import (
     BATTERY,
     BUFFERS,
+    CLASS_IDS,
     DEFERRED,
     MODEL_IDS,
     OFDMA_IDS,
     ONE_STEP_IDS,
     OUR_IDS,
     QUEUES,
+    SCENARIO_IDS,
     SLOT_IDS,
     TDMA_IDS,
     TURNS_IDS,
     actions,
     choices,
+    declared,
+    every_class_variant,
     every_id,
     every_scenario_id,
     every_variant,
@@ -40,11 +44,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_the_ids_are_registered():
-    assert len(OUR_IDS) == 20
+    assert len(OUR_IDS) >= 20 and set(OUR_IDS) <= set(gym.registry)
     assert gym.make("meco_env:MECO-TDMA-v0").observation_space.shape == (180,)
 
 
-@every_variant
+@every_class_variant
 def test_both_checkers_pass_without_a_warning(env_id, options):
     check_env(gym.make(env_id, **options).unwrapped, skip_render_check=True)
     sb3_check_env(gym.make(env_id, **options))
@@ -100,7 +104,7 @@ def episodes(env, seed):
     return played
 
 
-@every_variant
+@every_class_variant
 def test_a_seed_decides_all_later_episodes(env_id, options):
     env = gym.make(env_id, **options)
     first = episodes(env, 1)
@@ -110,7 +114,7 @@ def test_a_seed_decides_all_later_episodes(env_id, options):
     assert not np.array_equal(first[5][0], first[0][0])
 
 
-@every_variant
+@every_class_variant
 def test_slots_do_not_depend_on_actions_options_or_episode_lengths(env_id, options):
     envs = gym.make(env_id), gym.make(env_id, **options)
     for seed, env in enumerate(envs):
@@ -123,7 +127,7 @@ def test_slots_do_not_depend_on_actions_options_or_episode_lengths(env_id, optio
     assert present(envs[0]) == present(envs[1])
 
 
-@every_variant
+@every_class_variant
 def test_a_copy_made_mid_episode_goes_on_alike(env_id, options):
     env = gym.make(env_id, **options)
     env.reset(seed=0)
@@ -136,13 +140,16 @@ def test_a_copy_made_mid_episode_goes_on_alike(env_id, options):
 @every_id
 def test_an_episode_has_its_stated_length(env_id):
     env = gym.make(env_id)
-    steps = {DEFERRED: 102, QUEUES: 500, BUFFERS: 200, BATTERY: 1000}
-    steps = steps.get(env_id, 30 if env_id in TURNS_IDS else 100)
-    steps = 1 if env_id in ONE_STEP_IDS else steps
-    ending = env_id in (DEFERRED, BATTERY, "Tokens-v0", *TURNS_IDS, *ONE_STEP_IDS)
+    if env_id in MODEL_IDS:
+        steps, ending = declared(env_id, "horizon"), env.unwrapped.simulator.problem.terminates
+    else:
+        steps = {DEFERRED: 102, QUEUES: 500}.get(env_id, 30 if env_id in TURNS_IDS else 100)
+        steps = 1 if env_id in ONE_STEP_IDS else steps
+        ending = env_id in (DEFERRED, *TURNS_IDS, *ONE_STEP_IDS)
     env.reset(seed=0)
     ends = [env.step(action)[2:4] for action in actions(env, steps)]
     assert ends == [(False, False)] * (steps - 1) + [(ending, not ending)]
+    assert ending == {BATTERY: True, "Tokens-v0": True, BUFFERS: False}.get(env_id, ending)
 
 
 @every_id
@@ -222,7 +229,7 @@ def test_a_user_without_a_channel_is_never_forced_to_offload(env_id):
     assert all(stepping(env)(action)[-1]["feasible"] for action in actions(env, 30))
 
 
-@every_scenario_id
+@pytest.mark.parametrize("env_id", [name for name in SCENARIO_IDS if name in CLASS_IDS])
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -13,13 +13,13 @@ from stable_baselines3.common.env_util import make_vec_env
 from meco_agents import make_sb3_vec_env
 from meco_env import Choice
 from meco_env.envs.stale_reads import watching_stale_reads
-from tests.ids import CELLS, CELLS_TURNS, TURNS, choices, every_variant
+from tests.ids import CELLS, CELLS_TURNS, TURNS, choices, every_class_variant
 
 # Some tasks are empty, and many do not fit in a cell.
 CROWDED = {"num_users": 6, "num_cells": 2, "bandwidth": 1e6, "bits": Choice([0, 1e6, 3e6])}
 
 
-@every_variant
+@every_class_variant
 def test_only_discrete_actions_have_masks(env_id, options):
     env = gym.make(env_id, **options).unwrapped
     envs = gym.make_vec(env_id, 2, **options)

@@ -4,10 +4,10 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from meco_env import parallel_env
-from tests.ids import JOINT_IDS, ONE_STEP_IDS, V1_IDS, actions, every_joint_id
+from tests.ids import CLASS_IDS, JOINT_IDS, ONE_STEP_IDS, V1_IDS, actions
 
 
-@every_joint_id
+@pytest.mark.parametrize("env_id", [name for name in JOINT_IDS if name in CLASS_IDS])
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("credit", ["team", "own"])
 def test_pettingzoos_own_tests(env_id, credit):

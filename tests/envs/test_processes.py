@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from meco_env.inner import cache_folders
-from tests.ids import IDS, MODEL_IDS, SCENARIO_IDS
+from tests.ids import CLASS_IDS, IDS, MODEL_IDS, SCENARIO_IDS
 
 MAKING = """
 import gymnasium as gym
@@ -37,7 +37,6 @@ def compare(make_workers):
         workers.close()
 
 if __name__ == "__main__":
-    from stable_baselines3.common.vec_env import SubprocVecEnv
     # A fork server's workers are new to the env too, but they share the time of the imports.
     multiprocessing.set_forkserver_preload(["preload"])
     fresh = "spawn" if sys.argv[1] == "spawn" else "forkserver"
@@ -45,10 +44,12 @@ if __name__ == "__main__":
         action = actions(native, 1)[0]
         theirs = workers.reset(seed=0)[0], workers.step(action)[1]
         np.testing.assert_equal(theirs, (native.reset(seed=0)[0], native.step(action)[1]))
-    for workers, native in compare(functools.partial(SubprocVecEnv, start_method=sys.argv[1])):
-        action, _ = actions(native, 1)[0], workers.seed(0)
-        theirs = workers.reset(), workers.step(action)[1]
-        np.testing.assert_equal(theirs, (native.reset(seed=0)[0], native.step(action)[1]))
+    if sys.argv[1] == "fork":  # a spawned worker would import torch, which takes seconds
+        from stable_baselines3.common.vec_env import SubprocVecEnv
+        for workers, native in compare(functools.partial(SubprocVecEnv, start_method="fork")):
+            action, _ = actions(native, 1)[0], workers.seed(0)
+            theirs = workers.reset(), workers.step(action)[1]
+            np.testing.assert_equal(theirs, (native.reset(seed=0)[0], native.step(action)[1]))
     print("alike")
 """
 
@@ -80,8 +81,9 @@ def test_spawned_workers_compile_a_kernel_that_is_not_in_the_cache(tmp_path):
     assert len(list(cache.rglob("unchanged-*.kernel"))) == 1
 
 
-def test_every_id_plays_alike_in_new_and_forked_workers(tmp_path):
-    assert workers(tmp_path, "fork", *SCENARIO_IDS, MODEL_IDS[0]) == "alike"
+def test_every_env_class_plays_alike_in_new_and_forked_workers(tmp_path):
+    ids = [name for name in SCENARIO_IDS if name in CLASS_IDS]
+    assert workers(tmp_path, "fork", *ids, MODEL_IDS[0]) == "alike"
 
 
 def test_playing_imports_no_agents_torch_or_matplotlib():

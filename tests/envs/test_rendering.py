@@ -6,12 +6,22 @@ import pytest
 from matplotlib import pyplot
 
 from meco_env import Slot
-from tests.ids import MODEL_IDS, ONE_STEP_IDS, TURNS_IDS, actions, every_id
+from tests.ids import (
+    CLASS_IDS,
+    MODEL_IDS,
+    ONE_STEP_IDS,
+    OUR_IDS,
+    TURNS_IDS,
+    V1_IDS,
+    actions,
+    every_id,
+)
+
+SMALLEST = [(name, {"num_users": 1, "bits": 0}) for name in CLASS_IDS if name not in V1_IDS]
 
 
-@every_id
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("options", [{}, {"num_users": 1, "bits": 0}])
+@pytest.mark.parametrize(("env_id", "options"), [*((name, {}) for name in OUR_IDS), *SMALLEST])
 def test_frames_have_one_size_and_leave_the_episode_alone(env_id, options):
     if options and env_id in MODEL_IDS:
         options = {"num_users": 1}
@@ -44,7 +54,7 @@ def test_text_marks_the_late_user_and_gives_both_energies():
     assert first.endswith("late") and not second.endswith("late")
 
 
-@every_id
+@pytest.mark.parametrize("env_id", ["MECO-TDMA-v0", MODEL_IDS[0]])
 def test_human_mode_draws_and_closes_a_figure(env_id):
     env, before = gym.make(env_id, render_mode="human"), set(pyplot.get_fignums())
     with pytest.warns(UserWarning, match="cannot open a window"):

@@ -7,15 +7,17 @@ import numpy as np
 import pytest
 
 from meco_agents import make_agent
-from tests.ids import BATTERY, BUFFERS, DEFERRED, OUR_IDS, QUEUES, objective_of
+from meco_env.inner import ENVS
+from tests.ids import BATTERY, DEFERRED, OUR_IDS, QUEUES, declared, objective_of
 from tests.playable import agents_for
 
 EPISODES = 16
+# The episodes of the problems in which an action affects later slots are cut to these lengths.
+HORIZONS = {BATTERY: 200, DEFERRED: 10, QUEUES: 200}
 SHORT = {
-    BATTERY: {"horizon": 200},
-    BUFFERS: {"horizon": 40},
-    DEFERRED: {"horizon": 10},
-    QUEUES: {"horizon": 200},
+    name: {"horizon": HORIZONS.get(name, min(declared(name, "horizon"), 40))}
+    for name in OUR_IDS
+    if ENVS[name].problem.scoring.whole_episodes
 }
 
 

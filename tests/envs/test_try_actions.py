@@ -12,6 +12,7 @@ from meco_env.inner import ENVS
 from tests.ids import (
     CELLS,
     CELLS_TURNS,
+    CLASS_IDS,
     DEFERRED,
     JOINT_IDS,
     MODEL_IDS,
@@ -23,7 +24,7 @@ from tests.ids import (
 
 SERVED = [name for name in JOINT_IDS if name != DEFERRED]
 CASES = [each.values for each in VARIANTS if each.values[0] in SERVED]
-for name in [name for name in SERVED if name not in MODEL_IDS]:
+for name in [name for name in SERVED if name not in MODEL_IDS and name in CLASS_IDS]:
     CASES.append((name, {"reward": lambda info: -info["latency"].max()}))
     CASES.append((name, {"reward": ENVS[name].problem.objective.key, "penalty": 0}))
     CASES.append((name, {"penalty": 3}))

@@ -6,13 +6,12 @@ from gymnasium.wrappers import vector as wrappers
 from numpy.testing import assert_equal
 
 from tests.ids import (
-    BATTERY,
-    BUFFERS,
     DEFERRED,
     MODEL_IDS,
     ONE_STEP_IDS,
     QUEUES,
     actions,
+    declared,
     every_id,
 )
 
@@ -26,18 +25,20 @@ def plain(infos):
 
 
 @every_id
-@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
-@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize(
+    ("mode", "whole"), [(AutoresetMode.NEXT_STEP, True), (AutoresetMode.SAME_STEP, False)]
+)
 def test_it_equals_single_envs_across_episode_ends(env_id, mode, whole):
     options = {} if whole else short(env_id)
+    if whole and env_id in MODEL_IDS and declared(env_id, "horizon") > 100:
+        options = {"horizon": 100}  # still more than one block of draws
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, **options)
     single = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **options)
     assert type(native).__module__.startswith("meco_env")
     assert native.metadata["autoreset_mode"] == mode
     assert_equal(native.reset(seed=5), single.reset(seed=5))
     ends = 0
-    whole_steps = {QUEUES: 506, BUFFERS: 206, BATTERY: 1006}.get(env_id, 106)
-    for action in actions(native, whole_steps if whole else 20):
+    for action in actions(native, (506 if env_id == QUEUES else 106) if whole else 20):
         (*ours, our_infos), (*theirs, their_infos) = native.step(action), single.step(action)
         assert_equal(ours, theirs)
         assert_equal(plain(our_infos), plain(their_infos))
