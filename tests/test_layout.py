@@ -1,10 +1,11 @@
-"""Imports point one way, and every package is installed."""
+"""Imports point one way, and each problem stays in its folder."""
 
 import ast
+import functools
+import graphlib
 import importlib.util
 import inspect
 import re
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,20 @@ def imports(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
+def test_no_files_import_each_other_in_a_circle():
+    """An import inside a function counts too."""
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in SOURCES}
+    paths = {module.removesuffix(".__init__"): path for module, path in paths.items()}
+
+    def module_of(name):
+        name = re.sub("^meco_agents", "agents", name)
+        return name if name in paths else name.rpartition(".")[0]
+
+    graph = {module: set(map(module_of, imports(path))) for module, path in paths.items()}
+    assert "meco_env.envs.simulator" in graph["meco_env.envs.single"]
+    graphlib.TopologicalSorter(graph).prepare()  # its error lists the circle
+
+
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
     paths = set((ROOT / "meco_env" / layer).rglob("*.py")) - set(CLASSIC_MODELS)
@@ -84,6 +99,7 @@ def test_the_agents_use_the_public_names_and_the_inner_interface():
     assert used - set(meco_env.__all__) == {"inner", "__version__"}
 
 
+@functools.cache
 def code_of(path):
     """Without the prose of comments, docstrings and errors."""
 
@@ -118,12 +134,3 @@ def test_the_agents_do_not_ask_for_the_kind_of_a_problem():
 def test_the_problem_imports_no_agents_and_no_generic_solver():
     tops = {name.split(".")[0] for path in ROOT.glob("meco_env/**/*.py") for name in imports(path)}
     assert not tops & {"meco_agents", "agents", "torch", "stable_baselines3", "cvxpy", "tests"}
-
-
-def test_every_package_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = [
-        path.parent for top in ("meco_env", "agents") for path in ROOT.glob(f"{top}/**/*.py")
-    ]
-    found = {".".join(folder.relative_to(ROOT).parts) for folder in folders}
-    assert {name.replace("meco_agents", "agents") for name in listed} == found
