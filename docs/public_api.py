@@ -11,7 +11,7 @@ from gymnasium.envs.registration import load_env_creator
 import meco_agents
 from meco_env.inner import ENVS
 
-MODULES = ["meco_env", "meco_env.solvers", "meco_env.extend", "meco_agents"]
+MODULES = ["meco_env", "meco_env.solvers", "meco_env.extend", "meco_env.models", "meco_agents"]
 
 
 def is_ours(value: Any) -> bool:

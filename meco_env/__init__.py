@@ -9,10 +9,9 @@ from .files.slot_file import load_slot
 from .files.traces import load_gains
 from .files.tracks import Tracks, load_tracks
 from .model import Allocation, InfeasibleError, OfdmaAllocation, Outcome, Slot, System, evaluate
-from .problems import PROBLEMS as _PROBLEMS
+from .problems import built_in as _built_in
 from .problems.base.registry import register as _register
 from .problems.cells.controls import CellsAllocation
-from .problems.classics import CLASSICS as _CLASSICS
 from .scenarios.channels import CellChannel, RayleighChannel, ReplayChannel, RicianChannel
 from .scenarios.distributions import Choice, PerUser, Replay
 
@@ -87,4 +86,4 @@ def parallel_env(id: str, **kwargs: _Any) -> _Any:
     return _import_extra(f"{__name__}.envs.parallel", "multiagent").UsersEnv(id, **kwargs)
 
 
-_register(*_PROBLEMS, *_CLASSICS)
+_register(*_built_in())

@@ -4,15 +4,14 @@ import ast
 import functools
 import graphlib
 import importlib.util
-import inspect
 import re
 from pathlib import Path
 
 import pytest
 
 import meco_env
-from meco_env.problems import PROBLEMS
-from meco_env.problems.classics import CLASSICS
+from meco_env.extend import SlottedProblem
+from meco_env.problems import built_in
 
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
@@ -20,18 +19,19 @@ MAY_IMPORT = {
     "model": set(),
     "files": {"model"},
     "scenarios": {"model"},
-    "problems": {"model", "scenarios"},
-    "solvers": {"problems"},
-    "envs": {"model", "problems", "scenarios"},
+    "core": {"scenarios"},
+    "offloading": {"core", "model", "scenarios"},
+    "problems": {"core", "model", "offloading", "scenarios"},
+    "envs": {"core", "model", "scenarios"},
 }
 AGENT_FOLDERS = ["policies", "learning", "evaluation", "plots", "training", "experiments", "cli"]
 SOURCES = [*ROOT.glob("meco_env/**/*.py"), *ROOT.glob("agents/**/*.py")]
-CLASSIC_MODELS = [Path(inspect.getfile(model)) for model in CLASSICS]
+# A classic model's name, such as battery, is an ordinary word too.
+FAMILY = [each.__name__.lower() for each in built_in() if not issubclass(each, SlottedProblem)]
 LISTINGS = {
     "meco_env/__init__.py",
-    "meco_env/envs/__init__.py",
     "meco_env/problems/__init__.py",
-    "meco_env/solvers/__init__.py",
+    "meco_env/solvers.py",
     "agents/policies/problems/__init__.py",
     "agents/policies/legacy_layout.py",  # the problems of files that earlier releases stored
     "agents/policies/old_settings.py",
@@ -68,17 +68,19 @@ def test_no_files_import_each_other_in_a_circle():
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
-    paths = set((ROOT / "meco_env" / layer).rglob("*.py")) - set(CLASSIC_MODELS)
+    paths = set((ROOT / "meco_env" / layer).rglob("*.py"))
     names = {name for path in paths for name in imports(path)}
     inner = {name.split(".")[1] for name in names if name.startswith("meco_env.")}
     helpers = {part for part in inner if part.startswith("_")} | {"compiling"}
     assert inner - helpers - {layer} == MAY_IMPORT[layer]
 
 
-@pytest.mark.parametrize("path", CLASSIC_MODELS, ids=lambda path: path.parent.name)
-def test_a_classic_model_imports_only_the_public_interface_and_its_own_solvers(path):
-    allowed = "meco_env.extend", f"meco_env.problems.{path.parent.name}."
-    assert all(name.startswith(allowed) for name in imports(path) if name.startswith("meco_"))
+def test_each_folder_of_problems_is_listed_and_imports_no_other():
+    folders = {path.parent.name for path in ROOT.glob("meco_env/problems/*/*.py")}
+    assert folders == {each.__module__.split(".")[2] for each in built_in()}
+    for path in ROOT.glob("meco_env/problems/*/*.py"):
+        used = {name.split(".")[2] for name in imports(path) if "meco_env.problems." in name}
+        assert used <= {path.parent.name}, path
 
 
 @pytest.mark.parametrize("folder", AGENT_FOLDERS)
@@ -114,14 +116,14 @@ def code_of(path):
     return re.sub("OfdmaAllocation|CellsAllocation", "", code)  # public classes
 
 
-@pytest.mark.parametrize("name", [problem.__name__.lower() for problem in PROBLEMS])
+@pytest.mark.parametrize("name", FAMILY)
 def test_a_problem_is_named_only_at_home_and_where_problems_are_listed(name):
     # Tables have cells too.
     pattern = (
         r"Cells|cells_|\.cells\b(?!\()|'cells'" if name == "cells" else f"(?i)(?<![a-z]){name}"
     )
     naming = {path for path in SOURCES if re.search(pattern, code_of(path))}
-    abroad = {path for path in naming if name not in (path.parent.name, path.stem.split("_")[0])}
+    abroad = {path for path in naming if name not in (path.parent.name, path.stem)}
     assert naming and {path.relative_to(ROOT).as_posix() for path in abroad} <= LISTINGS
 
 

@@ -57,5 +57,5 @@ def digest(value: Any) -> str:
 def about_env(env_id: str) -> list[Any]:
     """What an id stands for, as data. For a user's own model, that includes its defaults."""
     entry = ENVS[env_id]
-    defaults = None if is_built_in(entry.problem) else entry.problem.argument_defaults()
+    defaults = None if is_built_in(entry.problem) else entry.problem.defaults
     return [_ENVS_REVISION, env_id, defaults]

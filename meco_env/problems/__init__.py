@@ -1,10 +1,21 @@
-"""The built-in problems. General code uses them only through the `Problem` interface."""
+"""The built-in problems, each in a folder. General code uses them only through `Problem`."""
 
-from .cells.problem import Cells
-from .deferred.problem import Deferred
-from .ofdma.problem import Ofdma
-from .queues.problem import Queues
-from .servers.problem import Servers
-from .tdma.problem import Tdma
+import pkgutil
 
-PROBLEMS = (Tdma, Ofdma, Deferred, Cells, Servers, Queues)
+# To ship a problem, add its line here.
+_CLASSES = (
+    "tdma.problem:Tdma",
+    "ofdma.problem:Ofdma",
+    "deferred.problem:Deferred",
+    "cells.problem:Cells",
+    "servers.problem:Servers",
+    "queues.problem:Queues",
+    "buffers.problem:Buffers",
+    "battery.problem:Battery",
+    "wireless_power.problem:WirelessPower",
+)
+
+
+def built_in() -> list[type]:
+    """Import the class of each problem."""
+    return [pkgutil.resolve_name(f"{__name__}.{name}") for name in _CLASSES]

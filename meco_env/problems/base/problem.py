@@ -187,11 +187,6 @@ class Problem(Form):
         return cls
 
     @classmethod
-    def argument_defaults(cls) -> dict[str, Any]:
-        """The defaults for the signature of its env classes, if they are known."""
-        return cls.defaults
-
-    @classmethod
     def standard_options(cls) -> tuple[str, ...]:
         """The `scenario_options` that are known to mean what they mean in the built-in envs."""
         return ()

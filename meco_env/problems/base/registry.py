@@ -54,7 +54,7 @@ class Registration(NamedTuple):
     @property
     def signature(self) -> dict[str, Any]:
         """Those arguments with their defaults, as far as the problem declares them."""
-        declared = self.problem.argument_defaults() | self.form.default_options | self.form.defaults
+        declared = self.problem.defaults | self.form.default_options | self.form.defaults
         return {name: value for name, value in declared.items() if name in self.options}
 
 

@@ -12,8 +12,9 @@ from meco_agents.cli import compile as command
 from meco_agents.experiments import warm_up
 from meco_env import System, solvers
 from meco_env.compiling.cache_folders import Folders
+from meco_env.extend import SlottedProblem
 from meco_env.inner import ENVS, KERNELS
-from meco_env.problems import PROBLEMS
+from meco_env.problems import built_in
 from tests.draws import OFDMA, draw
 from tests.ids import OUR_IDS, VARIANTS, actions
 
@@ -30,8 +31,9 @@ def use_in_other_ways():
 
 
 def test_nothing_is_left_to_compile():
-    for problem in PROBLEMS:
-        warm_up._run(warm_up.calls_of(problem))
+    for problem in built_in():
+        if not issubclass(problem, SlottedProblem):
+            warm_up._run(warm_up.calls_of(problem))
     with event.install_recorder("numba:compile") as recorder:
         use_in_other_ways()
     assert [each.data["dispatcher"] for _, each in recorder.buffer] == []

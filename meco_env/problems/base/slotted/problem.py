@@ -111,10 +111,6 @@ class ModelProblem(Problem):
     def source(cls) -> type:
         return cls.model_class
 
-    @classmethod
-    def argument_defaults(cls) -> dict[str, Any]:
-        return cls.model_class.defaults | cls.reward_defaults
-
     @property
     def scenario(self) -> NoReturn:
         """Only the problems that draw this package's slots have one, and with it a `System`."""
@@ -250,7 +246,7 @@ def problem_class_of(model_class: type[SlottedProblem]) -> type[ModelProblem]:
         "has_optimum": not scoring.whole_episodes,
         "name": model_class.name,
         "ids": model_class.ids,
-        "scenario_options": tuple(model_class.defaults),
+        "defaults": model_class.defaults | ModelProblem.reward_defaults,
         "objective": model_class.objective,
         "scoring": scoring,
         "policies": {name: functools.partial(_policy, name) for name in model_class.policies},
