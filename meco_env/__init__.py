@@ -4,13 +4,13 @@ from typing import Any as _Any
 
 from . import extend, models, solvers
 from ._checks import import_extra as _import_extra
+from .core.registry import register as _register
 from .files.places import load_places
 from .files.slot_file import load_slot
 from .files.traces import load_gains
 from .files.tracks import Tracks, load_tracks
 from .model import Allocation, InfeasibleError, OfdmaAllocation, Outcome, Slot, System, evaluate
 from .problems import built_in as _built_in
-from .problems.base.registry import register as _register
 from .problems.cells.controls import CellsAllocation
 from .scenarios.channels import CellChannel, RayleighChannel, ReplayChannel, RicianChannel
 from .scenarios.distributions import Choice, PerUser, Replay

@@ -11,15 +11,15 @@ Attributes:
         "reward" and "penalty".
 """
 
+from .core.layout import Feature
+from .core.objective import Objective
+from .core.problem import Entry
+from .core.registry import register
+from .core.slotted.model import SlottedProblem
 from .model.checked import forced, shared_time_costs
 from .model.costs import Costs
 from .model.slot import Slots
-from .problems.base.independent import REWARD_OPTIONS, IndependentSlots
-from .problems.base.layout import Feature
-from .problems.base.objective import Objective
-from .problems.base.problem import Entry
-from .problems.base.registry import register
-from .problems.base.slotted.model import SlottedProblem
+from .offloading.independent import REWARD_OPTIONS, IndependentSlots
 from .scenarios.scenario import SCENARIO_OPTIONS, Scenario
 
 __all__ = [

@@ -9,6 +9,13 @@ from . import _style as style
 from ._checks import Array
 from .compiling.cache import KERNELS
 from .compiling.cache_folders import folders as cache_folders
+from .core.episodes import Step
+from .core.layout import Feature, Layout, by_name, stated_layout
+from .core.objective import ENERGY, Objective
+from .core.problem import JOINT, ORDERED, TURNS, Entry, Problem
+from .core.registry import ENVS, is_built_in, known_id, register, same_scenario
+from .core.rewards import custom_rewards
+from .core.wording import Wording
 from .envs.credit import (
     MARGINAL,
     OWN,
@@ -29,19 +36,12 @@ from .files.track_rows import TrackFormat
 from .model.costs import shared_time_costs
 from .model.feasibility import forced
 from .model.outcome import costs_of
-from .problems.base.descriptions import SHARED as SHARED_DESCRIPTIONS
-from .problems.base.dimensionless import Numbers, numbers_of
-from .problems.base.episodes import Step
-from .problems.base.independent import REWARD_OPTIONS, IndependentSlots
-from .problems.base.layout import Feature, Layout, by_name, stated_layout
-from .problems.base.objective import ENERGY, Objective
-from .problems.base.observations import stretch
-from .problems.base.problem import JOINT, ORDERED, TURNS, Entry, Problem
-from .problems.base.registry import ENVS, is_built_in, known_id, register, same_scenario
-from .problems.base.rewards import custom_rewards
-from .problems.base.scenario_problem import ScenarioProblem
-from .problems.base.slots import Played, StreamedSlots
-from .problems.base.wording import Wording
-from .problems.numerics.prices import slot_airtime
+from .offloading.descriptions import SHARED as SHARED_DESCRIPTIONS
+from .offloading.dimensionless import Numbers, numbers_of
+from .offloading.independent import REWARD_OPTIONS, IndependentSlots
+from .offloading.numerics.prices import slot_airtime
+from .offloading.observations import stretch
+from .offloading.scenario_problem import ScenarioProblem
+from .offloading.slots import Played, StreamedSlots
 from .scenarios.scenario import PAPER_TASKS, SCENARIO_OPTIONS, Scenario, system_of
 from .scenarios.slot_stream import SlotStream

@@ -16,7 +16,7 @@ Resource Allocation for Mobile-Edge Computation Offloading" (2017).
   `env.unwrapped.system` of a Servers env, and their result also has `objective` and `delay`.
 """
 
-from .problems.base.solution import Solution
+from .offloading.solution import Solution
 from .problems.cells.solvers import cells_greedy, cells_refined, cells_strongest
 from .problems.ofdma.solvers import (
     ofdma_best_channel,

@@ -22,8 +22,8 @@ from meco_agents.experiments.backends import Backend
 from meco_env import System, solvers
 from meco_env.compiling import elementary
 from meco_env.compiling import threads as threading_module
-from meco_env.problems.numerics.prices import new_terms
-from meco_env.problems.numerics.threshold import _set_savings, new_search
+from meco_env.offloading.numerics.prices import new_terms
+from meco_env.offloading.numerics.threshold import _set_savings, new_search
 from meco_env.problems.ofdma.shortlist import set_priorities
 from tests.draws import OFDMA, draw
 
@@ -85,7 +85,7 @@ def test_the_inner_loops_use_vector_instructions():
 
 def test_a_cpu_without_wide_vectors_or_fused_products_gives_the_same_optimum():
     code = (
-        "from meco_env.problems.numerics.airtime import optimal\n"
+        "from meco_env.offloading.numerics.airtime import optimal\n"
         "from meco_env.model.system import constants, System\n"
         "from tests.draws import draw\n"
         "print(optimal(constants(System()), *draw(0, 50)._packed).lower_bound.sum())"

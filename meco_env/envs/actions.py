@@ -9,7 +9,7 @@ from gymnasium.spaces import Space
 
 from .._checks import Array, as_numbers
 from ..compiling.jit import kernel
-from ..problems.base.layout import Feature
+from ..core.layout import Feature
 
 _BOOL = np.dtype(bool)
 _INTEGERS = (int, np.int64)

@@ -12,8 +12,8 @@ from typing import Any
 
 from gymnasium.vector import VectorEnv
 
-from ..problems.base.problem import Problem
-from ..problems.base.registry import ENVS, Registration, first_registration
+from ..core.problem import Problem
+from ..core.registry import ENVS, Registration, first_registration
 from ..scenarios.distributions import Choice
 
 _RENDER_MODE = '"rgb_array", "human", "ansi" or None. See `render`.'

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, one_of
-from ..problems.base.episodes import Episodes, Step
-from ..problems.base.problem import TURNS, Form
+from ..core.episodes import Episodes, Step
+from ..core.problem import TURNS, Form
 
 TEAM, OWN, MARGINAL = CREDITS = ("team", "own", "marginal")
 _MOST_TRIED_VALUES = 1_000_000  # in the observations of all actions that are tried in one call

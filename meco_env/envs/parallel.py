@@ -8,8 +8,8 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from .._checks import Array, as_numbers
+from ..core.registry import known_id
 from ..model import Slot, System
-from ..problems.base.registry import known_id
 from .attributes import fixed_argument
 from .credit import TEAM, refuse_unused_reward, user_names
 from .display import RENDER_METADATA

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._checks import Array
-from ..problems.base.episodes import Episodes
-from ..problems.base.problem import Problem
+from ..core.episodes import Episodes
+from ..core.problem import Problem
 
 _STEPS = 50
 _EPISODES = 3

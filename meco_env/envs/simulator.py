@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .._checks import Array
-from ..problems.base.episodes import Episodes, Generators, Info, Step
-from ..problems.base.layout import action_space
-from ..problems.base.problem import TURNS, Form
-from ..problems.base.registry import ENVS, known_id, make_form
+from ..core.episodes import Episodes, Generators, Info, Step
+from ..core.layout import action_space
+from ..core.problem import TURNS, Form
+from ..core.registry import ENVS, known_id, make_form
 from .actions import clipped, numbers_of, one_value_each, within
 from .credit import MARGINAL, OWN, check_credit, marginal_rewards, rewards_if_neutral
 from .stale_reads import note_read, present_watch

@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 
 from .._checks import Array
+from ..core.episodes import Info, info_of
+from ..core.registry import Registration, make_form
 from ..model import Slot, System
-from ..problems.base.episodes import Info, info_of
-from ..problems.base.registry import Registration, make_form
 from .actions import only_with_discrete_actions
 from .attributes import as_generator, check_assignment, check_wrappers, set_checked
 from .classes import env_class

@@ -13,9 +13,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from .._checks import Array, count, one_of
+from ..core.episodes import Info
+from ..core.registry import Registration, make_form
 from ..model import Slot, System
-from ..problems.base.episodes import Info
-from ..problems.base.registry import Registration, make_form
 from .actions import only_with_discrete_actions
 from .attributes import as_generator, check_assignment, check_wrappers, set_checked
 from .classes import env_class

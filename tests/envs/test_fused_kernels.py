@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from meco_env.model.costs import shared_time_costs
-from meco_env.problems.numerics.airtime import optimal
+from meco_env.offloading.numerics.airtime import optimal
 from meco_env.problems.tdma.problem import Tdma
 
 

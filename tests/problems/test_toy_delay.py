@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import meco_env
 from meco_env import extend
+from meco_env.core.layout import Layout
 from meco_env.envs.simulator import Simulator
-from meco_env.problems.base.layout import Layout
-from meco_env.problems.base.turns import Turns
+from meco_env.offloading.turns import Turns
 from tests.toy_delay import ID, POWER, SplitDelay
 
 OPTIONS = {"num_users": 3, "weights": [1, 2, 3]}

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import lambertw
 
 from ..._checks import Array
-from ..base.layout import Feature
-from ..base.objective import Objective
-from ..base.slotted.model import Arrays, SlottedProblem
+from ...core.layout import Feature
+from ...core.objective import Objective
+from ...core.slotted.model import Arrays, SlottedProblem
 from .rules import greedy, lyapunov
 
 LOWEST_GAIN, HIGHEST_GAIN = -12.0, 26.0  # of the observation, which is the lowest at a gain of 0

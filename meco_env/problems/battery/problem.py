@@ -3,8 +3,8 @@
 import functools
 
 from ..._checks import Array
-from ..base.problem import Entry
-from ..base.slotted.model import Arrays
+from ...core.problem import Entry
+from ...core.slotted.model import Arrays
 from . import model
 from .induction import Plan
 from .optimal import optimal, plan_of

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._checks import Array
-from ..base.layout import Feature
-from ..base.objective import Objective
-from ..base.slotted.model import Arrays, SlottedProblem
+from ...core.layout import Feature
+from ...core.objective import Objective
+from ...core.slotted.model import Arrays, SlottedProblem
 
 TINY = 1e-30  # It stands for 0 where we divide.
 

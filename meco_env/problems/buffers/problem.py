@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array
-from ..base.problem import Entry
-from ..base.slotted.model import Arrays
+from ...core.problem import Entry
+from ...core.slotted.model import Arrays
 from . import foresight, model, planner
 
 

@@ -23,7 +23,7 @@ from ...model.physics import least_airtime, transmit_energy
 from ...model.record import Record
 from ...model.slot import TASK, pack
 from ...model.system import Constants, constants
-from ..numerics.airtime import best_airtime
+from ...offloading.numerics.airtime import best_airtime
 
 
 class Assignment(NamedTuple):

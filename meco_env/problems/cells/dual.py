@@ -26,9 +26,15 @@ from ..._checks import Array
 from ...compiling.jit import allocating, formula
 from ...model.physics import least_airtime, local_energy, unit_airtime
 from ...model.system import Constants
-from ..numerics.newton import damped_step
-from ..numerics.prices import bit_cost, limited, log_base_price, priority_at_price, slot_airtime
-from ..numerics.rates import log_q, time_per_bit_at_price
+from ...offloading.numerics.newton import damped_step
+from ...offloading.numerics.prices import (
+    bit_cost,
+    limited,
+    log_base_price,
+    priority_at_price,
+    slot_airtime,
+)
+from ...offloading.numerics.rates import log_q, time_per_bit_at_price
 from .controls import full_power_airtime
 
 # The first and the last temperature, as fractions of the energy per user.

@@ -1,7 +1,7 @@
 """The text of `help()` for the envs of this problem, and the description of each argument."""
 
-from ..base.descriptions import STATIONS
-from ..base.passages import with_passages
+from ...offloading.descriptions import STATIONS
+from ...offloading.passages import with_passages
 
 DESCRIPTIONS = STATIONS
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from ..base.drawing import in_units
-from ..base.scene import Shown, in_unit
-from ..base.station_scene import StationScene
+from ...core.drawing import in_units
+from ...offloading.scene import Shown, in_unit
+from ...offloading.station_scene import StationScene
 from .controls import Assignment
 from .solvers import cells_refined
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...core.episodes import Info
+from ...core.layout import Feature
+from ...core.problem import Entry
 from ...model.costs import Costs
 from ...model.slot import Slots
 from ...model.system import Constants
+from ...offloading.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots
+from ...offloading.stations import strongest
 from ...scenarios.stations import STATION_DEFAULTS
-from ..base.episodes import Info
-from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots
-from ..base.layout import Feature
-from ..base.problem import Entry
-from ..base.stations import strongest
 from . import search
 from .controls import Assignment, accepted_choices, assign, cell_costs
 from .help import DESCRIPTIONS, JOINT_HELP

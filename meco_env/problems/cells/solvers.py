@@ -9,8 +9,8 @@ from ...model import Slot, System
 from ...model.record import unbatch
 from ...model.slot import pack
 from ...model.system import constants
-from ..base.solution import Solution
-from ..base.stations import check_gains, strongest
+from ...offloading.solution import Solution
+from ...offloading.stations import check_gains, strongest
 from . import search
 from .controls import CellsAllocation, assign, cell_costs
 from .scenario import NO_CLOUD_LIMIT, require_local

@@ -16,14 +16,14 @@ import numpy as np
 from ..._checks import Array
 from ...compiling.jit import formula, kernel
 from ...compiling.threads import threaded
+from ...core.layout import Feature
+from ...core.problem import Entry
 from ...model.costs import Costs, new_costs
 from ...model.physics import local_energy
 from ...model.slot import Slots
 from ...model.system import Constants
-from ..base.layout import Feature
-from ..base.problem import Entry
-from ..base.turns import FEATURE_LIMIT, NOBODY, ChoiceTurns, clipped_half
-from ..numerics.prices import log_base_price, slot_airtime
+from ...offloading.numerics.prices import log_base_price, slot_airtime
+from ...offloading.turns import FEATURE_LIMIT, NOBODY, ChoiceTurns, clipped_half
 from .controls import (
     Assignment,
     accepted_choices,

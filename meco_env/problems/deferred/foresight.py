@@ -8,7 +8,7 @@ from ..._checks import Array
 from ...model.physics import local_capacity
 from ...model.slot import Slots
 from ...model.system import Constants
-from ..numerics.prices import new_terms, price_slot, priority_at_price, slot_airtime
+from ...offloading.numerics.prices import new_terms, price_slot, priority_at_price, slot_airtime
 
 
 class Foresight:

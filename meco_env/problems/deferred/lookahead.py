@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...core.layout import by_name
 from ...model.physics import unit_airtime
 from ...model.slot import TASK
-from ..base.layout import by_name
-from ..base.observations import stretch
-from ..numerics.airtime import optimal
-from ..numerics.prices import slot_airtime
-from ..numerics.rates import rate_at_price
+from ...offloading.numerics.airtime import optimal
+from ...offloading.numerics.prices import slot_airtime
+from ...offloading.numerics.rates import rate_at_price
+from ...offloading.observations import stretch
 
 # The power of Rayleigh fading with mean 1 is split into equally likely levels. These are each
 # level's lower edge and its median.

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._style import GREEN, with_unit
-from ..base.drawing import bars, in_units, legend, split_panel, user_axis
-from ..base.scene import Scene, in_unit
+from ...core.drawing import bars, in_units, legend, user_axis
+from ...offloading.drawing import split_panel
+from ...offloading.scene import Scene, in_unit
 
 
 def _due(slots_left: int) -> str:

@@ -13,21 +13,21 @@ from gymnasium.error import ResetNeeded
 from ..._checks import MAX_VALUES, Array, count
 from ...compiling.jit import formula, kernel
 from ...compiling.threads import threaded
+from ...core.episodes import Info
+from ...core.layout import Feature
+from ...core.problem import Entry
+from ...core.rewards import LARGEST_ENERGY
+from ...core.scoring import EpisodeScoring
 from ...model.costs import Costs, fill_shared_time_costs, new_costs, shared_time_costs
 from ...model.physics import local_capacity
 from ...model.slot import TASK, Slots
 from ...model.system import Constants
+from ...offloading.numerics.airtime import fill_optimum, optimal
+from ...offloading.observations import LIMIT, squeeze
+from ...offloading.slots import Played, StreamedSlots, costs_info
 from ...scenarios.channels import RayleighChannel, ReplayChannel, channel_of
 from ...scenarios.scenario import SCENARIO_DEFAULTS, Scenario, without
 from ...scenarios.slot_stream import SlotStream
-from ..base.episodes import Info
-from ..base.layout import Feature
-from ..base.observations import LIMIT, squeeze
-from ..base.problem import Entry
-from ..base.rewards import LARGEST_ENERGY
-from ..base.scoring import EpisodeScoring
-from ..base.slots import Played, StreamedSlots, costs_info
-from ..numerics.airtime import fill_optimum, optimal
 from .foresight import Foresight
 from .help import DESCRIPTIONS, JOINT_HELP
 from .lookahead import Lookahead

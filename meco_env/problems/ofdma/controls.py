@@ -13,13 +13,13 @@ import numpy as np
 
 from ..._checks import Array, one_of
 from ...compiling.jit import kernel
+from ...core.layout import Feature
 from ...model.allocation import ownership
 from ...model.feasibility import forced
 from ...model.matching import cover_all
 from ...model.system import Constants
-from ..base.layout import Feature
-from ..base.offloading import CONSTRAINTS, OFFLOAD, offload_values, offloaded_bits
-from ..numerics.waterfill import water_fill
+from ...offloading.actions import CONSTRAINTS, OFFLOAD, offload_values, offloaded_bits
+from ...offloading.numerics.waterfill import water_fill
 
 BID_RANGE = 2.0  # A bid of 1 adds this much to the logarithm of the user's gains.
 _BIDDING_ROUNDS = 200

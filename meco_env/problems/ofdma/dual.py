@@ -23,7 +23,7 @@ import numpy as np
 from ..._checks import Array
 from ...compiling.elementary import exp, total
 from ...compiling.jit import allocating, formula, kernel
-from ..numerics.prices import Terms, priority_at_price
+from ...offloading.numerics.prices import Terms, priority_at_price
 from .shortlist import Shortlist
 
 # A user's share of a sub-channel counts as 0 if it is this many temperatures below the best user.

@@ -16,8 +16,8 @@ import numpy as np
 from ..._checks import Array
 from ...compiling.elementary import exp
 from ...compiling.jit import allocating, formula, kernel
-from ..numerics.prices import Terms, priority_at_price
-from ..numerics.waterfill import best_bits
+from ...offloading.numerics.prices import Terms, priority_at_price
+from ...offloading.numerics.waterfill import best_bits
 
 
 class MoveBounds(NamedTuple):

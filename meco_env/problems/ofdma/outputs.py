@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...core.layout import by_name
+from ...core.outputs import PolicyOutputs
 from ...model.allocation import by_user
-from ..base.layout import by_name
-from ..base.observations import stretch
-from ..base.outputs import PolicyOutputs
+from ...offloading.observations import stretch
 from .controls import BID_RANGE, Controls
 
 

@@ -16,9 +16,9 @@ from ...compiling.threads import threaded
 from ...model.feasibility import forced
 from ...model.matching import cover_all
 from ...model.system import Constants
-from ..numerics.airtime import optimal
-from ..numerics.prices import priorities
-from ..numerics.waterfill import best_totals
+from ...offloading.numerics.airtime import optimal
+from ...offloading.numerics.prices import priorities
+from ...offloading.numerics.waterfill import best_totals
 
 
 def plain_priorities(system: Constants, tasks: Array, gain: Array) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._checks import Array
 from ..._style import BLUE
-from ..base.drawing import legend, split
-from ..base.scene import Scene
+from ...core.drawing import legend
+from ...offloading.drawing import split
+from ...offloading.scene import Scene
 from .controls import Assignment
 from .solvers import ofdma_refined
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..._checks import MAX_SUBCHANNELS, Array
+from ...core.problem import Entry
 from ...model.costs import Costs, subchannel_costs
 from ...model.slot import Slots
 from ...model.system import NO_POWER_LIMIT, Band
+from ...offloading.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots, solving
+from ...offloading.numerics.waterfill import water_fill
+from ...offloading.ordered import Ordered
 from ...scenarios.scenario import SCENARIO_DEFAULTS, Axis, Scenario, without
-from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots, solving
-from ..base.ordered import Ordered
-from ..base.problem import Entry
-from ..numerics.waterfill import water_fill
 from . import phases
 from .controls import Assignment, Controls
 from .help import DESCRIPTIONS, JOINT_HELP, V1_HELP

@@ -14,8 +14,8 @@ from ..._checks import Array
 from ...compiling.jit import formula, kernel
 from ...compiling.threads import threaded
 from ...model.system import Constants
-from ..numerics.prices import Terms, new_terms, price_slot, slot_airtime
-from ..numerics.waterfill import assignment_energy
+from ...offloading.numerics.prices import Terms, new_terms, price_slot, slot_airtime
+from ...offloading.numerics.waterfill import assignment_energy
 from .move_bounds import new_move_bounds, update_move_bounds, user_saving_bound
 
 # The search of one start ends after this many trials, which only very large slots reach.

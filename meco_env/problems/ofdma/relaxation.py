@@ -17,8 +17,8 @@ from ...compiling.jit import allocating, kernel
 from ...compiling.threads import threaded
 from ...model.physics import local_energy
 from ...model.system import Constants
-from ..numerics.prices import Terms, new_terms, price_slot, slot_airtime
-from ..numerics.threshold import find_threshold, new_search
+from ...offloading.numerics.prices import Terms, new_terms, price_slot, slot_airtime
+from ...offloading.numerics.threshold import find_threshold, new_search
 from .dual import NEGLIGIBLE, PricedSlot, dual, new_curvature
 from .shortlist import covers, fill_shortlist, new_shortlist
 from .steps import newton_step

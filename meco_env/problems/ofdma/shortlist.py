@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._checks import Array
 from ...compiling.jit import allocating, formula
-from ..numerics.prices import priority_at_price
+from ...offloading.numerics.prices import priority_at_price
 
 
 class Shortlist(NamedTuple):

@@ -18,8 +18,8 @@ from ...model.feasibility import forced
 from ...model.matching import cover_all
 from ...model.record import unbatch
 from ...model.system import Constants
-from ..base.solution import Solution, checked
-from ..numerics.waterfill import best_totals, water_fill
+from ...offloading.numerics.waterfill import best_totals, water_fill
+from ...offloading.solution import Solution, checked
 from . import phases
 from .refine import refine
 from .relaxation import relax

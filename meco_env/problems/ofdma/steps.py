@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import Array
 from ...compiling.elementary import dot
 from ...compiling.jit import allocating, formula, kernel
-from ..numerics.newton import damped_step, damping, shorten_step
+from ...offloading.numerics.newton import damped_step, damping, shorten_step
 from .dual import Curvature
 
 _MAX_DENSE_SIZE = 24  # with up to this many prices, the Hessian is factorised

@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ..._checks import Array
-from ..base.episodes import Episodes, Info, Step
-from ..base.layout import Layout, by_name
+from ...core.episodes import Episodes, Info, Step
+from ...core.layout import Layout, by_name
 from .picture import QueuesScene, history_length
 from .requirements import TIME, attributes_of, requirements_of
 from .scenario import QueueScenario

@@ -1,8 +1,8 @@
 """The text of `help()` for the envs of this problem, and the description of each argument."""
 
-from ..base.descriptions import DELAY
-from ..base.passages import with_passages
-from ..base.wording import Description, Wording
+from ...core.wording import Description, Wording
+from ...offloading.descriptions import DELAY
+from ...offloading.passages import with_passages
 
 DESCRIPTIONS = DELAY | {
     "channel": DELAY["channel"].with_help(

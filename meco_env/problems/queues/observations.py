@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..base.layout import Feature, by_name
-from ..base.observations import LIMIT, stretch
+from ...core.layout import Feature, by_name
+from ...offloading.observations import LIMIT, stretch
 from .scenario import QueueScenario
 
 # The first features have a value for each choice. These are their positions.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._style import BLACK, BLUE, GREEN, ORANGE, RED, with_unit
-from ..base.drawing import swatch
+from ...core.drawing import swatch
 from .scenario import QueueScenario
 from .step import ARRIVED, CHOICE, DONE, LEFT, OWNER, SERVED, STARTED, WAS_DROPPED
 from .tasks import Task

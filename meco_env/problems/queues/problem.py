@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...core.episodes import Generators
+from ...core.layout import Feature, Layout, by_name
+from ...core.objective import Objective
+from ...core.problem import Entry
+from ...core.scoring import EpisodeScoring
+from ...offloading.scenario_problem import ScenarioProblem
+from ...offloading.stations import strongest
 from ...scenarios.scenario import without
 from ...scenarios.stations import DELAY_DEFAULTS
-from ..base.episodes import Generators
-from ..base.layout import Feature, Layout, by_name
-from ..base.objective import Objective
-from ..base.problem import Entry
-from ..base.scenario_problem import ScenarioProblem
-from ..base.scoring import EpisodeScoring
-from ..base.stations import strongest
 from . import observations
 from .clairvoyant import least_cost
 from .episodes import QueueEpisodes

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._checks import Array
 from ...compiling.jit import formula, kernel
-from ..base.observations import squeeze
-from ..base.rewards import LARGEST_ENERGY
+from ...core.rewards import LARGEST_ENERGY
+from ...offloading.observations import squeeze
 from . import observations as shown
 from .requirements import (
     ARRIVAL,

@@ -1,7 +1,7 @@
 """The text of `help()` for the envs of this problem, and the description of each argument."""
 
-from ..base.descriptions import DELAY
-from ..base.passages import with_passages
+from ...offloading.descriptions import DELAY
+from ...offloading.passages import with_passages
 
 DESCRIPTIONS = DELAY | {
     "reward": DELAY["reward"].with_help('"log_ratio", "objective" or a function. See Rewards.'),

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._checks import Array
 from ..._style import with_unit
-from ..base.scene import Shown, in_unit
-from ..base.station_scene import StationScene
+from ...offloading.scene import Shown, in_unit
+from ...offloading.station_scene import StationScene
 from .costs import Sharing
 from .solvers import servers_refined
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...core.episodes import Info
+from ...core.layout import Feature, by_name
+from ...core.objective import WEIGHTED_COST
+from ...core.problem import Entry
 from ...model.costs import Costs
 from ...model.delay import weighted_cost
 from ...model.slot import Slots
+from ...offloading.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots
+from ...offloading.observations import LIMIT, squeeze_all, stretch
+from ...offloading.stations import strongest
 from ...scenarios.stations import DELAY_DEFAULTS, DelayScenario
-from ..base.episodes import Info
-from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots
-from ..base.layout import Feature, by_name
-from ..base.objective import WEIGHTED_COST
-from ..base.observations import LIMIT, squeeze_all, stretch
-from ..base.problem import Entry
-from ..base.stations import strongest
 from . import search
 from .costs import Sharing, accepted_choices, share
 from .help import DESCRIPTIONS, JOINT_HELP

@@ -14,8 +14,8 @@ from ...model.delay import (
 )
 from ...model.record import Record, unbatch
 from ...model.slot import pack
-from ..base.solution import Solution
-from ..base.stations import check_gains, strongest
+from ...offloading.solution import Solution
+from ...offloading.stations import check_gains, strongest
 from . import search
 from .costs import share
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..._checks import Array
 from ...compiling.jit import allocating, formula, kernel
+from ...core.layout import Feature
+from ...core.problem import Entry
 from ...model.costs import Costs
 from ...model.delay import DelayConstants
 from ...model.slot import Slots
-from ..base.layout import Feature
-from ..base.problem import Entry
-from ..base.turns import FEATURE_LIMIT, NOBODY, ChoiceTurns, clipped_half
+from ...offloading.turns import FEATURE_LIMIT, NOBODY, ChoiceTurns, clipped_half
 from .costs import Sharing, accepted_choices, share
 from .help import TURNS_HELP
 from .terms import Loads, Terms, add_load, joining_cost, terms_of

@@ -15,10 +15,17 @@ from ...compiling.jit import allocating, kernel
 from ...compiling.threads import threaded
 from ...model.physics import unit_airtime
 from ...model.system import Constants
-from ..numerics.airtime import best_airtime, optimal, share_out
-from ..numerics.knapsack import fill_cloud
-from ..numerics.prices import Terms, cycle_airtime, new_terms, price_slot, priorities, slot_airtime
-from ..numerics.waterfill import assignment_energy
+from ...offloading.numerics.airtime import best_airtime, optimal, share_out
+from ...offloading.numerics.knapsack import fill_cloud
+from ...offloading.numerics.prices import (
+    Terms,
+    cycle_airtime,
+    new_terms,
+    price_slot,
+    priorities,
+    slot_airtime,
+)
+from ...offloading.numerics.waterfill import assignment_energy
 
 
 class _EqualSlot(NamedTuple):

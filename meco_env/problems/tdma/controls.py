@@ -16,21 +16,27 @@ from ..._checks import Array, amount, one_of
 from ...compiling.elementary import dot, log
 from ...compiling.jit import formula, kernel
 from ...compiling.threads import threaded
+from ...core.layout import Feature
 from ...model.costs import Costs, fill_shared_time_costs, new_costs, shared_time_costs
 from ...model.physics import least_airtime, unit_airtime
 from ...model.system import Constants
-from ..base.layout import Feature
-from ..base.offloading import (
+from ...offloading.actions import (
     CONSTRAINTS,
     OFFLOAD,
     fill_offloaded_bits,
     offload_values,
     offloaded_bits,
 )
-from ..numerics.airtime import best_airtime, scale_to, share_out, uplink_time
-from ..numerics.prices import limited
-from ..numerics.rates import BY_SNR, in_table, look_up, step_to_fill, time_per_bit_at_snr
-from ..numerics.threshold import airtime_use, typical_level
+from ...offloading.numerics.airtime import best_airtime, scale_to, share_out, uplink_time
+from ...offloading.numerics.prices import limited
+from ...offloading.numerics.rates import (
+    BY_SNR,
+    in_table,
+    look_up,
+    step_to_fill,
+    time_per_bit_at_snr,
+)
+from ...offloading.numerics.threshold import airtime_use, typical_level
 
 NATS_PER_DB = math.log(10.0) / 10.0
 # Under "enforce", a user who sends gets at least this share, since a share of 0 would make it late.

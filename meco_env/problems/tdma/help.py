@@ -1,8 +1,8 @@
 """The text of `help()` for the envs of this problem, and the description of each argument."""
 
-from ..base.descriptions import SHARED
-from ..base.passages import with_passages
-from ..base.wording import Description
+from ...core.wording import Description
+from ...offloading.descriptions import SHARED
+from ...offloading.passages import with_passages
 
 DESCRIPTIONS = SHARED | {
     "airtime": Description("Airtime rule", "", '"power", "share" or "optimal". See Actions.'),

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from ..base.offloading import cut_in_order
-from ..base.outputs import PolicyOutputs
+from ...core.outputs import PolicyOutputs
+from ...offloading.actions import cut_in_order
 from .controls import NATS_PER_DB, Controls
 
 

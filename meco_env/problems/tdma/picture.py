@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._checks import Array
 from ..._style import BLACK, BLUE, GREEN, RED, SKY, with_unit
-from ..base.drawing import bars, in_units, legend, split_panel, swatch, user_axis
-from ..base.scene import Scene, Shown, in_unit
+from ...core.drawing import bars, in_units, legend, swatch, user_axis
+from ...offloading.drawing import split_panel
+from ...offloading.scene import Scene, Shown, in_unit
 from .solvers import tdma_optimal
 
 

@@ -12,21 +12,21 @@ import numpy as np
 
 from ..._checks import Array
 from ...compiling.jit import kernel
+from ...core.layout import Feature
+from ...core.problem import Entry
 from ...model.costs import Costs, shared_time_costs
 from ...model.feasibility import forced
 from ...model.physics import least_airtime
 from ...model.slot import Slots
 from ...model.system import Constants
+from ...offloading.actions import offload_values, offloaded_bits
+from ...offloading.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots, solving
+from ...offloading.numerics.airtime import best_airtime, optimal
+from ...offloading.numerics.prices import priorities
+from ...offloading.observations import LIMIT, squeeze
+from ...offloading.ordered import Ordered
+from ...offloading.slots import Played
 from ...scenarios.scenario import SCENARIO_DEFAULTS, Scenario
-from ..base.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots, solving
-from ..base.layout import Feature
-from ..base.observations import LIMIT, squeeze
-from ..base.offloading import offload_values, offloaded_bits
-from ..base.ordered import Ordered
-from ..base.problem import Entry
-from ..base.slots import Played
-from ..numerics.airtime import best_airtime, optimal
-from ..numerics.prices import priorities
 from .baselines import equal, suboptimal
 from .controls import Controls, Shares
 from .help import DESCRIPTIONS, JOINT_HELP, V1_HELP

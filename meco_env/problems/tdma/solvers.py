@@ -14,9 +14,9 @@ from ...model.costs import shared_time_costs
 from ...model.record import unbatch
 from ...model.slot import pack
 from ...model.system import constants
-from ..base.solution import Solution, checked
-from ..numerics.airtime import optimal
-from ..numerics.prices import priorities
+from ...offloading.numerics.airtime import optimal
+from ...offloading.numerics.prices import priorities
+from ...offloading.solution import Solution, checked
 from .baselines import equal, suboptimal
 
 _SHAPE_MESSAGE = "a TDMA solver needs gain of shape (..., users)"

@@ -14,18 +14,18 @@ import numpy as np
 from ..._checks import Array, count
 from ...compiling.jit import formula, kernel
 from ...compiling.threads import threaded
+from ...core.layout import Feature, Layout
+from ...core.problem import Entry
 from ...model.costs import Costs, fill_shared_time_costs, new_costs, shared_time_costs
 from ...model.feasibility import forced
 from ...model.physics import forced_bits, least_airtime, least_seconds, local_energy, unit_airtime
 from ...model.slot import Slots
 from ...model.system import Constants
-from ..base.layout import Feature, Layout
-from ..base.observations import LIMIT, Scales, squeeze
-from ..base.offloading import OFFLOAD, capacity_left, share_that_fits
-from ..base.problem import Entry
-from ..base.turns import NOBODY, Turns
-from ..numerics.airtime import best_airtime, uplink_time
-from ..numerics.prices import log_base_price
+from ...offloading.actions import OFFLOAD, capacity_left, share_that_fits
+from ...offloading.numerics.airtime import best_airtime, uplink_time
+from ...offloading.numerics.prices import log_base_price
+from ...offloading.observations import LIMIT, Scales, squeeze
+from ...offloading.turns import NOBODY, Turns
 from .controls import Shares
 from .help import TURNS_HELP
 

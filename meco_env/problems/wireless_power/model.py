@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array
-from ..base.layout import Feature
-from ..base.objective import Objective
-from ..base.slotted.model import Arrays, SlottedProblem
+from ...core.layout import Feature
+from ...core.objective import Objective
+from ...core.slotted.model import Arrays, SlottedProblem
 from . import shares
 
 TYPICAL_SNR = 0.189  # It sets the scale of the observation. By default, a gain of 3e-6 gives it.

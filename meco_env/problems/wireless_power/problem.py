@@ -1,8 +1,8 @@
 """`MECO-WirelessPower-v0`: the equations of `model`, with the exact optimum of each slot."""
 
 from ..._checks import Array
-from ..base.problem import Entry
-from ..base.slotted.model import Arrays
+from ...core.problem import Entry
+from ...core.slotted.model import Arrays
 from . import model
 from .search import best_choices
 

@@ -10,7 +10,7 @@ from meco_agents import compare, make_agent
 from meco_env import Allocation, InfeasibleError, ReplayChannel, Slot, System, evaluate, solvers
 from meco_env.model.slot import pack
 from meco_env.model.system import constants
-from meco_env.problems.numerics.airtime import optimal
+from meco_env.offloading.numerics.airtime import optimal
 from tests.convex import Program
 from tests.draws import draw, each, least_bits, log_uniform, with_cap, with_speed
 from tests.ids import DEFERRED, OFDMA_IDS, TDMA_IDS, TURNS, V1_IDS, actions

@@ -1,0 +1,1 @@
+"""The contract of every problem. A `Problem` starts `Episodes`. Start reading at `problem`."""
