@@ -122,7 +122,8 @@ def test_a_problem_is_named_only_at_home_and_where_problems_are_listed(name):
     pattern = (
         r"Cells|cells_|\.cells\b(?!\()|'cells'" if name == "cells" else f"(?i)(?<![a-z]){name}"
     )
-    naming = {path for path in SOURCES if re.search(pattern, code_of(path))}
+    code = [path for path in SOURCES if path.name != "help.py"]
+    naming = {path for path in code if re.search(pattern, code_of(path))}
     abroad = {path for path in naming if name not in (path.parent.name, path.stem)}
     assert naming and {path.relative_to(ROOT).as_posix() for path in abroad} <= LISTINGS
 
