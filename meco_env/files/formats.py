@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import import_extra
-from .headers import Row, Start, Wanted, by_data, by_names
+from .._checks import MAX_VALUES, import_extra
+from .headers import Row, Wanted, any_start, by_names, by_numbers
 from .names import short_list
 from .numerals import as_number
 from .sources import (
@@ -26,7 +26,7 @@ from .sources import (
     reading,
     refuse_large,
 )
-from .table import SUMMARY, Table, as_text
+from .table import SUMMARY, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,50 +51,12 @@ def open_table(source: Source, wanted: Wanted) -> Table:
     return table
 
 
-def _under(path: Path, start: Start, cells: "pd.DataFrame", widths: Any = None) -> Table:
-    """Return the table of the `cells` from `start` on, without its empty rows.
-
-    `widths` is the number of cells that each row of a text has. It must fit the header.
-    """
-    names = start.row.fields if start.is_header else [""] * len(start.row.fields)
-    named = [column for column, name in enumerate(names) if name]
-    # A separator at the end of every line adds no column.
-    width = named[-1] + 1 if named else len(names) - (start.row.fields[-1] == "")
-    used = np.zeros(len(cells), int)
-    for column in cells:
-        used[as_text(cells[column]).ne("").to_numpy(bool)] = column + 1
-    kept = used > 0
-    if not start.is_header:
-        width = min(len(names), used.max(initial=width))
-    elif widths is None:  # in a worksheet, a column needs no name
-        width = max(width, used.max(initial=0))
-    if widths is None and kept.any() and used.max() == 1:  # an empty cell is a missing value
-        kept[kept.argmax() : len(kept) - kept[::-1].argmax()] = True
-    rows = cells.reindex(columns=range(width), fill_value="")[kept]
-    table = Table(path, (names + [""] * width)[:width], rows, start.row.separator)
-    if widths is not None:
-        _check_widths(table, widths[kept], used[kept])
-    return table
-
-
-def _check_widths(table: Table, widths: Any, used: Any) -> None:
-    """Raise ValueError if a row of a text has too few cells, or too many that are `used`."""
-    width = len(table.headings)
-    for row in np.flatnonzero((widths < width) | (used > width)).tolist():
-        if not re.match(rf"{SUMMARY}\b", table.frame.iloc[row, 0].strip(), re.IGNORECASE):
-            fix = "complete or remove it"
-            if used[row] > width:
-                fix = "look for a column without a name, a decimal comma or a thousands separator"
-            raise ValueError(
-                f"{table.at(row)} has {widths[row]} cells, but the table has {width} columns; {fix}"
-            )
-
-
-def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Yield the last line and the cells of each row."""
     lines = (found[0] for found in re.finditer(r".*\n|.+", text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    return ((reader.line_num, cells) for cells in reader)
+    with reading(path):
+        yield from ((reader.line_num, cells) for cells in reader)
 
 
 def _single_spaces(text: str) -> str:
@@ -102,8 +64,8 @@ def _single_spaces(text: str) -> str:
     return re.sub(r"(?m)^ ?(?:[#%] )?| $", "", re.sub(r"[ \t]+", " ", text))
 
 
-def _head(text: str, separator: str) -> list[Row]:
-    records = _records(_single_spaces(text) if separator == " " else text, separator)
+def _head(path: Path, text: str, separator: str) -> list[Row]:
+    records = _records(path, _single_spaces(text) if separator == " " else text, separator)
     rows = (Row(line, separator, [cell.strip() for cell in cells]) for line, cells in records)
     return [row for row in rows if row.filled]
 
@@ -126,11 +88,23 @@ def _with_own_separators(rows: list[Row]) -> list[Row]:
     return chosen
 
 
-def _first_header(path: Path, rows: list[Row]) -> Start:
-    """Return the header of a table without the wanted columns, so that an error can list it."""
-    if not rows:
-        raise ValueError(f"{path} is empty")
-    return by_data(path, rows, Wanted()) or Start(max(rows, key=lambda row: len(row.filled)), True)
+def _filled_lines(path: Path, text: str, separator: str, skipped: int, width: int) -> Iterator[int]:
+    """Yield each row's line, or 0 if it is empty. Refuse a row with too few or too many cells.
+
+    pandas fills a short row with empty cells, and does not tell a row's line.
+    """
+    for line, cells in _records(path, text, separator):
+        is_filled = bool("".join(cells).strip())
+        is_wrong = is_filled and (len(cells) < width or "".join(cells[width:]).strip())
+        if is_wrong and not re.match(rf"{SUMMARY}\b", cells[0], re.IGNORECASE):
+            fix = "complete or remove it"
+            if len(cells) > width:
+                fix = "look for a column without a name, a decimal comma or a thousands separator"
+            raise ValueError(
+                f"{path}, line {skipped + line} has {len(cells)} cells, but the table has {width} "
+                f"columns; {fix}"
+            )
+        yield skipped + line if is_filled else 0
 
 
 def _from_text(path: Path, content: bytes, wanted: Wanted) -> Table:
@@ -145,57 +119,54 @@ def _from_text(path: Path, content: bytes, wanted: Wanted) -> Table:
             "UTF-8, or as .xlsx"
         )
     head = "".join(line[0] for line in itertools.islice(re.finditer(".*\n?", text), _HEAD_LINES))
-    with reading(path):
-        splits = [row for separator in _SEPARATORS for row in _head(head, separator)]
+    splits = [row for separator in _SEPARATORS for row in _head(path, head, separator)]
     rows = _with_own_separators(splits)
-    start = by_names(splits, wanted) or by_data(path, rows, wanted) or _first_header(path, rows)
-    separator, skipped = start.row.separator, start.row.line - (not start.is_header)
-    body = "".join(text.split("\n", skipped)[skipped:])
-    body = _single_spaces(body) if separator == " " else body
+    start = by_names(splits, wanted) or by_numbers(path, rows, wanted) or any_start(path, rows)
+    names = start.fields if start.is_header else [""] * len(start.fields)
+    width = max((column for column, name in enumerate(names, 1) if name), default=len(names))
+
+    skipped = start.line - (not start.is_header)
+    text = "".join(text.split("\n", skipped)[skipped:])
+    text = _single_spaces(text) if start.separator == " " else text
     # In a table of one column, pandas writes a missing value as "", which is no empty row.
-    body = re.sub(r'(?m)^""$', "nan", body) if len(start.row.fields) == 1 else body
-    del text
-    if not body.strip():
-        raise ValueError(f"{path} has no rows of data")
-    with reading(path):
-        # pandas fills a short row with empty cells, and does not tell a row's line.
-        sizes = ((line, len(cells)) for line, cells in _records(body, separator))
-        lines, widths = np.fromiter(sizes, np.dtype((np.int32, 2))).T
-    width = int(widths.max())
-    check_size(path, len(widths), len(widths) * width)
+    text = re.sub(r'(?m)^""$', "nan", text) if len(names) == 1 else text
+    lines = np.fromiter(_filled_lines(path, text, start.separator, skipped, width), int)
+    check_size(path, len(lines), len(lines) * width)
     with reading(path):
         chunks = pd.read_csv(
-            io.BytesIO((separator.join(map(str, range(width))) + "\n" + body).encode()),
-            sep=separator,
+            io.BytesIO((start.separator.join(map(str, range(width))) + "\n" + text).encode()),
+            sep=start.separator,
+            usecols=range(width),
+            index_col=False,
             dtype=str,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
             chunksize=max(1000, _CHUNK_CELLS // width),
         )
-        cells = pd.concat(chunks).set_axis(lines + skipped).set_axis(range(width), axis=1)
-    table = _under(path, start, cells, widths)
-    table.encoding = encoding
-    return table
+        cells = pd.concat(chunks).set_axis(lines).set_axis(range(width), axis=1)
+    return Table(path, names[:width], cells[lines > 0], start.separator, encoding)
 
 
-def _sheet_rows(path: Path, sheet: Any) -> Iterator[list[str]]:
+def _sheet_cells(path: Path, sheet: Any, most: int | None = None) -> "pd.DataFrame":
+    """Return at `most` so many rows of a worksheet as text, numbered from 1."""
+    import pandas as pd
+
     sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet
-    rows, width = iter(sheet.values), 0
-    for count in itertools.count():
-        with reading(path):
-            values = next(rows, None)
-        if values is None:
-            return
-        width = max(width, len(values))
-        check_size(path, count, count * width)
-        yield ["" if value is None else str(value).strip() for value in values]
+    rows: list[list[str]] = []
+    width = 0
+    with reading(path):
+        for values in itertools.islice(sheet.values, most):
+            rows.append(["" if value is None else str(value).strip() for value in values])
+            width = max(width, len(values))
+            if len(rows) * width > MAX_VALUES:
+                break
+    check_size(path, len(rows), len(rows) * width)
+    return pd.DataFrame(rows, index=range(1, len(rows) + 1)).fillna("")
 
 
 def _from_workbook(path: Path, content: bytes, wanted: Wanted) -> Table:
     """Return the table on the only sheet that has the wanted columns."""
-    import pandas as pd
-
     with reading(path), zipfile.ZipFile(io.BytesIO(content)) as archive:
         sizes = {part.filename: part.file_size for part in archive.infolist()}
     if "[Content_Types].xml" not in sizes:
@@ -210,13 +181,11 @@ def _from_workbook(path: Path, content: bytes, wanted: Wanted) -> Table:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         heads = {}
         for sheet in book.worksheets:
-            head = list(itertools.islice(_sheet_rows(path, sheet), _HEAD_LINES))
-            width = max(map(len, head), default=0)
-            padded = (cells + [""] * (width - len(cells)) for cells in head)
-            heads[sheet] = [Row(n, "", cells) for n, cells in enumerate(padded, 1) if any(cells)]
+            head = _sheet_cells(path, sheet, _HEAD_LINES).to_numpy().tolist()
+            heads[sheet] = [Row(n, "", cells) for n, cells in enumerate(head, 1) if any(cells)]
         starts = {sheet: by_names(rows, wanted) for sheet, rows in heads.items()}
         if not any(starts.values()):
-            starts = {sheet: by_data(path, rows, wanted) for sheet, rows in heads.items()}
+            starts = {sheet: by_numbers(path, rows, wanted) for sheet, rows in heads.items()}
         sheets = [sheet for sheet, start in starts.items() if start] or [book.worksheets[0]]
         if len(sheets) > 1:
             titles = " and ".join(repr(sheet.title) for sheet in sheets)
@@ -224,10 +193,14 @@ def _from_workbook(path: Path, content: bytes, wanted: Wanted) -> Table:
                 f"{path} has tables on the sheets {titles}; choose one with "
                 "pandas.read_excel(path, sheet_name=...), and pass the DataFrame"
             )
-        start = starts[sheets[0]] or _first_header(path, heads[sheets[0]])
-        cells = pd.DataFrame(_sheet_rows(path, sheets[0])).fillna("")
-    cells.index += 1
-    return _under(path, start, cells.loc[start.row.line + start.is_header :])
+        start = starts[sheets[0]] or any_start(path, heads[sheets[0]])
+        cells = _sheet_cells(path, sheets[0]).loc[start.line + start.is_header :]
+    filled = cells.ne("")
+    kept = filled.any(axis=1)
+    if not filled.iloc[:, 1:].any(axis=None):  # in one column, an empty cell is a missing value
+        kept = kept.cummax() & kept[::-1].cummax()[::-1]
+    names = start.fields if start.is_header else []
+    return Table(path, names + [""] * (cells.shape[1] - len(names)), cells[kept])
 
 
 def _read_parquet(path: Path, content: bytes) -> "pd.DataFrame":
@@ -242,10 +215,9 @@ def _read_parquet(path: Path, content: bytes) -> "pd.DataFrame":
 def _from_frame(path: Path, frame: "pd.DataFrame") -> Table:
     """Return a DataFrame's columns, and then its index, unless that only numbers the rows."""
     check_size(path, len(frame), frame.size)
-    levels = zip(*(n for n in frame.columns if isinstance(n, tuple) and "" not in n), strict=False)
-    if sum(len(set(level)) > 1 for level in levels) > 1:
+    if frame.columns.nlevels > 1:
         raise ValueError(
-            f"{path} has columns on several levels; select one level with DataFrame.xs, or make a "
+            f"{path} has columns on several levels; select one as in frame['rsrp'], or make a "
             "long table with DataFrame.stack"
         )
     names, index, width = list(frame.columns), frame.index, frame.shape[1]
@@ -254,7 +226,5 @@ def _from_frame(path: Path, frame: "pd.DataFrame") -> Table:
         names += ["index" if name is None else name for name in index.names]
         for level in range(index.nlevels):
             cells[width + level] = index.get_level_values(level)
-    parts = (name if isinstance(name, tuple) else (name,) for name in names)
-    table = Table(path, [" ".join(str(p) for p in each if p is not None) for each in parts], cells)
-    table.index_columns = range(width, len(names))
-    return table
+    texts = ["" if name is None else str(name) for name in names]
+    return Table(path, texts, cells, index_columns=range(width, len(names)))

@@ -10,15 +10,18 @@ from .numerals import MISSING, as_number
 
 # Programs write these for "no value", so they are never units.
 _NO_VALUE = MISSING | {"na", "n/a", "#n/a", "null", "none"}
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
 class Row(NamedTuple):
-    """A row that is not empty: its last line, counted from 1, its separator and its cells."""
+    """A row that is not empty: its last line, counted from 1, its separator and its cells.
+
+    The row at which a table starts is its header, unless `is_header` is False.
+    """
 
     line: int
     separator: str
     fields: list[str]
+    is_header: bool = True
 
     @property
     def filled(self) -> list[str]:
@@ -55,27 +58,13 @@ class Wanted(NamedTuple):
 
     def is_data(self, row: Row) -> bool:
         """Return whether a row has numbers, or missing values, where the caller expects them."""
-        width = len(row.fields)
-        if self.usual or self.names(width) or not self.numbers:
-            return any(map(_is_number, row.fields)) or all(map(self._is_missing, row.fields))
-        columns = [p for p in map(position, self.numbers) if p is not None]
-        keys = set(map(position, self.keys))
-        columns = columns or [column for column in range(width) if column not in keys]
-        if not all(-width <= column < width for column in columns):
+        others = set(range(len(row.fields))) - set(map(position, self.keys))
+        columns = {p for p in map(position, self.numbers) if p is not None} or others
+        if not columns <= set(range(len(row.fields))):
             return False
         cells = [row.fields[column] for column in columns]
         is_title = len(row.filled) == 1 and not any(cells) and not row.filled[0][0].isdigit()
-        return not is_title and all(_is_number(c) or self._is_missing(c) for c in cells)
-
-    def _is_missing(self, cell: str) -> bool:
-        return cell.lower() in self.markers
-
-
-class Start(NamedTuple):
-    """Where a table starts: at its header, or at its first row of data if it has no header."""
-
-    row: Row
-    is_header: bool
+        return not is_title and all(_is_number(c) or c.lower() in self.markers for c in cells)
 
 
 def _is_number(cell: str) -> bool:
@@ -99,21 +88,18 @@ def holds_units(cells: list[str], markers: Collection[str]) -> bool:
     return not any(cell.lower() in _NO_VALUE or cell.lower() in markers for cell in cells)
 
 
-def by_names(rows: list[Row], wanted: Wanted) -> Start | None:
+def by_names(rows: list[Row], wanted: Wanted) -> Row | None:
     """Return the first row that has the named columns.
 
     A title may have a column's name in it. So a row with separators goes before a single cell,
     and that goes before words with spaces between them.
     """
     ranked = sorted(rows, key=lambda row: (row.separator == " ", len(row.filled) < 2, row.line))
-    return next((Start(row, True) for row in ranked if wanted.is_header(row)), None)
+    return next(filter(wanted.is_header, ranked), None)
 
 
-def by_data(path: Path, rows: list[Row], wanted: Wanted) -> Start | None:
-    """Return the start of a table whose columns have no given names, or None if it has no data.
-
-    Its header, if it has one, is the row above the first row of data.
-    """
+def by_numbers(path: Path, rows: list[Row], wanted: Wanted) -> Row | None:
+    """Return the header above the first row of data, or else that row. None means no data."""
     first = next((index for index, row in enumerate(rows) if wanted.is_data(row)), None)
     if first is None:
         return None
@@ -122,36 +108,40 @@ def by_data(path: Path, rows: list[Row], wanted: Wanted) -> Start | None:
     row, above = rows[first], rows[max(0, first - 2) : first]
     if len(above) == 2 and all(unit_of(cell) for cell in above[1].filled if cell != "-"):
         above = above[:1] if len(above[0].fields) == len(above[1].fields) else above
-    if len(above) == 2 and len(row.fields) == 1 and re.search(r"\s[-+]?\d", above[1].fields[0]):
-        raise ValueError(
-            f"{path}, line {above[1].line}: {above[1].fields[0]!r} may be the header or a reading; "
-            "correct it, or name the header with column="
-        )
-    top = above[-1] if above else None
-    if top and _is_header_of(top, row):
-        return Start(top._replace(separator=row.separator), True)
     with_commas = (",".join(each.fields) for each in rows[first:] if each.separator == ",")
-    if row.separator == "," and all(map(_DECIMAL_COMMA.fullmatch, with_commas)):
-        if top and not wanted.numbers:
-            return Start(top._replace(separator=";"), True)  # one column
+    may_be_decimals = row.separator == "," and all(map(_is_number, with_commas))
+    is_one_column = len(row.fields) == 1 or (may_be_decimals and not wanted.numbers)
+    if is_one_column and len(above) == 2 and re.search(r"\s[-+]?\d", above[1].fields[0]):
+        raise _header_or_data(path, above[1])
+    if above and _is_header_of(above[-1], row):
+        return above[-1]._replace(separator=row.separator)
+    if may_be_decimals:
+        if above and not wanted.numbers:
+            return above[-1]._replace(separator=";")  # one column, with decimal commas
         if not any(map(position, (*wanted.numbers, *wanted.keys))):
             raise ValueError(
                 f"{path}, line {row.line}: {','.join(row.fields)!r} is ambiguous; if it is two "
                 "numbers, give column=[0, 1], and if it is one, name its header with column="
             )
-    below = rows[first + 1].fields if first + 1 < len(rows) else []
-    pairs = zip(row.fields, below, strict=False)
-    words = [a for a, b in pairs if a.isalpha() and _is_number(b) and not _is_value(a)]
-    if words and wanted.is_data(row) and not any(w.lower() in wanted.markers for w in words):
-        return Start(row, True)  # such as time,101,205
+    if wanted.is_data(row) and _may_be_header(row, rows[first + 1 :], wanted.markers):
+        raise _header_or_data(path, row)
+    return row._replace(is_header=False)
+
+
+def _may_be_header(row: Row, below: list[Row], markers: Collection[str]) -> bool:
+    """Return whether a row of data may be a header, such as "time,101,205" or "0,1,2"."""
+    pairs = zip(row.fields, below[0].fields if below else [], strict=False)
+    words = [a.lower() for a, b in pairs if a.isalpha() and _is_number(b) and not _is_value(a)]
     counts = [[str(start + n) for n in range(len(row.filled))] for start in (0, 1)]
-    if len(row.filled) > 1 and row.filled in counts and not wanted.names(len(row.fields)):
-        raise ValueError(
-            f"{path}, line {row.line}: {', '.join(row.filled[:3])} may be a header or readings; "
-            "give the columns names with a letter, or read the file with pandas and pass the "
-            "DataFrame"
-        )
-    return Start(row, False)
+    return any(w not in markers for w in words) or (len(row.filled) > 1 and row.filled in counts)
+
+
+def _header_or_data(path: Path, row: Row) -> ValueError:
+    return ValueError(
+        f"{path}, line {row.line}: {', '.join(row.filled[:3])!r} may be the header or readings; if "
+        "it is the header, give column or slot_column a name from it that has a letter, or read "
+        "the file with pandas and pass the DataFrame"
+    )
 
 
 def _is_faulty_data(top: Row, row: Row) -> bool:
@@ -166,3 +156,10 @@ def _is_header_of(top: Row, row: Row) -> bool:
         return len(top.fields) == len(row.fields) or len(row.fields) == 1
     has_names = len(top.filled) > 1 or len(row.filled) == 1 or not top.fields[0]
     return top.separator == row.separator and has_names
+
+
+def any_start(path: Path, rows: list[Row]) -> Row:
+    """Return the start of a table without the wanted columns, so that an error can list its own."""
+    if not rows:
+        raise ValueError(f"{path} is empty")
+    return by_numbers(path, rows, Wanted()) or max(rows, key=lambda row: len(row.filled))

@@ -20,7 +20,6 @@ MAX_ROWS = 20_000_000
 _GZIP_MARK = b"\x1f\x8b"
 _PIECE_BYTES = 2**24
 _SLOW_GZIP_BYTES = 2**27  # a smaller file is decompressed and counted exactly
-_MAX_GZIP_RATIO = 1032  # the format cannot compress more than this
 PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 
@@ -50,16 +49,6 @@ def as_sources(*given: Any) -> list[Source]:
             name = "the DataFrame" if len(given) == 1 else f"DataFrame {number}"
             sources.append(Source(Path(name), each.to_frame() if each.ndim == 1 else each))
     return sources
-
-
-def check_file(path: Path) -> None:
-    """Raise an error if `path` is not a file or is too large. The file is not read."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist")
-    if not path.is_file():
-        raise ValueError(f"{path} is not a file")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise ValueError(f"{path} is larger than the limit of 1 GiB; split it, or keep a part")
 
 
 def refuse_large(path: Path, too_large: bool) -> None:
@@ -93,29 +82,14 @@ def suffix_of(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def _stated_gzip_size(path: Path) -> int:
-    """Return the size that a gzip file states in its last bytes, or 0 for any other file."""
-    with path.open("rb") as file:
-        if file.read(2) != _GZIP_MARK:
-            return 0
-        end = file.seek(0, os.SEEK_END)
-        file.seek(max(0, end - 4))
-        size = int.from_bytes(file.read(), "little")
-    return size if size <= _MAX_GZIP_RATIO * end else 0  # if not, the file is damaged
-
-
 def _table_size(text: bytes) -> tuple[int, int]:
-    """Return the rows and the values in a text, from its lines and the width of a few of them."""
+    """Return the rows and the values in a text, from its lines and the width of the middle one."""
     end = b"\n" if b"\n" in text else b"\r"
-    widths = []
-    for place in range(1, 6):
-        middle = len(text) * place // 6
-        stop = text.find(end, middle)
-        line = text[text.rfind(end, 0, middle) + 1 : stop if stop >= 0 else None]
-        separators = max(map(line.count, b",;\t|"))
-        widths.append(separators + 1 if separators else len(line.split()))
+    middle = len(text) // 2
+    line = text[text.rfind(end, 0, middle) + 1 : text.find(end, middle)]
+    separators = max(map(line.count, b",;\t|"))
     rows = text.count(end) - 1  # one line may be a header
-    return rows, rows * sorted(widths)[2]
+    return rows, rows * (separators + 1 if separators else len(line.split()))
 
 
 def check_text_size(path: Path, text: bytes) -> None:
@@ -123,34 +97,37 @@ def check_text_size(path: Path, text: bytes) -> None:
     check_size(path, *_table_size(text))
 
 
-def _check_gzip_size(path: Path) -> None:
-    """Refuse a gzip file that is too large, without decompressing more than its start."""
-    size = _stated_gzip_size(path)
-    if size < min(_SLOW_GZIP_BYTES, MAX_FILE_BYTES):
-        return
-    with reading(path), gzip.open(path) as file:
-        start = file.read(_PIECE_BYTES)
+def _decompressed(path: Path, packed: bytes) -> bytes:
+    """Return the content of a gzip file. A large one is first judged by its start."""
+    size = int.from_bytes(packed[-4:], "little")  # as the file states it
+    file = gzip.GzipFile(fileobj=io.BytesIO(packed))
+    pieces = iter(lambda: file.read(_PIECE_BYTES), b"")
+    with reading(path):
+        start = next(pieces, b"")
     rows, values = (0, 0) if b"\0\0\0\0" in start else _table_size(start)  # arrays have no rows
-    scale = size / max(1, len(start))
+    scale = size / _PIECE_BYTES if size >= _SLOW_GZIP_BYTES else 0
     if size > MAX_FILE_BYTES or rows * scale > MAX_ROWS or values * scale > MAX_VALUES:
         raise ValueError(
             f"{path} is past the limit of {MAX_ROWS:,} rows, {MAX_VALUES:,} values or 1 GiB, "
             "judging by its start and the size that it states; keep a part. If it is not, it may "
             "be cut off: decompress it, and read the result"
         )
+    with reading(path):
+        content = b"".join([start, *itertools.islice(pieces, MAX_FILE_BYTES // _PIECE_BYTES)])
+    refuse_large(path, len(content) > MAX_FILE_BYTES)
+    return content
 
 
 def content_of(path: Path) -> bytes:
     """Return a file's bytes, decompressed if the file is gzipped."""
-    check_file(path)
-    _check_gzip_size(path)
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    if not path.is_file():
+        raise ValueError(f"{path} is not a file")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(f"{path} is larger than the limit of 1 GiB; split it, or keep a part")
     content = path.read_bytes()
-    if content.startswith(_GZIP_MARK):
-        with reading(path), gzip.open(io.BytesIO(content)) as file:
-            pieces = iter(lambda: file.read(_PIECE_BYTES), b"")
-            content = b"".join(itertools.islice(pieces, MAX_FILE_BYTES // _PIECE_BYTES + 1))
-        refuse_large(path, len(content) > MAX_FILE_BYTES)
-    return content
+    return _decompressed(path, content) if content.startswith(_GZIP_MARK) else content
 
 
 def decoded(content: bytes) -> tuple[str, str]:

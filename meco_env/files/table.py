@@ -38,14 +38,19 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, names: list[str], frame: "pd.DataFrame", separator: str = ""
+        self,
+        path: Path,
+        names: list[str],
+        frame: "pd.DataFrame",
+        separator: str = "",
+        encoding: str = "",
+        index_columns: Collection[int] = (),
     ) -> None:
-        self.path, self.frame, self.separator = path, frame, separator
+        self.path, self.frame, self.index_columns = path, frame, index_columns
+        self.separator, self.encoding = separator, encoding
         self.row_word = "line" if separator else "row"
         self.headings = list(map(Heading.of, names))
         self.columns = [c for c in frame if self.headings[c].text or self.text(c).ne("").any()]
-        self.encoding = ""
-        self.index_columns: Collection[int] = ()
         self._marks: set[str] = set()  # the decimal marks that the columns read so far prove
 
     @property

@@ -75,10 +75,7 @@ def _from_dates(texts: list[str]) -> list[Array]:
         readings = []
         for form in filter(None, dict.fromkeys(formats)):
             dates = pd.to_datetime(texts, format=form, utc=True, errors="coerce")
-            if dates.isna().all():
-                readings.append(np.full(len(texts), np.nan))
-            else:
-                readings.append(np.asarray((dates - dates.min()) / pd.Timedelta(seconds=1)))
+            readings.append(np.asarray((dates - dates.min()) / pd.Timedelta(seconds=1)))
             if form == "ISO8601" and not dates.hasnans:
                 break
     return readings
@@ -107,6 +104,8 @@ def seconds_of_text(
         raise ValueError(
             f"{table.at(row)}: the time {cells.iloc[row][:40]!r} cannot be read; write all times "
             f"of {argument} in one way, such as 12.5, 10:00:05, or 2025-05-06 10:00:05"
+            + ", or give slot_column=False to take the rows as they come"
+            * only_order
         )
     meaning = np.argsort if only_order else np.asarray
     others = [other for other in readings if not np.isnan(other).any()]

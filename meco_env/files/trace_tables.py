@@ -14,7 +14,7 @@ from .names import Column, Columns, Heading, as_list, plain, short_list, unit_of
 from .numerals import MISSING
 from .sources import Source
 from .table import Table
-from .times import first_cell, holds_numbers, seconds_of_text
+from .times import holds_numbers, seconds_of_text
 
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")
 _NOT_A_NUMBER = "correct it, or add it to na_values if it marks a missing reading"
@@ -79,12 +79,6 @@ def _slots(table: Table, columns: list[int], series: Array) -> Array:
         times = table.frame[columns[0]].to_numpy()  # as floats, nanoseconds would tie
     elif holds_numbers(table, columns):
         times = table.finite_numbers({columns[0]: "the slot"})[:, 0]
-    elif len(columns) == 1 and (stem := re.fullmatch(r"(\D+)\d+", first_cell(table, columns[0]))):
-        numbered = table.text(columns[0]).str.fullmatch(re.escape(stem[1]) + r"\d+", case=False)
-        if not numbered.all():
-            row = int(numbered.to_numpy(bool).argmin())
-            raise ValueError(f"{table.at(row, columns[0])}: the slot is not like {stem[0]!r}")
-        times = _sorted_labels(table, columns[0], "slot")[0]
     else:
         times = seconds_of_text(table, columns, series, "slot_column", only_order=True)
     return np.unique(times, return_inverse=True)[1]

@@ -1,5 +1,7 @@
 """The same table gives the same numbers, however it was saved."""
 
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,7 +110,6 @@ TASKS = {"column": "bits", "unit": "linear", **KEYS}
         ("slot,user,bits\n1,ue10,5\n2,UE2,6\n", TASKS | {"missing": "zero"}, [[0, 5], [6, 0]]),
         ("t,a\n1:00 PM,2\n11:00 AM,1\n", TIMED, [[1], [2]]),
         ("t,a\n01/02/2024,2\n13/01/2024,1\n", TIMED, [[1], [2]]),
-        ("t,a\nslot 10,2\nslot 9,1\n", TIMED, [[1], [2]]),
         (
             "d,t,a\n2024-01-02,00:01,2\n2024-01-01,23:59,1\n",
             TWO | {"slot_column": ["d", "t"]},
@@ -175,6 +176,22 @@ def test_an_empty_cell_in_a_workbook_of_one_column_is_missing(tmp_path):
     assert load_gains(tmp_path / "a.xlsx", **ONE, missing="zero").ravel().tolist() == [3, 0, 4]
 
 
+def test_columns_on_several_levels_are_refused():
+    frame = pd.DataFrame({("rsrp", "a"): [0.5], ("rsrp", "b"): [0.25]})
+    with pytest.raises(ValueError, match="several levels"):
+        load_gains(frame, **TWO)
+    assert load_gains(frame["rsrp"], **TWO).tolist() == [[0.5, 0.25]]
+
+
+def test_a_gzip_file_that_is_cut_off_or_too_large_is_refused(write, monkeypatch):
+    packed = gzip.compress(WIDE.encode())
+    with pytest.raises(ValueError, match="cannot be read"):
+        load_gains(write(packed[:-12]), **TWO)
+    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 1000)
+    with pytest.raises(ValueError, match="past the limit"):
+        load_gains(write(gzip.compress(b"1\n" * 1000)), **ONE)
+
+
 def test_zero_is_a_reading_among_small_decibels_and_as_a_gain(write):
     assert load_gains(write("snr\n10\n0\n-10\n"), unit="db").ravel() == pytest.approx([10, 1, 0.1])
     assert load_gains(write("h\n0\n0.5\n"), **ONE).ravel().tolist() == [0, 0.5]
@@ -200,7 +217,12 @@ def test_zero_is_a_reading_among_small_decibels_and_as_a_gain(write):
         (",0,1\n0,5,6\n", TWO | {"slot_column": 0}, "header or readings"),
         ("a,b\n1,2\n3", TWO | {"missing": "hold"}, "line 3 has 1 cells"),
         ("a,b\n1,2\n\na,b\n4,5\n", TWO, "line 4, column 'a': 'a' is not a number"),
-        ("a\nabout 3\n2\n", ONE, "line 2.*header or a reading"),
+        ("a\nabout 3\n2\n", ONE, "line 2.*header or readings"),
+        ("a\nabout 3\n2,5\n", ONE, "line 2.*header or readings"),
+        ("t,101\n0,5\n", ONE | {"column": 1, "slot_column": False}, "header or readings"),
+        ("t,a\nslot 10,2\nslot 9,1\n", TIMED, "line 2.*slot_column=False"),
+        ('a,note\n1,"open\n2,x\n', ONE | {"column": "a", "slot_column": False}, "cannot be read"),
+        ("a,b\n", TWO, "no rows of data"),
         ("a\nn/a\n2\n", ONE, "line 2.*na_values"),
         ("a\n#DIV/0!\n2\n", ONE, "line 2.*na_values"),
         ("0,ERR\n1,2.5\n", ONE | {"column": 1, "slot_column": 0}, "line 1.*not a number"),
