@@ -38,7 +38,7 @@ def scoring_of(table: Any) -> Any:
 
 def sweep_subject(table: Any) -> str:
     """How the titles of a sweep start: with its env, and its figure if it is one of the paper's."""
-    figure = f"The paper's Fig. {table.paper_figure.iloc[0]}, " if "paper_figure" in table else ""
+    figure = f"Fig. {table.paper_figure.iloc[0]}, " if "paper_figure" in table else ""
     return f"{figure}{table.env.iloc[0]}"
 
 
