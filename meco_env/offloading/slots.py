@@ -237,6 +237,13 @@ class StreamedSlots(ScenarioProblem):
         info[self.objective.key] = np.empty(1)
         return info
 
+    def averaged(self, played: Played) -> dict[str, Array]:
+        """For each column of `compare` that is a mean: its values, with a row for each episode.
+
+        The mean leaves out a NaN.
+        """
+        return {}
+
     @abstractmethod
     def own_rewards(self, state: Any, played: Played) -> Array:
         """Each user's own reward, shaped (episodes, users)."""
@@ -303,6 +310,9 @@ class SlotEpisodes(Episodes):
 
     def sample_info(self) -> Info:
         return self.problem.sample_info()
+
+    def averaged(self, step: Step) -> dict[str, Array]:
+        return self.problem.averaged(self.played)
 
     def bound(self) -> Array:
         if "lower_bound" in self.played.info:

@@ -10,11 +10,13 @@ from ...core.episodes import Info
 from ...core.layout import Feature, by_name
 from ...core.objective import WEIGHTED_COST
 from ...core.problem import Entry
+from ...core.wording import Wording
 from ...model.costs import Costs
 from ...model.delay import weighted_cost
 from ...model.slot import Slots
 from ...offloading.independent import REWARD_DEFAULTS, REWARD_OPTIONS, IndependentSlots
 from ...offloading.observations import LIMIT, squeeze_all, stretch
+from ...offloading.slots import Played
 from ...offloading.stations import strongest
 from ...scenarios.stations import DELAY_DEFAULTS, DelayScenario
 from . import search
@@ -48,6 +50,7 @@ class Servers(IndependentSlots):
     descriptions = DESCRIPTIONS
     env_help = JOINT_HELP
     objective = WEIGHTED_COST
+    wording = Wording(labels={"latency": ("Latency", "s"), "energy": ("Energy", "J")})
     policies = {
         "refined": _refined,
         "greedy": _greedy,
@@ -93,6 +96,14 @@ class Servers(IndependentSlots):
     def bound(self, slots: Slots) -> Array:
         """Return each slot's optimum if the exact search finishes, and otherwise a dual value."""
         return search.refined(self.scenario.constants, *slots)[1]
+
+    def averaged(self, played: Played) -> dict[str, Array]:
+        """Give each task's delay [s] and energy [J], without weights. An idle user has no task."""
+        has_task = played.drawn.tasks["bits"] > 0
+        return {
+            "mean_latency": np.where(has_task, played.costs.latency, np.nan),
+            "mean_energy": np.where(has_task, played.costs.user_energy, np.nan),
+        }
 
     def decision_info(self, decision: Sharing) -> Info:
         return {"delay": decision.delay, "refused_users": decision.refused}
