@@ -1,13 +1,39 @@
-"""The agents that --agents names."""
+"""The agents that --agents names, and the learners that --learners names."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from ..evaluation.contestants import labelled
 from ..evaluation.players import InPlainEnv
+from ..policies.loading import import_agent
 from ..policies.resolver import resolve
 from ..policies.seeds import Seeds
 from ..policies.wrappers import comes_from
+
+IMPORTED = re.compile(r"\w[\w.]*:\w+")
+
+
+def items_of(text: str) -> list[str]:
+    """The items of a comma-separated list."""
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def learners_of(text: str) -> dict[str, Any]:
+    """The learners in a comma-separated list, by their labels or else their names."""
+    learners = {}
+    for item in items_of(text):
+        label, _, source = item.rpartition("=")
+        if not IMPORTED.fullmatch(source):
+            raise ValueError(
+                f"--learners takes package.module:name or label=package.module:name, got {item!r}; "
+                "for the function train in the file mine.py, write mine:train"
+            )
+        label = label or source.partition(":")[2]
+        if label in learners:
+            raise ValueError(f"two learners are called {label!r}; write another_label={source}")
+        learners[label] = import_agent(source)
+    return learners
 
 
 def split_label(item: str) -> tuple[str, str]:
@@ -32,7 +58,7 @@ def agents_of(text: str | None, env_id: str, trust_pickle: bool) -> dict[str, An
     if text is None:
         return None
     agents = {}
-    for typed, item in labelled([item.strip() for item in text.split(",") if item.strip()]).items():
+    for typed, item in labelled(items_of(text)).items():
         label, source = split_label(item)
         if label in agents:
             raise ValueError(f"two agents are called {label!r}; give one of them another label")

@@ -1,7 +1,6 @@
 """The command `meco benchmark`."""
 
 import math
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,30 +11,8 @@ from ..experiments.latex import to_latex
 from ..files import ResultFiles, write_table
 from ..policies.loading import import_agent
 from . import options as flags
+from .agents import IMPORTED, items_of, learners_of
 from .output import print_json, print_table, say
-
-_IMPORTED = re.compile(r"\w[\w.]*:\w+")
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",") if item.strip()]
-
-
-def _import_learners(text: str) -> dict[str, Any]:
-    """The learners in a comma-separated list, by their labels or else their names."""
-    learners = {}
-    for item in _items(text):
-        label, _, source = item.rpartition("=")
-        if not _IMPORTED.fullmatch(source):
-            raise ValueError(
-                f"--learners takes package.module:name or label=package.module:name, got {item!r}; "
-                "for the function train in the file mine.py, write mine:train"
-            )
-        label = label or source.partition(":")[2]
-        if label in learners:
-            raise ValueError(f"two learners are called {label!r}; write another_label={source}")
-        learners[label] = import_agent(source)
-    return learners
 
 
 def _print(title: str, table: Any) -> None:
@@ -93,12 +70,12 @@ def run_benchmark(
     from ..plots.figures import save
 
     result = benchmark(
-        _import_learners(learners),
-        import_agent(suite) if _IMPORTED.fullmatch(suite) else suite,
+        learners_of(learners),
+        import_agent(suite) if IMPORTED.fullmatch(suite) else suite,
         seeds,
         out,
         jobs,
-        tasks=None if tasks is None else _items(tasks),
+        tasks=None if tasks is None else items_of(tasks),
         steps=steps,
         resume=resume,
         version=version,

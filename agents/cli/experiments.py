@@ -1,9 +1,10 @@
 """The commands `meco sweep` and `meco reproduce`."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from meco_env.inner import known_id, style
 
@@ -14,6 +15,7 @@ from ..experiments.latex import to_latex
 from ..experiments.paper import FIGURES, figures_named, paper_sweeps
 from ..experiments.run_sweeps import run_sweeps
 from ..experiments.sweep import Sweep
+from ..experiments.sweep_learners import training_of
 from ..experiments.sweep_result import SweepResult, save_sweeps
 from ..experiments.table_notes import (
     bound_notes,
@@ -21,6 +23,7 @@ from ..experiments.table_notes import (
     episode_notes,
     no_ratio_notes,
     seed_notes,
+    training_notes,
     violation_notes,
     warning_notes,
 )
@@ -28,7 +31,7 @@ from ..files import ResultFiles, check_writable
 from ..plots.labels import format_quantity
 from ..settings import parse_setting, parse_value, split_assignment
 from . import options as flags
-from .agents import agents_of
+from .agents import agents_of, learners_of
 from .output import (
     check_out_file,
     interval_cell,
@@ -74,7 +77,9 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
     rows = []
     for row in table.to_dict("records"):
         value = f"{row[key]:g}" if isinstance(row[key], float) else str(row[key])
-        if row["status"] == "ok":
+        if row["status"] == "failed":
+            rows.append([value, row["agent"], "(failed)", "-", "-"])
+        elif row["status"] != "infeasible":
             mean = format_quantity(row[objective.key], objective.unit)
             ratio = style.as_ratio(row["ratio"])
             feasible = style.as_percent(row["feasible"])
@@ -93,7 +98,7 @@ def _print_sweep(plan: Sweep, table: Any) -> None:
         columns.append("95 % interval of the ratio")
     notes = [*episode_notes(table), *dropped_notes(table, key), *bound_notes(table)]
     notes += [*seed_notes(table), *no_ratio_notes(table), *violation_notes(table)]
-    notes += [*warning_notes(table), ""]
+    notes += [*training_notes(table), *warning_notes(table, key), ""]
     title = f"{sweep_subject(table)}: geometric means for each value of {key}"
     print_table(title, columns, rows, notes)
 
@@ -119,10 +124,12 @@ def _run_and_report(
         check_writable(store.folder, folder=True)
     else:
         check_out_file(out, [])
-    with progress_bar() as update:
+    trains = any(plan.training for plan in plans.values())  # Then each run prints a line.
+    with contextlib.nullcontext() if trains else progress_bar() as update:
 
         def report_progress(done: int, total: int) -> None:
-            update(done / total, f"{done} of {total} points done")
+            if update:
+                update(done / total, f"{done} of {total} points done")
 
         tables = run_sweeps(list(plans.values()), store, backend, report_progress, say)
 
@@ -148,6 +155,8 @@ def _run_and_report(
     else:
         for plan, table in zip(plans.values(), tables, strict=True):
             _print_sweep(plan, table)
+    if any((table.status == "failed").any() for table in tables):
+        raise Exit(1)
 
 
 def sweep(
@@ -157,6 +166,20 @@ def sweep(
     ],
     env: flags.Env = flags.DEFAULT_ENV,
     agents: flags.Agents = None,
+    learners: Annotated[
+        str | None,
+        Option(
+            metavar="A,B",
+            help="Train these at each value. They are your functions of (make_env, seed, steps), "
+            "each as package.module:name, or as label=package.module:name.",
+        ),
+    ] = None,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="The steps of each learner's run. Default: 100000.")
+    ] = None,
+    seeds: Annotated[
+        int | None, Option(metavar="N", help="The number of training seeds. Default: 5.")
+    ] = None,
     trust_pickle: flags.TrustPickle = False,
     slots: flags.Slots = 1000,
     seed: flags.Seed = 0,
@@ -168,18 +191,19 @@ def sweep(
     address: flags.Address = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Compare agents at each value of one env option.
+    """Compare agents at each value of one env option, and train learners at each.
 
     This writes sweep.csv, sweep.tex, sweep.png and sweep.pdf. The results for each value are
     stored too, so --resume continues an interrupted sweep. Earlier results are kept.
-    With --out FILE.tex, it writes only that table.
+    With --out FILE.tex, it writes only that table. The exit code is 1 if a learner's run failed.
 
     Example: meco sweep --vary num_users=10,20,30 --agents optimal,equal
     """
     env_id = known_id(env)
-    chosen = agents_of(agents, env_id, trust_pickle)
+    training = training_of(None if learners is None else learners_of(learners), seeds, steps)
+    chosen = {} if training and agents == "" else agents_of(agents, env_id, trust_pickle)
     key, values = _parse_vary(vary)
-    plan = Sweep(env_id, key, values, chosen, scenario.settings, slots, seed)
+    plan = Sweep(env_id, key, values, chosen, scenario.settings, slots, seed, training=training)
     _run_and_report({"sweep": plan}, out, resume, version, Backend(backend, jobs, address), as_json)
 
 

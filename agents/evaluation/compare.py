@@ -10,9 +10,10 @@ from meco_env.inner import ENVS, Problem, checks
 from ..policies.reference import HINDSIGHT
 from .columns import columns_by_agent
 from .mean_columns import violation_columns
-from .play import Row, play_all
+from .play import Row
 from .results import describe_lengths, episode_word
 from .statistics import summary
+from .trained_on import played_rows
 from .trial import Trial, make_trial
 
 # These come after all other columns, in this order. Only the means of violations follow them.
@@ -82,7 +83,7 @@ def tables(trial: Trial, agents: Any, per_slot: bool) -> tuple[Any, Any]:
     """The table with a row per agent, and the one that `compare` returns for this `per_slot`."""
     import pandas as pd
 
-    rows = play_all(trial, agents)
+    rows = played_rows(trial, agents)
     table = chosen = _agent_rows(rows, trial.problem)
     if per_slot:
         notes = {row.label: row.notes["note"] for row in rows if "note" in row.notes}
@@ -172,12 +173,13 @@ def compare(
         - `decision_time` [s]: the agent's time per slot.
         - `dropped`: the share of the tasks that were dropped. It is present if any were, and
           always where the agent's decisions can drop them.
-        - `mean_latency` [s]: where tasks arrive, the mean over all of them. A dropped task counts
-          at its deadline.
+        - `mean_latency` [s], `mean_energy` [J]: in Queues and Servers, the means over the tasks.
+          A dropped task counts at its deadline in the latency, and not in the energy.
         - `mean_KEY`: for each result of a `SlottedProblem`, its mean over the users and slots. The
           name is `mean_KEY_result` if the env has an argument `mean_KEY`.
         - `mean_reward`: the mean per slot of `reward=`, if that is a function.
-        - `trained_on`: the arguments in which an agent's own env differs, if any do.
+        - `trained_on`: the arguments in which an agent's own env, or a saved policy's training,
+          differs, if any do.
         - `seeds`: the number of an agent's training seeds. Its ratio is the geometric mean over
           them, and its interval covers both the seeds and the episodes.
         - `note`: for an agent with an infeasible slot, how to get a ratio.

@@ -36,6 +36,39 @@ def scoring_of(table: Any) -> Any:
     return scoring.relative_to(" or ".join(agents)) if len(agents) else scoring
 
 
+def was_played(table: Any) -> Any:
+    """Which rows of a sweep's table have results."""
+    return ~table.status.isin(["infeasible", "failed"])
+
+
+def training_scenarios(table: Any) -> dict[Any, str]:
+    """What each agent was trained on, if it also plays another scenario. "agent" is a column.
+
+    In a sweep, the longest text names the varied argument too.
+    """
+    if not {"agent", "trained_on"} <= set(table):
+        return {}
+    texts = table.trained_on.fillna("").map(str).groupby(table.agent, sort=False)
+    return {label: max(each, key=len) for label, each in texts if any(each)}
+
+
+def texts_by_agent(table: Any, column: str, key: str, usual: Any = ("",)) -> dict[Any, str]:
+    """Each agent's texts in a column of a sweep, without those that are `usual`.
+
+    A text that holds only at some values of `key` names them.
+    """
+    found = {}
+    for label, rows in table.groupby("agent", sort=False) if column in table else ():
+        parts = []
+        for text, own in rows.groupby(column, sort=False):
+            values = ", ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in own[key])
+            if text not in usual:
+                parts.append(text if len(own) == len(rows) else f"at {values}, {text}")
+        if parts:
+            found[label] = "; ".join(parts)
+    return found
+
+
 def sweep_subject(table: Any) -> str:
     """How the titles of a sweep start: with its env, and its figure if it is one of the paper's."""
     figure = f"Fig. {table.paper_figure.iloc[0]}, " if "paper_figure" in table else ""

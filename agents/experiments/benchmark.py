@@ -1,32 +1,22 @@
 """`benchmark`: train learners on a suite of tasks, with several seeds."""
 
-import contextlib
 import os
-import warnings
-from collections.abc import Generator, Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from meco_env.inner import checks
 
 from ..evaluation.contestants import labelled
 from ..files import check_writable
-from ..messages import say
 from .backends import Backend
 from .benchmark_result import BenchmarkResult
 from .calls import Store
-from .learners import Learner, checked_learners
-from .one_run import run_once
+from .learners import checked_budget, checked_learners, checked_seeds
 from .own_suite import Task, own_suite
-from .ray_jobs import Crash
-from .run_file import BenchmarkRun, OwnTask, RunKey
+from .run_file import RunKey
+from .runs import all_runs
 from .shipped import shipped_runs
-from .stored_runs import finished_runs
-from .suites import OWN, Suite, SuiteTask, suite_named
-
-_MAX_SEED = 2**32 - 1  # the largest that NumPy's global generator takes
-_MAX_SEEDS = 10_000
-_MAX_STEPS = 10**12
+from .suites import OWN, Suite, suite_named
 
 
 def _checked_tasks(suite: Suite, tasks: str | Iterable[str] | None) -> list[str]:
@@ -39,75 +29,6 @@ def _checked_tasks(suite: Suite, tasks: str | Iterable[str] | None) -> list[str]
     for name in names:
         checks.one_of("task", name, tuple(suite.tasks))
     return [name for name in suite.tasks if name in names]
-
-
-def _checked_seeds(seeds: int | Iterable[int]) -> list[int]:
-    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
-        return list(range(checks.count("seeds", seeds, _MAX_SEEDS)))
-    listed = [checks.count("each seed", seed, _MAX_SEED, 0) for seed in seeds]
-    if not listed or len(set(listed)) < len(listed):
-        raise ValueError(f"seeds must be a number, or a list of different seeds, got {listed}")
-    return listed
-
-
-def _new_runs(
-    learners: dict[str, Learner], tasks: dict[str, SuiteTask], keys: list[RunKey], backend: Backend
-) -> Generator[BenchmarkRun, None, None]:
-    """Do the runs, and give each as soon as it ends."""
-    calls = [(learners[key.learner], tasks, key) for key in keys]
-    env_ids = [task.env_id for task in tasks.values()]
-    for index, run in backend.run(run_once, calls, env_ids, survive_crashes=True):
-        yield BenchmarkRun(keys[index], error=run.reason) if isinstance(run, Crash) else run
-
-
-def _announce(keys: list[RunKey], stored: list[BenchmarkRun]) -> None:
-    say(f"{keys[0].suite}: {len(keys) - len(stored)} to run, {len(stored)} already stored")
-    for label in dict.fromkeys(run.key.learner for run in stored):
-        days = sorted(run.date[:10] for run in stored if run.key.learner == label)
-        dates = " to ".join(dict.fromkeys([days[0], days[-1]]))
-        say(f"reusing {len(days)} of the runs of {label} from {dates}")
-
-
-def _report(run: BenchmarkRun, done: int, total: int) -> None:
-    outcome = run.status
-    if run.ratio is not None:
-        outcome = f"ratio {run.ratio:.3f} after {run.seconds:.0f} s, {run.status}"
-    key = run.key
-    say(f"{done} of {total} runs: {key.learner} on {key.task} with seed {key.seed}: {outcome}")
-
-
-def _all_runs(
-    learners: dict[str, Learner],
-    tasks: dict[str, SuiteTask],
-    keys: list[RunKey],
-    out: Path | None,
-    backend: Backend,
-) -> list[BenchmarkRun]:
-    """Read the runs that are stored, and do and store the others."""
-    runs = finished_runs(keys, out) if out else {}
-    missing = [key for key in keys if key not in runs]
-    _announce(keys, list(runs.values()))
-    shown_errors = set()
-    described = {name: OwnTask.of(n, task) for n, (name, task) in enumerate(tasks.items())}
-    # Closing the runs ends those that are still in progress in workers.
-    with contextlib.closing(_new_runs(learners, tasks, missing, backend)) as new_runs:
-        for run in new_runs:
-            key = run.key
-            if key.suite == OWN:
-                run.own_task = described[key.task]
-            if out:
-                run.save(out)
-            runs[key] = run
-            _report(run, len(runs), len(keys))
-            if run.traceback and (run.unplayable or key.learner not in shown_errors):
-                shown_errors.add(key.learner)
-                say(run.traceback)
-            if run.unplayable:
-                raise ValueError(
-                    f"the benchmark stops, because what {key.learner!r} returned for {key.task!r} "
-                    f"with seed {key.seed} cannot be played: {run.error}"
-                )
-    return [runs[key] for key in keys]
 
 
 def benchmark(
@@ -179,8 +100,8 @@ def benchmark(
     else:
         name, chosen_suite = suite, suite_named(suite)
     all_tasks = chosen_suite.tasks
-    task_names, seed_list = _checked_tasks(chosen_suite, tasks), _checked_seeds(seeds)
-    budget = chosen_suite.steps if steps is None else checks.count("steps", steps, _MAX_STEPS)
+    task_names, seed_list = _checked_tasks(chosen_suite, tasks), checked_seeds(seeds)
+    budget = chosen_suite.steps if steps is None else checked_budget(steps)
     by_label = checked_learners(labelled(learners, "learners"))
     store = Store(out, resume, version)
     if store.folder:
@@ -195,7 +116,5 @@ def benchmark(
         for task in task_names
         for seed in seed_list
     ]
-    runs = _all_runs(by_label, all_tasks, keys, store.folder, where)
-    for message in dict.fromkeys(message for run in runs for message in run.warnings):
-        warnings.warn(message, stacklevel=2)
+    runs = all_runs(by_label, all_tasks, keys, store.folder, where)
     return BenchmarkResult(runs, shipped_runs(name) if baselines else [])

@@ -12,10 +12,12 @@ import numpy as np
 from meco_env.inner import checks
 
 from ..evaluation import over_seeds
+from ..evaluation.columns import average_of
 from .run_file import HOW_TO_SCORE, BenchmarkRun
 from .suites import OWN, Suite, suite_for_scores
 
 _OWN_NOTE = "not a standard suite"
+_OF_EVERY_RUN = ("ratio", "score", "steps", "seconds", "feasible")  # also in the oldest files
 
 
 def _unused(label: str, taken: Collection[str], kind: str) -> str:
@@ -34,17 +36,21 @@ def _joined(*notes: str) -> str:
     return "; ".join(note for note in notes if note)
 
 
+def failures(runs: list[BenchmarkRun]) -> str:
+    """How many of the runs failed, in words, or "" if none did."""
+    failed = sum(bool(run.error) for run in runs)
+    return f"{failed} of {len(runs)} runs failed" if failed else ""
+
+
 def _without_ratio(runs: list[BenchmarkRun]) -> str:
     """How many of the runs have no ratio and why, in words, or "" if all have one."""
-    reasons = []
-    if failed := sum(bool(run.error) for run in runs):
-        reasons.append(f"{failed} of {len(runs)} runs failed")
+    reasons = [failures(runs)]
     if infeasible := sum(run.infeasible for run in runs):
         reasons.append(f"infeasible slots in {infeasible} of {len(runs)} runs: {HOW_TO_SCORE}")
     return _joined(*reasons)
 
 
-def _warnings(runs: list[BenchmarkRun]) -> str:
+def broken_rules(runs: list[BenchmarkRun]) -> str:
     """Which rules were broken in how many of the runs, in words."""
     counts = Counter(words for run in runs for words in run.warned_of)
     return _joined(*(f"{words} in {count} of {len(runs)} runs" for words, count in counts.items()))
@@ -76,7 +82,8 @@ class BenchmarkResult:
             `learner`, `task`, `seed`, `ratio`, `score`, `steps`, `seconds` (of training), `status`
             and `feasible` (the share of the test slots). `status` is "ok", "failed: " and the
             error, or the rules that the run broke. A run that failed or has an infeasible test
-            slot has no `ratio` and no `score`.
+            slot has no `ratio` and no `score`. The other columns of `compare` follow, except the
+            decision time. They are NaN for a run that was stored without them.
         curves: a DataFrame with a row for each point of each run's learning curve. Its columns are
             `learner`, `task`, `seed`, `steps`, `reward` (per step), `ratio`, `score` and
             `feasible`. The last three are of the training episodes that ended since the previous
@@ -143,14 +150,23 @@ class BenchmarkResult:
         )
         return table
 
-    def table(self) -> Any:
-        """The ratios on the test slots, as geometric means over the seeds. Lower is better.
+    def table(self, column: str = "ratio") -> Any:
+        """One result on the test slots, averaged over the seeds.
+
+        Args:
+            column: a result in `runs`, such as "mean_latency", in SI units. Ratios are geometric
+                means over the seeds, and lower is better. A median is the median over the seeds,
+                and any other result is their mean.
 
         Returns:
-            A DataFrame with a column for each task, and a row for each learner and reference
-            agent. A value is NaN if a run has no ratio, or if the agent is not one of that task's
-            two references.
+            A DataFrame with a column for each task, and a row for each learner. A value is NaN if
+            a run lacks that result. The ratios also have a row for each task's two references.
+
+        Raises:
+            ValueError: if no run has that result. The message lists those that they have.
         """
+        if column != "ratio":
+            return self._table_of(column)
         import pandas as pd
 
         rows: dict[str, dict[str, float]] = {}
@@ -174,6 +190,29 @@ class BenchmarkResult:
         for name, task in self._tasks.items():
             if task.relative_to:
                 table.attrs["heading"] += f". In {name}, they are relative to {task.relative_to}"
+        return table
+
+    def _table_of(self, column: str) -> Any:
+        import pandas as pd
+
+        results = [name for name in self.runs.select_dtypes("number") if name != "seed"]
+        ends = ("ratio_low", "ratio_high")  # those of single runs do not average to an interval
+        checks.one_of("column", column, tuple(name for name in results if name not in ends))
+        rows, notes = [], []
+        for label, runs in self._by_learner.items():
+            by_task = self.runs[self.runs.learner == label].groupby("task")[column]
+            rows.append({task: average_of(column, each.to_numpy()) for task, each in by_task})
+            lacks = column not in _OF_EVERY_RUN and any(
+                not (run.columns or run.error) for run in runs
+            )
+            notes.append(_joined(self._note(runs), f"stored without {column}" if lacks else ""))
+        index = pd.Index(list(self._by_learner), name="agent")
+        table = _with_notes(pd.DataFrame(rows, index, list(self._tasks)), notes)
+        average = "medians" if column.startswith("median_") else "means"
+        table.attrs["heading"] = (
+            f"{self._suite_name}: {column.replace('_', ' ')} in SI units, as {average} over the "
+            "seeds"
+        )
         return table
 
     def probability_of_improvement(self, first: str, second: str) -> tuple[float, float, float]:
@@ -200,7 +239,7 @@ class BenchmarkResult:
             runs = self._by_learner[checks.one_of("learner", label, tuple(self._by_learner))]
             if reasons := _without_ratio(runs):
                 raise ValueError(f"{label!r} cannot be compared: {reasons}; see runs.status")
-            if broken := _warnings(runs):
+            if broken := broken_rules(runs):
                 warnings.warn(f"{label!r} broke the benchmark's rules: {broken}", stacklevel=2)
             budgets.add(runs[0].key.budget)
         if len(budgets) > 1:
@@ -264,7 +303,7 @@ class BenchmarkResult:
         return note
 
     def _note(self, runs: list[BenchmarkRun]) -> str:
-        return _joined(_without_ratio(runs), _warnings(runs), self._departures(runs))
+        return _joined(_without_ratio(runs), broken_rules(runs), self._departures(runs))
 
     def _run_table(self) -> Any:
         import pandas as pd
@@ -285,9 +324,14 @@ class BenchmarkResult:
                         "status": run.status,
                         "feasible": math.nan if run.feasible is None else run.feasible,
                     }
+                    | {name: value for name, value in run.columns.items() if name != "note"}
                 )
                 notes.append(self._departures(runs))
-        return _with_notes(pd.DataFrame(rows), notes)
+        table = pd.DataFrame(rows).fillna({"trained_on": "", "warning": ""})
+        if "dropped" in table:  # A run has that column only if it dropped a task.
+            has_columns = [bool(run.columns) for runs in self._by_learner.values() for run in runs]
+            table.loc[has_columns, "dropped"] = table.dropped.fillna(0.0)
+        return _with_notes(table, notes)
 
     def _curve_table(self) -> Any:
         import pandas as pd

@@ -1,4 +1,4 @@
-"""One run of a benchmark: train a learner on a task with a seed, and test what it returns."""
+"""One run of a benchmark or a sweep: train a learner on a task with a seed, and test its agent."""
 
 import contextlib
 import importlib.metadata
@@ -13,9 +13,13 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..evaluation.play import play_all
+from ..evaluation.columns import episode_sums
+from ..evaluation.play import Row
 from ..evaluation.players import Player
-from ..evaluation.statistics import feasible_share, ratio_of
+from ..evaluation.results import describe_lengths
+from ..evaluation.statistics import feasible_share, ratio_of, summary
+from ..evaluation.trained_on import played_rows
+from ..evaluation.trial import Trial
 from ..generators import seeded
 from ..policies.reference import references
 from ..policies.saved import Policy
@@ -25,8 +29,9 @@ from .calls import now
 from .counting import EnvMaker, Tally, counting
 from .curve import Curve
 from .learners import Learner
+from .point import statistics_of
 from .run_file import BenchmarkRun, RunKey
-from .suites import SuiteTask
+from .suites import SWEEP, SuiteTask
 
 # The libraries whose versions are recorded: their modules, and their distributions.
 _LIBRARIES = {
@@ -97,6 +102,19 @@ def _has_weights(agent: Any, task: SuiteTask) -> bool:
     return isinstance(agent, Policy | PolicyAgent | os.PathLike) or comes_from(agent, "torch")
 
 
+def _keep_columns(row: Row, trial: Trial, run: BenchmarkRun) -> None:
+    """Note the agent's row in `run`. It has no timing, so that every backend gives the same."""
+    results, objective = row.results, trial.problem.objective
+    if run.key.suite != SWEEP:
+        run.columns = summary(results, objective) | row.notes
+        del run.columns["decision_time"]
+        return
+    run.columns = statistics_of(results, objective) | row.notes
+    run.columns["episodes"] = describe_lengths(results.lengths, trial)
+    for column, sums in episode_sums(results, objective).items():
+        run.episode_sums[column] = [sums.totals.tolist(), sums.counts.tolist()]
+
+
 def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
     """Play the agent on the test slots, and note the result in `run`."""
     run.unplayable = True  # until it has been played
@@ -104,7 +122,8 @@ def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
         raise ValueError("the learner returned None; it must return the trained agent")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        (row,) = play_all(task.trial(), {run.key.learner: agent})
+        trial = task.trial()
+        (row,) = played_rows(trial, {run.key.learner: agent})
     run.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     if not row.notes.get("playable", True):
         raise ValueError(f"{agent!r} is a bound, which no agent can play")
@@ -115,6 +134,7 @@ def _test(agent: Any, task: SuiteTask, run: BenchmarkRun) -> None:
             raise ValueError(f"the agent's ratio on the test slots is {ratio}, which has no score")
         run.ratio = ratio
     run.feasible = feasible_share(row.results)
+    _keep_columns(row, trial, run)
 
 
 def run_once(learner: Learner, tasks: dict[str, SuiteTask], key: RunKey) -> BenchmarkRun:

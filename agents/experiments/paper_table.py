@@ -13,7 +13,10 @@ from ..plots.labels import axis_label, capitalised, format_quantity, option_word
 from . import table_notes
 
 # The title and the notes say what these columns of an agent hold.
-_IN_NOTES = ("options", "relative_to", "playable", "trained_on", "seeds", "format_version")
+_IN_NOTES = (
+    *("options", "relative_to", "playable", "trained_on", "seeds", "training_steps"),
+    "format_version",
+)
 _IN_NOTES_OF_A_SWEEP = (
     "env",
     "status",
@@ -144,7 +147,7 @@ def sweep_notes(table: Any, values: Column) -> list[str]:
     notes = list(map(capitalised, table_notes.episode_notes(table)))
     for value, row in zip(values.texts, table.to_dict("records"), strict=True):
         share = row.get("feasible_draws", 1)
-        if row["status"] != "ok":
+        if row["status"] == "infeasible":
             notes.append(f"At {value}, the scenario is infeasible, so no agent played")
         elif share < 1:
             notes.append(

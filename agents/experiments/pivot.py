@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..evaluation.quantities import Quantity
+from ..evaluation.quantities import Quantity, texts_by_agent
 from ..plots.labels import axis_label, scaled_unit
 from . import table_notes
 from .paper_table import Column, PaperTable, in_sentences, sweep_notes, value_column, with_row_notes
@@ -19,7 +19,7 @@ def _notes(table: Any, key: str, quantity: Quantity) -> list[str]:
     if "dropped" in table and quantity.column != "dropped" and (most := table.dropped.max()) > 0:
         notes.append(f"Up to {100 * most:.3g} % of an agent's tasks were dropped")
     notes += table_notes.no_ratio_notes(table) + table_notes.bound_notes(table)
-    return notes + table_notes.seed_notes(table)
+    return notes + table_notes.seed_notes(table) + table_notes.training_notes(table)
 
 
 def pivot(table: Any, key: str, quantity: Quantity) -> Any:
@@ -34,7 +34,6 @@ def pivot(table: Any, key: str, quantity: Quantity) -> Any:
         if not math.isnan(row[quantity.column]):
             points[row["agent"], row[key]] = row[quantity.column], margin
     headers = value_column(table, key)
-    warned = table.dropna(subset="warning").groupby("agent").warning if "warning" in table else ()
     values.attrs["pivot"] = {
         "env": table.env.iloc[0],
         "words": quantity.words,
@@ -43,7 +42,7 @@ def pivot(table: Any, key: str, quantity: Quantity) -> Any:
         "headers": dict(zip(table[key].tolist(), headers.texts, strict=True)),
         "points": points,
         "notes": _notes(table, key, quantity),
-        "warnings": {label: "; ".join(filter(None, each.unique())) for label, each in warned},
+        "warnings": texts_by_agent(table, "warning", key),
     }
     return values
 

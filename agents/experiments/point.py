@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from meco_env import InfeasibleError
 from meco_env.inner import ENVS, Objective
 
-from ..evaluation.columns import columns_by_agent
-from ..evaluation.play import play_all
+from ..evaluation.columns import Columns, columns_by_agent
 from ..evaluation.results import Results, describe_lengths
 from ..evaluation.statistics import geometric_mean, interval, interval_of_mean, summary
+from ..evaluation.trained_on import played_rows
 from ..evaluation.trial import id_of, make_trial
 
 Rows = list[dict[str, Any]]
@@ -23,6 +23,7 @@ class Point(NamedTuple):
     agents: dict[str, Any]
     slots: int
     seed: int
+    beside_learners: bool = False  # then the episodes are fixed, as those of a `Task` are
 
 
 def statistic_columns(objective: Objective) -> list[str]:
@@ -32,7 +33,7 @@ def statistic_columns(objective: Objective) -> list[str]:
     return [*ratio_columns, key, f"{key}_low", f"{key}_high", f"median_{key}", f"mean_{key}"]
 
 
-def _statistics(results: Results, objective: Objective) -> dict[str, float]:
+def statistics_of(results: Results, objective: Objective) -> dict[str, float]:
     """Return one agent's statistics: those of `compare`, and more about the objective itself."""
     key = objective.key
     values = results.objective[results.counted]
@@ -47,7 +48,15 @@ def _statistics(results: Results, objective: Objective) -> dict[str, float]:
     return row
 
 
-def measure(env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed: int) -> Rows:
+def row_without_numbers(label: str, status: str, reason: str, objective: Objective) -> Columns:
+    """Return the row of an agent that has no result, with the `reason` for that."""
+    numbers = dict.fromkeys(statistic_columns(objective), math.nan)
+    return {"agent": label, "status": status, **numbers, "reason": reason}
+
+
+def measure(
+    env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed: int, beside_learners: bool
+) -> Rows:
     """Run one point, and return a row for each agent.
 
     The rows have no timings, so that every backend gives the same rows. If the scenario is
@@ -57,13 +66,14 @@ def measure(env_id: Any, options: dict[str, Any], agents: Any, slots: int, seed:
     rows = []
     try:
         trial = make_trial(env_id, options, slots, seed)
-        played = play_all(trial, agents)
+        if beside_learners:
+            trial = trial.with_fixed_episodes()
+        played = played_rows(trial, agents, unknown="an unknown scenario")
         lengths = {row.label: row.results.lengths for row in played}
-        for label, columns in columns_by_agent(played, _statistics, objective).items():
+        for label, columns in columns_by_agent(played, statistics_of, objective).items():
             row: dict[str, Any] = {"agent": label, "status": "ok"}
             episodes = describe_lengths(lengths[label], trial)
             rows.append(row | columns | {"episodes": episodes})
     except InfeasibleError as error:
-        row = {"status": "infeasible"} | dict.fromkeys(statistic_columns(objective), math.nan)
-        return [{"agent": label, **row, "reason": str(error)} for label in agents]
+        return [row_without_numbers(label, "infeasible", str(error), objective) for label in agents]
     return rows

@@ -73,10 +73,10 @@ def _file_names(point: Point) -> Iterator[str]:
     The hash ends with the named agents that had been revised, which differ between releases.
     """
     names = sorted({agent for agent in point.agents.values() if isinstance(agent, str)})
+    hashed = ["0.1.0", point.env_id, point.options, point.agents, point.slots, point.seed]
     for about_seeds in _ABOUT_SEEDS:
-        start = json.dumps(
-            ["0.1.0", *point], default=partial(_content, about_seeds=about_seeds), sort_keys=True
-        ).removesuffix("]")
+        content = partial(_content, about_seeds=about_seeds)
+        start = json.dumps(hashed, default=content, sort_keys=True).removesuffix("]")
         for count in range(len(names), -1, -1):
             for revised in itertools.combinations(names, count):
                 end = f", {json.dumps(dict.fromkeys(revised, 2))}]" if revised else "]"

@@ -50,4 +50,5 @@ def upgraded(content: dict[str, Any], path: Path) -> dict[str, Any]:
     if content["format_version"] == 1:
         written = datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat()
         content = content | _SINCE_FORMAT_2 | {"date": written}
-    return {"call": content.get("code"), "modules": []} | content
+    optional = {"modules": [], "columns": {}, "episode_sums": {}}
+    return {"call": content.get("code"), **optional} | content

@@ -16,7 +16,7 @@ from ..evaluation.differences import as_arguments
 from ..files import check_format, free_name, numbered_files, write_json
 from .calls import now
 from .released_runs import Module, is_module, upgraded
-from .suites import OWN, Anchor, SuiteTask
+from .suites import OWN, SWEEP, Anchor, SuiteTask
 
 RUN_FORMAT = 3
 _KIND = "benchmark-run"
@@ -106,6 +106,9 @@ class BenchmarkRun:
     Attributes:
         ratio, feasible: as in `compare`, on the test slots. They are None if the run failed,
             and `ratio` is None if any slot was infeasible.
+        columns: its row in `compare`, without the decision time, or else its row in a sweep. It is
+            empty if the run failed, or if its file has none.
+        episode_sums: only in a sweep. By column, the totals and the counts of the test episodes.
         steps: those taken in the envs from `make_env`.
         num_envs: the most of those envs that took a step together.
         uncounted_steps: those known to have been taken in other envs.
@@ -126,6 +129,8 @@ class BenchmarkRun:
     key: RunKey
     ratio: float | None = None
     feasible: float | None = None
+    columns: dict[str, Any] = field(default_factory=dict)
+    episode_sums: dict[str, list[list[float]]] = field(default_factory=dict)
     steps: int = 0
     num_envs: int = 1
     uncounted_steps: int = 0
@@ -221,6 +226,16 @@ def _is_list(value: Any, is_item: Any) -> bool:
     return isinstance(value, list) and all(map(is_item, value))
 
 
+def _is_dict(value: Any, is_item: Any) -> bool:
+    return isinstance(value, dict) and all(map(is_item, value.values()))
+
+
+def _is_sums(value: Any) -> bool:
+    if not _is_list(value, lambda part: _is_list(part, lambda x: type(x) in (int, float))):
+        return False
+    return len(value) == 2 and len(value[0]) == len(value[1]) > 0
+
+
 def _is_curve(curve: Any) -> bool:
     # A reward may be infinite or NaN, if the agent's actions were.
     columns = {"steps": _is_count, "reward": lambda x: type(x) in (int, float), "ratio": _is_ratio}
@@ -271,6 +286,8 @@ _POSSIBLE: dict[str, Any] = {
     "version": lambda value: value is None or _is_text(value),
     "ratio": _is_ratio,
     "feasible": _is_share,
+    "columns": lambda value: _is_dict(value, lambda cell: isinstance(cell, str | int | float)),
+    "episode_sums": lambda value: _is_dict(value, _is_sums),
     **dict.fromkeys(("other_processes", "marginal_credit"), lambda value: isinstance(value, bool)),
     "seconds": lambda value: value is None or (_is_number(value) and value >= 0),
     "curve": _is_curve,
@@ -295,6 +312,9 @@ def _fault(content: dict[str, Any]) -> str:
         return "it has neither 'ratio' nor an error"
     if content["suite"] == OWN and not content["own_task"]:
         return "it does not describe its task"
+    has_test = "ratio" in content["columns"] and "ratio" in content["episode_sums"]
+    if content["suite"] == SWEEP and not (has_test or content["error"]):
+        return "it does not have the results of its test"
     return ""
 
 

@@ -38,13 +38,20 @@ class _Work:
         ]
 
 
+def _subject(sweep: Sweep) -> list[Any]:
+    """What a resumed sweep shares with the call that it continues, apart from who plays."""
+    return ["sweep", sweep.env_id, sweep.key, sweep.settings, sweep.slots, sweep.seed]
+
+
 def _work_of(sweep: Sweep, points: list[Point], store: Store) -> list[_Work]:
     """The sweep's points, with the rows that it may reuse."""
+    if not points[0].agents:
+        return [_Work(point, rows=[]) for point in points]
     if not store.folder:
         return [_Work(point) for point in points]
     labels = sorted(map(str, points[0].agents))
-    subject = ["sweep", sweep.env_id, sweep.key, sweep.settings, labels, sweep.slots, sweep.seed]
-    may_be_released = store.resume and not store.resumed(subject)
+    subject = [*_subject(sweep), labels, bool(sweep.training)]
+    may_be_released = store.resume and not (sweep.training or store.resumed(subject))
     released = released_sweep(store.folder, points) if may_be_released else None
     if released is None:
         call, warning = store.begin(subject), ""
@@ -77,11 +84,12 @@ def run_sweeps(
     report_progress: Callable[[int, int], None],
     report_trace: Callable[[str], None],
 ) -> list[Any]:
-    """Run the points that are not reused, and return each sweep's table.
+    """Play the points and train the runs that are not reused, and return each sweep's table.
 
     Args:
         sweeps: the sweeps to run.
-        store: each point is stored in its subfolder "points" as soon as it is finished.
+        store: each point is stored in its subfolder "points" as soon as it is finished, and each
+            run of a learner in "runs".
         backend: where the points run.
         report_progress: is called with the number of finished points and the number of all
             points, once at the start and again after each point.
@@ -90,11 +98,16 @@ def run_sweeps(
     backend.check()
     report_once = functools.cache(report_trace)
     checked = [(sweep, sweep.points(report_once)) for sweep in sweeps]
+    planned = [sweep.runs(points) for sweep, points in checked]
     by_sweep = [_work_of(sweep, points, store) for sweep, points in checked]
-    total = sum(map(len, by_sweep))
+    calls = [
+        runs.begin(store, _subject(sweep)) if runs else {}
+        for sweep, runs in zip(sweeps, planned, strict=True)
+    ]
+    total = sum(bool(work.point.agents) for works in by_sweep for work in works)
     missing = [work for works in by_sweep for work in works if work.rows is None]
     reused = total - len(missing)
-    if reused or store.resume:
+    if reused or (store.resume and total):
         say(f"reusing {reused} of {total} points from {store.folder}")
     report_progress(reused, total)
 
@@ -106,7 +119,12 @@ def run_sweeps(
             if path := missing[index].path:
                 write_rows(path, rows)
             report_progress(done, total)
-    return [
-        sweep.table([work.rows_with_warning() for work in works])
-        for sweep, works in zip(sweeps, by_sweep, strict=True)
-    ]
+
+    tables = []
+    for sweep, works, runs, own_calls in zip(sweeps, by_sweep, planned, calls, strict=True):
+        rows_by_value = [work.rows_with_warning() for work in works]
+        if runs:
+            trained = runs.rows(own_calls, store, backend)
+            rows_by_value = [a + b for a, b in zip(rows_by_value, trained, strict=True)]
+        tables.append(sweep.table(rows_by_value))
+    return tables

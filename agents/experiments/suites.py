@@ -12,6 +12,8 @@ from .retired_suites import RETIRED
 # The seed of all test slots. It is not the default of `compare`, on whose slots users tune.
 TEST_SEED = 1_000_003
 OWN = "own"  # the name of any suite that a user makes
+SWEEP = "sweep"  # the suite of a sweep's runs, which has a task for each value
+STEPS = 100_000  # the usual budget of a run
 
 
 class Anchor(NamedTuple):
@@ -39,6 +41,7 @@ class SuiteTask(NamedTuple):
         test_options: the options that differ in the test.
         scenario: for a user's own task, a hash of all that decides its runs.
         relative_to: for a user's own task, the agent that its test ratios are divided by, if any.
+        test_seed: chooses the test slots. Only a sweep has its own.
     """
 
     env_id: str
@@ -49,6 +52,7 @@ class SuiteTask(NamedTuple):
     test_options: dict[str, Any] = {}
     scenario: str = ""
     relative_to: str = ""
+    test_seed: int = TEST_SEED
 
     @property
     def anchors(self) -> list[Anchor]:
@@ -62,7 +66,8 @@ class SuiteTask(NamedTuple):
 
     def trial(self) -> Trial:
         """The test slots. They are the same for agents with memory and without."""
-        trial = make_trial(self.env_id, self.options | self.test_options, self.slots, TEST_SEED)
+        options = self.options | self.test_options
+        trial = make_trial(self.env_id, options, self.slots, self.test_seed)
         return replace(trial.with_fixed_episodes(), names_scenario=True)
 
     def score(self, ratio: float) -> float:
@@ -80,7 +85,7 @@ class Suite(NamedTuple):
     """Tasks by name, and the number of training steps for each."""
 
     tasks: dict[str, SuiteTask]
-    steps: int = 100_000
+    steps: int = STEPS
 
 
 def _tdma(env_id: str, options: dict[str, Any], offload_all: float, optimal: float) -> SuiteTask:

@@ -2,7 +2,8 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,16 +14,19 @@ from ..evaluation.contestants import contestants_of, resolved
 from ..evaluation.differences import brief
 from ..evaluation.mean_columns import violation_columns
 from ..evaluation.players import prepare_agent
+from ..evaluation.quantities import was_played
 from ..evaluation.trial import make_trial
 from ..policies.resolver import agent_names
 from ..settings import Settings, env_kwargs, overridden
 from .hidden_options import reads_scenario, warn_if_hidden
 from .point import Point, Rows
+from .sweep_learners import PlannedRuns, Training
 
 
 def _value_labels(values: list[Any]) -> list[str]:
     """Return a text for each value. Values that look the same get their position as a number."""
     texts = [json.dumps(value, default=brief).replace('"', "") for value in values]
+    texts = [re.sub(r" at 0x\w+", "", text) for text in texts]  # it differs between processes
     return [
         f"{text} ({position})" if texts.count(text) > 1 else text
         for position, text in enumerate(texts, start=1)
@@ -38,6 +42,7 @@ class Sweep:
     The command line gives settings and values as plain data. From Python they are arguments of
     `gym.make`, and `env` is what the call gave: an id, or an env.
     `paper_figure` is the number of the paper's figure that it reproduces, if any.
+    With `training`, its learners are trained at each value, and `agents` may be empty.
     """
 
     env_id: str
@@ -49,6 +54,7 @@ class Sweep:
     seed: int
     env: Any = None
     paper_figure: str | None = None
+    training: Training | None = None
     _hidden_from: list[str] = field(default_factory=list)  # `points` finds these agents
 
     @property
@@ -56,14 +62,32 @@ class Sweep:
         """What the env's problem minimises."""
         return ENVS[self.env_id].problem.objective
 
+    def _resolved_agents(self) -> dict[str, Any]:
+        given = self.agents
+        if given is None:
+            given = agent_names(ENVS[self.env_id].problem, bounds=False)
+        if self.training is None:
+            return resolved(given, self.env_id)
+        is_empty = isinstance(given, Sized) and len(given) == 0
+        agents = {} if is_empty else resolved(given, self.env_id)
+        for label in agents.keys() & self.training.learners.keys():
+            raise ValueError(f"{label!r} is both an agent and a learner; give one another label")
+        return agents
+
+    def runs(self, points: list[Point]) -> PlannedRuns | None:
+        """Return the learners' runs at these `points`, if there are learners."""
+        if self.training is None:
+            return None
+        names = [f"{self.key}={text}" for text in _value_labels(self.values)]
+        return PlannedRuns.at(dict(zip(names, points, strict=True)), self.training, self.objective)
+
     def points(self, report_trace: Callable[[str], None]) -> list[Point]:
         """Return a point for each value, after checking its options and agents.
 
         All files are read here, so a worker that runs a point does not need this machine's disk.
         `report_trace` is called with a line that says how a trace was read.
         """
-        names = agent_names(ENVS[self.env_id].problem, bounds=False)
-        agents = resolved(names if self.agents is None else self.agents, self.env_id)
+        agents = self._resolved_agents()
         points = []
         for value in self.values:
             if self.env is None:
@@ -71,7 +95,9 @@ class Sweep:
                 options = env_kwargs(overridden(self.settings, self.key, value), report_trace)
             else:
                 env, options = self.env, self.settings | {self.key: value}
-            points.append(Point(env, options, agents, self.slots, self.seed))
+            points.append(Point(env, options, agents, self.slots, self.seed, bool(self.training)))
+        if not agents:
+            return points
         trials = {}
         for text, point in zip(_value_labels(self.values), points, strict=True):
             with contextlib.suppress(InfeasibleError):  # `measure` reports this in the table.
@@ -106,14 +132,13 @@ class Sweep:
         if "episodes" in table:
             table["episodes"] = table.pop("episodes")
         if "dropped" in table:  # A point has that column only if it dropped a task.
-            played = (table.status == "ok") & table.get("playable", True)
+            played = was_played(table) & table.get("playable", True)
             table["dropped"] = table.dropped.mask(table.dropped.isna() & played, 0.0)
-        if "note" in table:
-            table["note"] = table["note"].fillna("")
+        table = table.fillna({"note": "", "trained_on": ""})
         if "relative_to" in table and table.relative_to.nunique() > 1:
             divisors = table[self.key].astype(str) + ", its ratio is to " + table.relative_to
             earlier = table["warning"].fillna("") if "warning" in table else ""
-            table["warning"] = (earlier + "; at " + divisors).str.removeprefix("; ")
+            table["warning"] = (earlier + ("; at " + divisors).fillna("")).str.removeprefix("; ")
         if self._hidden_from or "warning" in table:
             earlier = table.pop("warning").fillna("") if "warning" in table else [""] * len(table)
             hidden = f"its observation does not show {self.key}"

@@ -20,6 +20,7 @@ from .latex import MOST_ROWS, to_latex
 from .pivot import pivot
 from .run_sweeps import run_sweeps
 from .sweep import Sweep
+from .sweep_learners import training_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +34,7 @@ class SweepResult:
         table: a pandas DataFrame with a row for each value and agent. It has the columns of
             `compare` except the decision time, and the objective itself with its interval. Each
             `mean_KEY` of a problem's own results has one too: `mean_KEY_low` to `mean_KEY_high`.
+            A learner's rows also have `seeds` and `training_steps`.
         key: the env argument that was varied, which is also a column of the table.
         objective: what the env's problem minimises.
 
@@ -120,6 +122,9 @@ def sweep(
     agents: Any = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
+    learners: Any = None,
+    steps: int | None = None,
+    seeds: int | Iterable[int] | None = None,
     slots: int = 1000,
     seed: int = 0,
     env_kwargs: Mapping[str, Any] | None = None,
@@ -131,38 +136,50 @@ def sweep(
     address: str | None = None,
     **unknown: Any,
 ) -> SweepResult:
-    """Compare agents at each value of one env argument.
+    """Compare agents at each value of one env argument, and train learners at each.
 
     Each value gives the numbers that `compare` gives with that value in `env_kwargs`. All values
     and agents are checked before any is played. Each value gets its own copy of the agents and the
     env, and starts with the global generators seeded, so `jobs` changes no number.
 
+    A learner is trained anew at each value with each seed, exactly as in `benchmark`. Its row joins
+    the seeds, as `compare` joins a list of models. With learners, all play the episodes that a
+    `Task` has: at least 20, and of 10 slots each if nothing depends on time.
+
     Args:
         env_id: an env id, or an env, as for `compare`.
-        agents: one agent, a list, or a dict from labels to agents, as for `compare`.
+        agents: one agent, a list, or a dict from labels to agents, as for `compare`. With
+            `learners`, it may be empty.
         vary: one argument of the env and its values, such as `{"num_users": [10, 20, 30]}`.
+        learners: a dict from labels to functions `learner(make_env, seed, steps)`, a list of them,
+            or one, as for `benchmark`. `make_env` has the value, and `make_env.task` names it.
+        steps: the budget of each of their runs. The default is 100,000.
+        seeds: how many training seeds, counted from 0, or a list of seeds. The default is 5.
         slots: how many slots each agent plays at each value.
-        seed: chooses the slots.
+        seed: chooses the test slots.
         env_kwargs: the env's other arguments, as for `gym.make`.
-        jobs: how many values run at the same time, or -1 for one per core.
+        jobs: how many values or runs take place at the same time, or -1 for one per core.
         out: a folder for the files that `meco sweep` writes. Earlier results in it are kept.
             Without it, nothing is written.
-        resume: whether to continue the latest such sweep into `out`. Its finished values are
-            reused, so give it only if your code has not changed.
-        version: your name for the present state of your code, such as "3". The values that are
-            stored with the same version are reused. Without it or `resume`, every value is played.
+        resume: whether to continue the latest such sweep into `out`. Its finished values and runs
+            are reused, so give it only if your code has not changed.
+        version: your name for the present state of your code, such as "3". The results that are
+            stored with the same version are reused. Without it or `resume`, all work is done.
         backend: "local" or "ray".
         address: the Ray cluster to join. By default, Ray is started on this machine.
         **unknown: only there to explain a misplaced argument in the error.
 
     Returns:
         A `SweepResult`, with `table`, `plot()` and `pivot()`. If a value makes the scenario
-        infeasible, its rows have the `status` "infeasible", a `reason`, and no numbers.
+        infeasible, its rows have the `status` "infeasible", a `reason`, and no numbers. So has a
+        learner's row, with the `status` "failed", if one of its runs raised an error. If a run
+        broke a rule of the benchmark, `status` names it, as in "over budget".
 
     Raises:
         ValueError: if `vary` is not one argument with different values, if a value is not valid,
-            or if an agent cannot be played at one of the values.
-        TypeError: if an argument is unknown.
+            or if an agent cannot be played at one of the values. Also at the first run whose agent
+            cannot be played.
+        TypeError: if an argument is unknown, or a learner is not a function of three arguments.
 
     Warns:
         UserWarning: as `compare` does, and if an agent's observation does not show the argument.
@@ -177,7 +194,8 @@ def sweep(
     key, values = _key_and_values(vary)
     name = id_of(env_id)
     env = name if isinstance(env_id, str) else env_id
-    plan = Sweep(name, key, values, agents, dict(env_kwargs or {}), slots, seed, env)
+    options, training = dict(env_kwargs or {}), training_of(learners, seeds, steps)
+    plan = Sweep(name, key, values, agents, options, slots, seed, env, training=training)
     store = Store(out, resume, version)
     if store.folder:
         check_writable(store.folder, folder=True)

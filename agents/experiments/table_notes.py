@@ -7,6 +7,7 @@ from typing import Any
 
 from ..evaluation.mean_columns import mean_columns, violation_columns, wording_of
 from ..evaluation.over_seeds import ONE_SEED
+from ..evaluation.quantities import texts_by_agent, training_scenarios
 from ..policies.reference import HINDSIGHT
 
 
@@ -33,9 +34,10 @@ def no_ratio_notes(table: Any) -> list[str]:
     return [f"{label}: {words}." for label, words in _stated(table, "note")]
 
 
-def warning_notes(table: Any) -> list[str]:
-    """A note for each agent whose row has a warning."""
-    return [f"Warning for {label}: {words}." for label, words in _stated(table, "warning")]
+def warning_notes(table: Any, key: str | None = None) -> list[str]:
+    """A note for each agent whose row has a warning. `key` is the argument that a sweep varies."""
+    warned = texts_by_agent(table, "warning", key).items() if key else _stated(table, "warning")
+    return [f"Warning for {label}: {words}." for label, words in warned]
 
 
 def bound_notes(table: Any) -> list[str]:
@@ -63,8 +65,16 @@ def setting_notes(table: Any) -> list[str]:
     if table.attrs.get("constraints") == "penalize":
         options = _stated(table, "options")
         notes = [f"{label} played with {text}." for label, text in options if '"enforce"' in text]
-    scenarios = _stated(table, "trained_on")
-    return notes + [f"{label} was made for {text}." for label, text in scenarios]
+    return notes + training_notes(table)
+
+
+def training_notes(table: Any) -> list[str]:
+    """Notes for agents that were trained on another scenario, or at each value of a sweep."""
+    scenarios = training_scenarios(table).items()
+    return [f"{label} was trained on {text}." for label, text in scenarios] + [
+        f"{label} was trained anew at each value, with a budget of {steps:,.0f} steps."
+        for label, steps in _stated(table, "training_steps")
+    ]
 
 
 def dropped_notes(table: Any, key: str | None = None) -> list[str]:

@@ -10,7 +10,15 @@ from matplotlib.figure import Figure
 from meco_env.inner import Array, Objective, style
 
 from ..evaluation.mean_columns import wording_of
-from ..evaluation.quantities import SHARES, Quantity, quantities_of, sweep_subject
+from ..evaluation.quantities import (
+    SHARES,
+    Quantity,
+    quantities_of,
+    sweep_subject,
+    texts_by_agent,
+    training_scenarios,
+    was_played,
+)
 from ..paper_figure import column_figure, escaped, finish, paper_style
 from .agent_styles import line_styles
 from .figures import (
@@ -26,6 +34,7 @@ from .labels import axis_label, capitalised, option_words
 from .option_axis import option_axis
 
 _QUANTITY_HEIGHT, _SHARE_HEIGHT, _AXIS_HEIGHT = 1.45, 0.75, 0.35  # inches
+_LEGEND_WIDTH = 48  # characters
 
 
 class _Line(NamedTuple):
@@ -114,14 +123,31 @@ def _notes(table: Any, objective: Objective, panels: list[Quantity]) -> list[str
     return notes
 
 
+def _learner_notes(table: Any, key: str) -> list[str]:
+    """Say how the learners were trained, and which of their runs failed or broke a rule."""
+    if "training_steps" not in table:
+        return []
+    trained = table.dropna(subset="training_steps")
+    labels = ", ".join(map(str, trained.agent.unique()))
+    seeds, steps = trained.seeds.iloc[0], trained.training_steps.iloc[0]
+    runs = f"{seeds:.0f} seeds" if seeds > 1 else "1 seed"
+    statuses = texts_by_agent(table, "status", key, usual=("ok", "infeasible"))
+    notes = [f"{labels}: trained at each value, {runs} of {steps:,.0f} steps"]
+    return notes + [f"{label}: {words}" for label, words in statuses.items()]
+
+
 def _lines(table: Any, key: str, x_of_value: dict[Any, float]) -> list[_Line]:
-    looks = line_styles(table.agent)
+    looks, scenarios = line_styles(table.agent), training_scenarios(table)
     lines = []
     for agent, rows in table.groupby("agent", sort=False):
         x = rows[key].map(x_of_value).to_numpy(float)
         order = np.argsort(x)
         playable = "playable" not in rows or rows.playable.dropna().all()
-        look = looks[agent] | {"label": agent_label(agent, playable)}
+        label = agent_label(agent, playable)
+        if agent in scenarios:
+            label += f" (trained on {escaped(scenarios[agent])})"
+            label = textwrap.fill(label, _LEGEND_WIDTH)
+        look = looks[agent] | {"label": label}
         lines.append(_Line(x[order], rows.iloc[order], look))
     return lines
 
@@ -139,7 +165,7 @@ def sweep_figure(
         chosen: the results. By default they are the objective, its ratio, and the feasible and the
             dropped shares, where they vary.
     """
-    table = table.assign(dropped=dropped_shares(table).where(table.status == "ok"))
+    table = table.assign(dropped=dropped_shares(table).where(was_played(table)))
     chosen = chosen or _default_panels(table, objective)
     heights = [_SHARE_HEIGHT if each.kind == "share" else _QUANTITY_HEIGHT for each in chosen]
     figure = column_figure(sum(heights) + _AXIS_HEIGHT)
@@ -153,5 +179,5 @@ def sweep_figure(
             _draw_share(axes, lines, quantity.column)
         else:
             _draw_quantity(axes, lines, quantity)
-        _mark_infeasible(axes, x[(points.status != "ok").to_numpy()])
-    return finish(figure, *_notes(table, objective, chosen))
+        _mark_infeasible(axes, x[(points.status == "infeasible").to_numpy()])
+    return finish(figure, *_notes(table, objective, chosen), *_learner_notes(table, key))

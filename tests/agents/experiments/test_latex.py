@@ -46,7 +46,7 @@ def test_warnings_of_a_comparison_are_kept(compared):
     )
     text = to_latex(table)
     assert r"99.9\,\%" in text and "optimal & -- & -- & " in text
-    for words in ("bound", "optimal was made for speed=3", "mean of 3 training seeds"):
+    for words in ("bound", "optimal was trained on speed=3", "mean of 3 training seeds"):
         assert words in text
 
 
