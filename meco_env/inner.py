@@ -9,20 +9,26 @@ from . import _style as style
 from ._checks import Array
 from .compiling.cache import KERNELS
 from .compiling.cache_folders import folders as cache_folders
-from .core.episodes import Step
+from .core.episodes import Step, stacked
 from .core.layout import Feature, Layout, by_name, stated_layout
 from .core.objective import ENERGY, Objective
 from .core.problem import JOINT, ORDERED, TURNS, Entry, Problem
 from .core.registry import ENVS, is_built_in, known_id, register, same_scenario
 from .core.rewards import custom_rewards
+from .core.scoring import CLAIRVOYANT
 from .core.wording import Wording
 from .envs.credit import (
     MARGINAL,
     OWN,
+    SYSTEM,
     TEAM,
+    agent_spaces,
     has_independent_slots,
+    listed,
     refuse_unused_reward,
     user_names,
+    user_spaces,
+    users_arrays,
 )
 from .envs.repeatability import why_not_repeatable
 from .envs.simulator import Record, Simulator, simulator_for

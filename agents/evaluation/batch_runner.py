@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_env.inner import JOINT, TEAM, Array, Problem, Record, Simulator
+from meco_env.inner import JOINT, TEAM, Array, Problem, Record, stacked
 
 from ..policies.agent import Agent
 from ..policies.reference import ReferenceAgent
@@ -25,7 +25,6 @@ from .results import (
     Values,
     joined,
     results_of,
-    stacked,
     values_of,
 )
 from .trial import Schedule, Trial
@@ -37,7 +36,7 @@ _MOST_OBSERVED_VALUES = 1_000_000
 def _seed_batches(trial: Trial, episodes: int) -> Iterator[list[int]]:
     """The seeds of at least this many episodes, in batches of equal size."""
     layout = trial.problem.layout
-    fitting = _MOST_OBSERVED_VALUES // (layout.users * layout.observation_size)
+    fitting = _MOST_OBSERVED_VALUES // layout.flat_size
     batches = math.ceil(episodes / max(1, min(_MOST_EPISODES, fitting)))
     seeds = trial.seeds()
     for _ in range(batches):
@@ -79,8 +78,8 @@ class BatchRunner:
             agent = agent.for_env(simulator)
             rngs = [np.random.default_rng(seed) for seed in range(len(seed_batches[0]))]
             agent.predict(simulator.reset(rngs))  # so that compiling is not timed as deciding
-        is_discrete = simulator.layout.actions[0].whole
-        masks = (lambda: self._as_rows(simulator.action_masks())) if is_discrete else None
+        has_masks = simulator.layout.has_choices
+        masks = (lambda: self._as_rows(simulator.action_masks())) if has_masks else None
         caller = Caller(agent, simulator.action_space, masks)
         batches = [self._play_batch(caller, seeds, schedule, keep) for seeds in seed_batches]
         slots_played = sum(map(len, seed_batches)) * schedule.length
@@ -99,7 +98,9 @@ class BatchRunner:
         slots: list[Values] = []
         ended = True  # Where each slot ends an episode, a reset with these generators goes on.
         while len(slots) < schedule.length:
-            observations = self._as_rows(simulator.reset(rngs) if ended else simulator.observe())
+            observations = simulator.reset(rngs) if ended else simulator.observe()
+            if simulator.credit:
+                observations = self._as_rows(simulator.layout.by_user(observations))
             for normaliser in self._normalisers:
                 observations = normaliser.normalize_obs(observations)
             actions = caller.actions(observations, np.full(len(observations), ended))
@@ -131,23 +132,11 @@ def slots_of(trial: Trial, schedule: Schedule) -> tuple[Array, Array]:
     return trial.known_slots[schedule]
 
 
-def _whole_draws(simulator: Simulator, seeds: list[int], steps: int) -> Values:
-    """All that is random in the episodes with these seeds, shaped (episodes, steps, ...)."""
-    simulator.reset([np.random.default_rng(seed) for seed in seeds])
-    batch, space = (len(seeds),), simulator.action_space
-    any_action = simulator.checked(np.zeros(batch + (space.shape or ())), batch)
-    slots = []
-    for _ in range(steps):
-        slots.append(simulator.require_reset().draws())
-        simulator.step(any_action)
-    return stacked(slots)
-
-
 class BoundRunner:
     """Computes a bound that knows each whole episode in advance.
 
     Args:
-        bound: gives each episode's bound from the problem and the episodes' `_whole_draws`. It is
+        bound: gives each episode's bound from the problem and the episodes' `whole_draws`. It is
             NaN where a solver fails, and such an episode counts as infeasible.
     """
 
@@ -159,7 +148,8 @@ class BoundRunner:
         trial, simulator = self._trial, self._trial.simulator_for(JOINT, {})
         problem, parts, seconds = simulator.problem, [], 0.0
         for seeds in _seed_batches(trial, schedule.episodes):
-            drawn = _whole_draws(simulator, seeds, schedule.length)
+            rngs = [np.random.default_rng(seed) for seed in seeds]
+            drawn = problem.whole_draws(rngs, schedule.length)
             start = time.perf_counter()
             part = self._bound(problem, drawn)
             seconds += time.perf_counter() - start

@@ -24,6 +24,11 @@ def repeated(batch: Any, copies: int) -> Any:
     return np.concatenate([batch] * copies)
 
 
+def flat_mask(mask: Any) -> Array:
+    """An `action_mask` of the PettingZoo env, as the Gymnasium env's `action_masks` has it."""
+    return np.hstack(mask["choices"] if isinstance(mask, dict) else mask).astype(bool)
+
+
 class OneEnv:
     """A Gymnasium env.
 
@@ -68,7 +73,7 @@ class OneParallelEnv(OneEnv):
 
     def _mask_of(self, name: str) -> Array | None:
         mask = self._infos.get(name, {}).get("action_mask")
-        return None if mask is None else np.asarray(mask, bool)
+        return None if mask is None else flat_mask(mask)
 
     def _of_live_users(self, observations: dict[str, Any]) -> list[dict[str, Any]]:
         return [{name: observations[name] for name in self._env.agents}]
@@ -100,7 +105,7 @@ class _SameInEachRow(gym.vector.VectorEnv):
         return repeated(self._one.reset(seed=seed, options=options), self.num_envs)
 
     def step(self, actions: Any) -> Any:
-        return repeated(self._one.step(actions[:1]), self.num_envs)
+        return repeated(self._one.step(row_of(actions, slice(1))), self.num_envs)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         return self._one.call(name, *args, **kwargs) * self.num_envs
@@ -133,7 +138,12 @@ class InVectorWrappers(OneEnv):
 
     def step(self, actions: Any) -> tuple[Any, bool]:
         self._actions = actions
-        all_rows = repeated(np.asarray(actions), self._envs.num_envs)
+        (action,) = actions
+        if isinstance(action, dict):
+            row: Any = {key: np.asarray([part]) for key, part in action.items()}
+        else:
+            row = np.asarray(actions)
+        all_rows = repeated(row, self._envs.num_envs)
         observations, _, terminated, truncated, _ = self._envs.step(all_rows)
         return [row_of(observations, 0)], terminated[0] or truncated[0]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from meco_env.inner import Simulator, user_names
+from meco_env.inner import SYSTEM, Simulator, agent_spaces, listed, user_spaces
 
 from ..policies.agent import Agent
 from ..policies.wrappers import Layers, Spaces, is_vec_normalize, spaces_of
@@ -20,8 +20,15 @@ def can_act(agent: Any) -> bool:
 def _brief(space: Any) -> str:
     if isinstance(space, gym.spaces.Box):
         return f"Box({space.low.min():g} to {space.high.max():g}, shape {space.shape})"
+    if isinstance(space, gym.spaces.Dict):
+        return f"Dict({', '.join(f'{key}={_brief(part)}' for key, part in space.spaces.items())})"
     size = getattr(space, "n", f"shape {space.shape}")
     return f"{type(space).__name__}({size})"
+
+
+def _is_same_choice(own: gym.Space, needed: gym.Space) -> bool:
+    """A stored model may have a `MultiDiscrete` of one choice, where the env has a `Discrete`."""
+    return isinstance(needed, gym.spaces.Discrete) and own == gym.spaces.MultiDiscrete([needed.n])
 
 
 def _misfit_of(agent: Any, spaces: Spaces) -> str:
@@ -33,7 +40,7 @@ def _misfit_of(agent: Any, spaces: Spaces) -> str:
         unbounded = isinstance(needed, gym.spaces.Box) and not needed.bounded_above.any()
         any_bounds = isinstance(agent, Agent) and (name == "observation_space" or unbounded)
         if isinstance(own, gym.Space) and not any_bounds:
-            fits = own == needed
+            fits = own == needed or _is_same_choice(own, needed)
         else:
             fits = getattr(own, "shape", None) in (None, needed.shape)
         if not fits:
@@ -66,7 +73,7 @@ def _check_base(agent: Any, layers: Layers, simulator: Simulator) -> None:
 
 def _advice_if_per_user(agent: Any, simulator: Simulator) -> str:
     """The line to write, if an agent that was given as a joint one has the spaces of one user."""
-    if not simulator.form.all_at_once or _misfit_of(agent, simulator.layout.user_spaces()):
+    if not simulator.form.all_at_once or _misfit_of(agent, user_spaces(simulator.form)):
         return ""
     return (
         "if it decides for one user, give it with an env in which each user is an agent: "
@@ -76,13 +83,13 @@ def _advice_if_per_user(agent: Any, simulator: Simulator) -> str:
 
 def _spaces_by_user(agent: Any, layers: Layers, simulator: Simulator) -> dict[str, Spaces]:
     """Each user's spaces, with this simulator at the base of the agent's env."""
-    names = user_names(simulator.layout.users)
+    plain: dict[str, Any] = agent_spaces(simulator.form)
     if not layers.active:
-        return dict.fromkeys(names, simulator.layout.user_spaces())
+        return plain
     # Of all wrappers, only VecNormalize is made to be moved to a VecEnv of another size.
     movable = all(map(is_vec_normalize, layers.active))
-    if movable and spaces_of(layers.vec_wrappers[0]) == simulator.layout.user_spaces():
-        return dict.fromkeys(names, layers.spaces)
+    if movable and spaces_of(layers.vec_wrappers[0]) == user_spaces(simulator.form):
+        return dict.fromkeys(plain, layers.spaces)
     _check_base(agent, layers, simulator)
     return layers.users or {}
 
@@ -90,6 +97,8 @@ def _spaces_by_user(agent: Any, layers: Layers, simulator: Simulator) -> dict[st
 def _check_names(agents: Mapping[str, Any], names: list[str]) -> None:
     faults = [f"has no agent for {name!r}" for name in names if name not in agents]
     faults += [f"has {name!r}, which is no user" for name in agents if name not in names]
+    if faults and SYSTEM in names:
+        raise ValueError(f"the dict of agents {faults[0]}; give one for each of {listed(names)}")
     if faults:
         raise ValueError(
             f"the dict of agents {faults[0]}; give one for each of {names[0]!r} to {names[-1]!r}, "
@@ -104,6 +113,11 @@ def _check_users(agent: Any, layers: Layers, simulator: Simulator) -> None:
         raise ValueError(
             "a dict of agents needs an env that names the users; give "
             f"Player(agents, meco_env.parallel_env({layers.env_id!r}))"
+        )
+    if SYSTEM in spaces and not isinstance(agent, Mapping):
+        raise ValueError(
+            f"{layers.env_id} has shared actions, which the agent {SYSTEM!r} takes; give a dict "
+            f"with an agent for each of {listed(list(spaces))}"
         )
     agents = agent if isinstance(agent, Mapping) else dict.fromkeys(spaces, agent)
     _check_names(agents, list(spaces))

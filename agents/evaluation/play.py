@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meco_env.inner import JOINT, is_built_in, watching_stale_reads, why_not_repeatable
+from meco_env.inner import CLAIRVOYANT, JOINT, is_built_in, watching_stale_reads, why_not_repeatable
 
 from ..generators import seeded
 from ..policies.agent import as_keywords
-from ..policies.reference import CLAIRVOYANT
 from ..policies.resolver import agent_names
 from .batch_runner import NoBound
 from .cautions import warn_if_no_finite_ratio, warn_of_other_scenario, warn_of_rewards
@@ -60,9 +59,9 @@ def _check_ratios(label: str, results: Results, trial: Trial) -> None:
     scoring, ratios = trial.problem.scoring, results.ratio[results.feasible]
     if beaten := np.count_nonzero(ratios < _LEAST_RATIO * scoring.least_ratio):
         raise ValueError(
-            f"{label!r} has a ratio below 1 in {beaten:,} of {ratios.size:,} slots, down to "
-            f"{np.nanmin(ratios):.4g}, so {scoring.name} is not a true bound; check the problem's "
-            "bound or optimum against what a step computes"
+            f"{label!r} has a ratio below 1 in {beaten:,} of {ratios.size:,} {scoring.period}s, "
+            f"down to {np.nanmin(ratios):.4g}, so {scoring.agent or scoring.name} is not a true "
+            "bound; check the problem's bound or optimum against what a step computes"
         )
 
 

@@ -288,7 +288,9 @@ def _through(agent: Any, layers: Layers, trial: Trial, made_anew: bool = False) 
 
     options = simulator.action_options | layers.action_options
     memoryless = all(map(is_memoryless, agents)) and all(map(is_vec_normalize, layers.active))
-    if memoryless and not isinstance(agent, Mapping):
+    # The users' rows of a batch are arrays, which a dict of choices and values is not.
+    fits_rows = not (layers.users and options.get("hybrid") == "dict")
+    if memoryless and fits_rows and not isinstance(agent, Mapping):
         batched = BatchRunner(trial, agent, layers.kind, options, bool(layers.users), layers.active)
         return Prepared(trial, batched, simulator)
     runner = LoopRunner(

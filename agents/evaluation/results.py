@@ -109,11 +109,6 @@ def values_of(record: Record, trial: Trial, keep: Keep | None) -> Values:
     return values | keep(record) if keep else values
 
 
-def stacked(slots: list[Values]) -> Values:
-    """The values of consecutive slots, as arrays shaped (episodes, slots, ...)."""
-    return {key: np.stack([values[key] for values in slots], axis=1) for key in slots[0]}
-
-
 def joined(slots: list[Values]) -> Values:
     """The rows of several `Values`, one after the other."""
     return {key: np.concatenate([values[key] for values in slots]) for key in slots[0]}

@@ -72,6 +72,8 @@ class InVecWrappers(OneEnv):
         return row_of(self._env.reset(), slice(self.rows))
 
     def step(self, actions: Any) -> tuple[Any, bool]:
+        if isinstance(actions, dict):  # A VecEnv takes an action for each env.
+            actions = [row_of(actions, 0)]
         observations, _, ended, _ = self._env.step(repeated(np.asarray(actions), self._copies))
         return row_of(observations, slice(self.rows)), ended[0]
 

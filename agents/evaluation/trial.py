@@ -113,7 +113,7 @@ class Trial:
         """
         problem = self.problem
         limit = self.episode_length or agents_length or problem.episode_steps
-        if problem.length and (problem.terminates or not limit or limit > problem.length):
+        if problem.length and (problem.needs_whole_episodes or not limit or limit > problem.length):
             limit = problem.length
         whole_length = limit or self.slots
         if problem.stationary and allows_short and not self.always_whole:
@@ -207,10 +207,10 @@ def _check_length(problem: Problem, limit: int | None, episodes: int) -> None:
     """Refuse episodes that are too long to be played, or that may not be cut to this `limit`."""
     if not problem.length:
         return
-    if problem.terminates and limit and limit < problem.length:
+    if problem.needs_whole_episodes and limit and limit < problem.length:
         raise ValueError(
             f"max_episode_steps={limit} would end an episode before its {problem.length} steps, so "
-            "its cost would not be known; leave it out, and set horizon instead"
+            "its cost or its bound would not be known; leave it out, and set horizon instead"
         )
     length = min(limit or problem.length, problem.length)
     if episodes * length > MAX_SLOTS:

@@ -48,7 +48,7 @@ def _probe(like: Simulator) -> _Probe:
     rngs = [np.random.default_rng(seed) for seed in range(_EPISODES)]
     observations = [simulator.reset(rngs).copy()]
     while len(records) < _SLOTS:
-        actions = np.array([simulator.action_space.sample() for _ in rngs])
+        actions = [simulator.action_space.sample() for _ in rngs]
         step = simulator.step(simulator.checked(actions, (_EPISODES,)))
         observations.append(simulator.observe().copy())
         if step.terminated or step.truncated:

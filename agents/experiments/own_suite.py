@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from meco_env.inner import ENVS, checks, known_id
+from meco_env.inner import ENVS, checks, known_id, user_spaces
 
 from ..evaluation.differences import as_arguments
 from ..evaluation.play import play_all
@@ -76,7 +76,7 @@ def _check_test(name: str, training: Trial, test: Trial) -> None:
             f"{as_arguments(before.action_options)} to {as_arguments(after.action_options)}; "
             "give such options in options"
         )
-    if before.layout.user_spaces() != after.layout.user_spaces():
+    if user_spaces(before.form) != user_spaces(after.form):
         raise ValueError(
             f"the test_options of {name!r} change the spaces of observations or actions, so a "
             "trained agent cannot play the test; change only arguments that keep the spaces"

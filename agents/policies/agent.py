@@ -14,7 +14,7 @@ def as_keywords(options: dict[str, Any]) -> str:
 
 
 class Agent(ABC):
-    """An agent that acts from observations. It knows its env's settings, but not its state.
+    """An agent that acts from observations. Only a planner also reads its env's state.
 
     Attributes:
         options: the env's action options, which the agent's actions assume.
@@ -43,7 +43,7 @@ class Agent(ABC):
         self.options = simulator.action_options
         self.kind = simulator.form.kind
         self.problem = simulator.problem
-        self._layout = simulator.layout
+        self._layout, self._coding = simulator.layout, simulator.form.coding
 
     @property
     def in_turns(self) -> bool:
@@ -56,7 +56,7 @@ class Agent(ABC):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Array, None]:
+    ) -> tuple[Any, None]:
         """Choose an action, with the signature of a Stable-Baselines3 model.
 
         Args:
@@ -72,12 +72,16 @@ class Agent(ABC):
             ValueError: if the observation has the wrong shape, or is not finite.
         """
         values = self._checked(observation)
-        layout, space = self._layout, self.action_space
-        observations = values.astype(np.float32).reshape(-1, layout.users, layout.observation_size)
-        feature = layout.actions[0]
-        action = np.clip(self._act(observations), feature.low, feature.high).astype(space.dtype)
-        batch_shape = values.shape[:-1]
-        return action.reshape((*batch_shape, *(space.shape or ()))), None
+        actions = self._actions(np.atleast_2d(values.astype(np.float32)))
+        if values.ndim == 2:
+            return actions, None
+        if isinstance(actions, dict):
+            return {key: part[0] for key, part in actions.items()}, None
+        return actions[0, ...], None
+
+    def _actions(self, observations: Array) -> Any:
+        """A batch of elements of the action space, for observations shaped (batch, size)."""
+        return self._coding.encoded(self._act(self._layout.by_user(observations)))
 
     def _checked(self, observation: Any) -> Array:
         values = checks.as_numbers("observation", observation)
@@ -93,7 +97,7 @@ class Agent(ABC):
 
     @abstractmethod
     def _act(self, observations: Array) -> Array:
-        """A batch of actions for observations shaped (batch, users, features)."""
+        """The plain values of actions, for observations shaped (batch, users, features)."""
 
     @abstractmethod
     def for_env(self, simulator: Simulator) -> "Agent":

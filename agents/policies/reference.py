@@ -1,24 +1,25 @@
-"""The reference agents: a problem's own policies, and "random"."""
+"""The reference agents: a problem's own policies and planners, and "random"."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from meco_env.inner import ENVS, JOINT, Array, Problem, Simulator
+from meco_env.inner import CLAIRVOYANT, ENVS, JOINT, Array, Problem, Simulator
 
 from .agent import Agent
 from .problems import defaults_of
 from .problems.defaults import Reference
 from .saved import PRETRAINED
 
-CLAIRVOYANT = "clairvoyant"
 # This follows the name of a bound wherever it is shown.
 HINDSIGHT = "is a bound with hindsight: no causal policy reaches it"
 
 
 def references(problem: Problem | type[Problem]) -> dict[str, Reference]:
     """A problem's reference agents and bounds, by name."""
-    plain = dict.fromkeys([*problem.policies, "random"], Reference())
+    plain = dict.fromkeys([*problem.policies, *problem.planners, "random"], Reference())
     if problem.clairvoyant:
         plain[CLAIRVOYANT] = Reference(bound=lambda problem, drawn: problem.clairvoyant(drawn))
     return plain | defaults_of(problem).references
@@ -53,15 +54,44 @@ class ReferenceAgent(Agent):
         self.name = name
         self._rng = np.random.default_rng(0)
 
+    def _actions(self, observations: Array) -> Any:
+        if self.name == "random" and self._coding.has_scores:  # so each allowed option is as likely
+            shape = (len(observations), *(self.action_space.shape or ()))
+            return self._rng.uniform(-1.0, 1.0, shape).astype(np.float32)
+        return super()._actions(observations)
+
     def _act(self, observations: Array) -> Array:
         if self.name != "random":
             return self.problem.policies[self.name](self.problem, observations)
-        action = self._layout.actions[0]
-        shape = (*observations.shape[:2], self._layout.action_size)
-        if action.whole:
-            return self._rng.integers(int(action.high) + 1, size=shape)
-        drawn = self._rng.uniform(-1.0, 1.0, shape)
-        return self.problem.as_enforced(observations, drawn) if self.kind == JOINT else drawn
+        drawn = self._coding.random_values(self._rng, len(observations))
+        if self.kind != JOINT or self._layout.has_choices or self._layout.is_shared:
+            return drawn
+        return self.problem.as_enforced(observations, drawn.reshape(*observations.shape[:2], -1))
 
     def for_env(self, simulator: Simulator) -> Agent:
         return ReferenceAgent(simulator, self.name)
+
+
+class PlannerAgent(ReferenceAgent):
+    """Plays one of the problem's planners, on the true state of the env that it was made for.
+
+    `simulators` gives the simulators of that env as they are now.
+    """
+
+    def __init__(self, simulators: Callable[[], list[Simulator]], name: str) -> None:
+        super().__init__(simulators()[0], name)
+        self._simulators = simulators
+
+    def _act(self, observations: Array) -> Array:
+        simulators = self._simulators()
+        present = np.concatenate([simulator.observe() for simulator in simulators])
+        if not np.array_equal(self._layout.by_user(present), observations):
+            raise ValueError(
+                f"{self.name!r} is a planner, and reads the env's true state. So it needs the "
+                "present observation of the env that it was made for, unchanged; call make_agent "
+                "with that env, and with no wrapper that changes observations"
+            )
+        return np.concatenate([simulator.plan(self.name) for simulator in simulators])
+
+    def for_env(self, simulator: Simulator) -> Agent:
+        return PlannerAgent(lambda: [simulator], self.name)

@@ -29,7 +29,7 @@ from .agent import Agent, as_keywords
 from .form_adapters import JointInOrder, JointInTurns, TurnsAsJoint
 from .loading import import_agent, load_model
 from .ranges import outside
-from .reference import ReferenceAgent, playable, references
+from .reference import PlannerAgent, ReferenceAgent, playable, references
 from .saved import Policy, load_policy, shipped
 from .saved_agent import (
     PolicyAgent,
@@ -124,6 +124,9 @@ def best_interface(found: str | Policy, simulator: Simulator) -> tuple[Any, str,
         inexpressible = reference and reference.required_options
         if not (inexpressible or is_rounded_in_turns(found, problem, problem.given)):
             return found, TURNS, simulator.action_options
+    if reference and simulator.layout.is_mixed:
+        # Scores cannot express a choice that the masks forbid, which keeps "random" from one.
+        return found, JOINT, {"hybrid": "box" if found == "random" else "dict"}
     if reference:
         return found, JOINT if simulator.in_turns else simulator.form.kind, reference.exactly
     policy = found if isinstance(found, Policy) else nearest_pretrained(simulator)
@@ -143,6 +146,8 @@ def _reference_agent(name: str, simulators: Callable[[], list[Simulator]]) -> Ag
             f"{name!r} cannot be expressed with {as_keywords(options)}; make the env {as_joint}"
             f"with {as_keywords(reference.required_options)}"
         )
+    if name in problem.planners:
+        return PlannerAgent(simulators, name)
     any_action_fits = name == "random" and options.get("constraints") != "penalize"
     if simulator.form.kind != JOINT and not any_action_fits:
         adapter = JointInTurns if simulator.in_turns else JointInOrder
@@ -220,6 +225,7 @@ def make_agent(name: str | os.PathLike[str], env: Any) -> Agent:
     Returns:
         An agent whose `predict(observation)` gives `(action, None)`, as a Stable-Baselines3 model
         does. It takes one observation or a batch, in the layout of the env without wrappers.
+        A model's planner reads the state of `env`, so it takes only that env's present observation.
 
     Raises:
         ValueError: if the name is unknown, or if the env's action options cannot express the

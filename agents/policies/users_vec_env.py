@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
-from meco_env.inner import Array, Simulator
+from meco_env.inner import Array, Simulator, user_spaces, users_arrays
 
 Step = tuple[Array, Array, Array, list[dict[str, Any]]]
 
@@ -22,8 +22,16 @@ class UsersVecEnv(VecEnvWrapper):
 
     def __init__(self, venv: VecEnv, simulators: list[Simulator]) -> None:
         layout = simulators[0].layout
-        self._simulators, self._users = simulators, layout.users
-        super().__init__(venv, *layout.user_spaces())
+        if layout.shared_actions or simulators[0].action_options.get("hybrid") == "dict":
+            cause = 'Stable-Baselines3 cannot learn hybrid="dict"'
+            if layout.shared_actions:
+                cause = "its shared actions need another agent"
+            raise ValueError(
+                f"{simulators[0].id} cannot have a sub-env for each user, because {cause}; train "
+                "one agent for all users, or use meco_env.parallel_env"
+            )
+        self._simulators, self._users, self._layout = simulators, layout.users, layout
+        super().__init__(venv, *user_spaces(simulators[0].form))
         self.num_envs = venv.num_envs * layout.users
         self.reset_infos = [{} for _ in range(self.num_envs)]
         self._returns = np.zeros(self.num_envs)
@@ -39,7 +47,7 @@ class UsersVecEnv(VecEnvWrapper):
         self._returns[:], self._lengths[:] = 0.0, 0
         observations: Any = self.venv.reset()
         self._split_reset_infos()
-        return observations.reshape(self.num_envs, -1)
+        return self._layout.by_user(observations).reshape(self.num_envs, -1)
 
     def _split_reset_infos(self) -> None:
         self.reset_infos = [own for info in self.venv.reset_infos for own in self._by_user(info)]
@@ -68,21 +76,22 @@ class UsersVecEnv(VecEnvWrapper):
             self._returns[rows], self._lengths[env] = 0.0, 0
         if dones.any():
             self._split_reset_infos()
-        observations = observations.reshape(self.num_envs, -1)
+        observations = self._layout.by_user(observations).reshape(self.num_envs, -1)
         return observations, rewards.astype(np.float32), dones.repeat(self._users), infos
 
     def _rows_of(self, env: int) -> slice:
         return slice(env * self._users, (env + 1) * self._users)
 
     def _by_user(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        """Each user gets its own entry of the arrays, and the other values as they are."""
+        """Each user gets its own entry of the users' arrays, and the other values as they are."""
         infos = [info.copy() for _ in range(self._users)]
-        for key, values in info.items():
-            if isinstance(values, np.ndarray):
-                is_observation = key == "terminal_observation"
-                parts = values.reshape(self._users, -1) if is_observation else values.tolist()
-                for own, part in zip(infos, parts, strict=True):
-                    own[key] = part
+        for key in users_arrays(self._simulators[0].problem, info):
+            if key == "terminal_observation":
+                parts = self._layout.by_user(info[key][None])[0]
+            else:
+                parts = info[key].tolist()
+            for own, part in zip(infos, parts, strict=True):
+                own[key] = part
         return infos
 
     def _for_each_user(self, values: Sequence[Any], indices: Any) -> list[Any]:

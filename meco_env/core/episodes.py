@@ -42,6 +42,11 @@ def info_of(infos: Mapping[str, Array], index: int) -> Info:
     }
 
 
+def stacked(slots: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    """The values of consecutive slots, as arrays shaped (episodes, slots, ...)."""
+    return {key: np.stack([values[key] for values in slots], axis=1) for key in slots[0]}
+
+
 class Episodes(ABC):
     """Episodes that start together, advance together, and change in place.
 
@@ -57,10 +62,7 @@ class Episodes(ABC):
 
     @abstractmethod
     def step(self, action: Array) -> Step:
-        """Play a checked action.
-
-        It is shaped (episodes, users, values) if all users act at once, and otherwise (episodes,).
-        """
+        """Play the plain values of an action, shaped (episodes, *`Form.action_shape`)."""
 
     @abstractmethod
     def masks(self) -> Array:
@@ -76,7 +78,7 @@ class Episodes(ABC):
 
     @abstractmethod
     def draws(self) -> dict[str, Array]:
-        """All that is random in the present slot or task. No action has an effect on it."""
+        """What tells the present slot or task from any other. No action has an effect on it."""
 
     @abstractmethod
     def present(self, name: str, index: int | slice) -> Any:

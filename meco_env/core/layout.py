@@ -3,14 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
+from gymnasium.spaces import Box
 
 
 class Feature(NamedTuple):
-    """One or more adjacent values in a user's part of an action or an observation.
+    """One or more adjacent values in an action or an observation.
 
-    A continuous action must have the range −1 to 1. A discrete action must be the only feature
-    of its part, with `low=0`, `size=1` and `whole=True`.
+    A continuous action must have the range −1 to 1. A choice has `whole=True` and `low=0`, and
+    `high` is its last option. With a `size` above 1, the feature is that many choices.
 
     Attributes:
         name: what the values mean.
@@ -41,75 +41,107 @@ def by_name(features: tuple[Feature, ...], users: Any) -> dict[str, Any]:
     return views
 
 
-def box_of(features: tuple[Feature, ...], users: int = 1) -> Box:
-    """The Box of these features for each of the `users`, one user after the other."""
-    sizes = [feature.size for feature in features]
+def box_of(features: tuple[Feature, ...]) -> Box:
+    """The Box of these features."""
+    sizes = np.array([feature.size for feature in features], int)
     low = np.array([feature.low for feature in features], np.float32).repeat(sizes)
     high = np.array([feature.high for feature in features], np.float32).repeat(sizes)
-    return Box(np.tile(low, users), np.tile(high, users))
+    return Box(low, high)
 
 
-def action_space(actions: tuple[Feature, ...], users: int | None = None) -> Space:
-    """The action space of `users` users together, or of a single user if `users` is None."""
-    if not actions[0].whole:
-        return box_of(actions, users or 1)
-    choices = int(actions[0].high) + 1
-    if users is None:
-        return Discrete(choices)
-    return MultiDiscrete([choices] * users)
+def total_size(features: tuple[Feature, ...]) -> int:
+    """The number of values of these features."""
+    return sum(feature.size for feature in features)
 
 
 class Layout(NamedTuple):
-    """An observation and an action each hold a part for every user, one after the other.
+    """An observation and an action each hold a part for every user, and then the shared values.
 
     Attributes:
         users: the number of parts.
         features: the values in a part of an observation.
         actions: the values in a part of an action.
         encoder: the name of the input encoder that learners use for these features.
+        shared_features, shared_actions: the values that belong to no user.
     """
 
     users: int
     features: tuple[Feature, ...]
     actions: tuple[Feature, ...]
     encoder: str | None = None
+    shared_features: tuple[Feature, ...] = ()
+    shared_actions: tuple[Feature, ...] = ()
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether any value of an action is discrete."""
+        return any(feature.whole for feature in self.actions + self.shared_actions)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether an action has both discrete and continuous values."""
+        return len({bool(feature.whole) for feature in self.actions + self.shared_actions}) == 2
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether any value of an observation or an action belongs to no user."""
+        return bool(self.shared_features or self.shared_actions)
+
+    @property
+    def flat_size(self) -> int:
+        """The number of values in a whole observation."""
+        return self.users * self.observation_size + total_size(self.shared_features)
 
     @property
     def observation_size(self) -> int:
         """The number of values in a part of an observation."""
-        return sum(feature.size for feature in self.features)
+        return total_size(self.features)
 
     @property
     def action_size(self) -> int:
         """The number of values in a part of an action."""
-        return sum(feature.size for feature in self.actions)
+        return total_size(self.actions)
 
     @property
     def outputs(self) -> int:
         """The number of network outputs per user. A discrete action has one for each choice."""
-        if self.actions[0].whole:
-            return int(self.actions[0].high) + 1
-        return self.action_size
+        return sum(each.size * (int(each.high) + 1 if each.whole else 1) for each in self.actions)
 
     def size_of(self, name: str) -> int:
         """The number of values of an observed feature, or 0 if there is none of that name."""
         return sum(feature.size for feature in self.features if feature.name == name)
 
-    def user_spaces(self) -> tuple[Box, Space]:
-        """The spaces of one user's part of an observation, and of an action."""
-        return box_of(self.features), action_space(self.actions)
+    def by_user(self, observations: Any) -> Any:
+        """What each user sees of `observations` (rows, values): its part, and the shared values.
+
+        The result is shaped (rows, users, values).
+        """
+        rows, size = len(observations), self.observation_size
+        own = observations[:, : self.users * size].reshape(rows, self.users, size)
+        if not self.shared_features:
+            return own
+        shared = observations[:, None, self.users * size :].repeat(self.users, axis=1)
+        return np.concatenate([own, shared], axis=2)
 
     def observation_space(self) -> Box:
         """The observation Box, with this layout attached for `stated_layout` to read.
 
         The layout is attached as plain tuples, so that the Box unpickles without meco_env.
         """
-        space = box_of(self.features, self.users)
-        features = tuple(tuple(feature) for feature in self.features)
-        actions = tuple(tuple(feature) for feature in self.actions)
-        vars(space)["meco_layout"] = (self.users, features, actions)
+        space = box_of(self.features * self.users + self.shared_features)
+        vars(space)["meco_layout"] = (self.users, _plain(self.features), _plain(self.actions))
         vars(space)["meco_encoder"] = self.encoder
+        if self.is_shared:
+            vars(space)["meco_shared"] = _plain(self.shared_features), _plain(self.shared_actions)
         return space
+
+
+def _plain(features: tuple[Feature, ...]) -> tuple[tuple[Any, ...], ...]:
+    return tuple(tuple(feature) for feature in features)
+
+
+def _features(plain: Any) -> tuple[Feature, ...]:
+    return tuple(Feature(*feature) for feature in plain)
 
 
 def stated_layout(observation_space: Any) -> Layout | None:
@@ -119,7 +151,8 @@ def stated_layout(observation_space: Any) -> Layout | None:
     users, features, actions = observation_space.meco_layout
     return Layout(
         users,
-        tuple(Feature(*feature) for feature in features),
-        tuple(Feature(*feature) for feature in actions),
+        _features(features),
+        _features(actions),
         getattr(observation_space, "meco_encoder", None),
+        *map(_features, getattr(observation_space, "meco_shared", ())),
     )

@@ -5,8 +5,11 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from .._checks import Array
-from .episodes import Episodes, Generators
+from .action_coding import ActionCoding
+from .episodes import Episodes, Generators, stacked
 from .layout import Layout
 from .objective import ENERGY, Objective
 from .outputs import PolicyOutputs
@@ -68,6 +71,18 @@ class Form(ABC):
         """The id under which it was made. It is the first of `ids` until `set_id` gives another."""
         return next(iter(self.ids))
 
+    @cached_property
+    def coding(self) -> ActionCoding:
+        """The space of its actions, and how they become plain values."""
+        return ActionCoding(self.layout.actions * self.layout.users, as_number=not self.all_at_once)
+
+    @cached_property
+    def action_shape(self) -> tuple[int, ...]:
+        """The shape of one episode's action in `Episodes.step`."""
+        if self.layout.shared_actions:
+            return (self.coding.size,)
+        return (self.layout.users, self.layout.action_size) if self.all_at_once else ()
+
     def set_id(self, env_id: str) -> None:
         """Take one of `ids`. The problem takes its own id in the same position."""
         self.id = env_id
@@ -110,10 +125,12 @@ class Problem(Form):
         objective: the quantity to minimise or to maximise.
         scoring: what the objective is divided by. The arguments may change its `agent`.
         policies: the reference policies. Each is a function from the problem and observations
-            shaped (episodes, users, features) to actions.
-        refused_policies: for each of them that is not valid for these arguments, the reason.
-        clairvoyant: a method, if there is a bound with hindsight. It takes the `Episodes.draws` of
-            whole episodes, shaped (episodes, slots, ...). It gives each one's bound, or None.
+            shaped (episodes, users, features) to plain actions.
+        planners: the reference agents that read the true state. Each is a function from the
+            problem and its `Episodes` to plain actions.
+        refused_policies: for each of either kind that is not valid for these arguments, the reason.
+        clairvoyant: a method, if there is a bound with hindsight. It takes a result of
+            `whole_draws`, and gives each episode's bound, or None.
         threshold_solver: the public solver, if the optimum is the paper's threshold policy.
         turns: the form in which one user decides per step, if there is one.
         ordered: the form of its -v1 ids, if it has any.
@@ -126,6 +143,8 @@ class Problem(Form):
         horizon: how many of those steps bring new work.
         terminates: whether nothing counts after them, so that an episode may not be cut short.
         stationary: whether a slot's place in its episode makes no difference.
+        shared_keys: the keys of the arrays in `info` that are not one value for each user.
+        has_own_rewards: whether its episodes have `own_rewards`.
         given: the arguments that the problem was made with, without any defaults.
     """
 
@@ -138,6 +157,7 @@ class Problem(Form):
     objective: ClassVar[Objective] = ENERGY
     scoring: Scoring
     policies: ClassVar[Mapping[str, Callable[[Any, Array], Array]]] = {}
+    planners: ClassVar[Mapping[str, Callable[[Any, Any], Array]]] = {}
     refused_policies: Mapping[str, str] = {}
     clairvoyant: ClassVar[Any] = None
     threshold_solver: ClassVar[Any] = None
@@ -152,6 +172,8 @@ class Problem(Form):
     horizon: Any = None
     terminates = False
     stationary: Any = False
+    shared_keys: Any = frozenset()
+    has_own_rewards: Any = True
     given: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
@@ -175,6 +197,11 @@ class Problem(Form):
     def problem(self) -> "Problem":
         """As a `Form`, a problem poses itself."""
         return self
+
+    @property
+    def needs_whole_episodes(self) -> bool:
+        """Whether an episode that is cut short cannot be scored."""
+        return self.terminates or self.scoring.at_end
 
     @classmethod
     def forms(cls) -> dict[str, Any]:
@@ -223,6 +250,14 @@ class Problem(Form):
                 f"unknown reset option {name!r}; {self.id} takes no reset option. To repeat an "
                 "episode, give the same seed"
             )
+
+    def whole_draws(self, rngs: Generators, steps: int) -> dict[str, Array]:
+        """All that is random in an episode from each generator, shaped (episodes, steps, ...)."""
+        episodes, slots = self.start(rngs), []
+        for _ in range(steps):
+            slots.append(episodes.draws())
+            episodes.step(np.zeros((len(rngs), *self.action_shape)))
+        return stacked(slots)
 
     def remember_bounds(self) -> None:
         """From now on, solve the bounds of the same batch of slots only once."""

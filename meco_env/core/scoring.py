@@ -10,17 +10,18 @@ from .._checks import Array
 from .episodes import Episodes, Generators, Info
 from .objective import Objective
 
+CLAIRVOYANT = "clairvoyant"
+
 
 def step_with_policy(problem: Any, name: str, episodes: Episodes) -> Array:
-    """Let one of the problem's policies play one step of the episodes, and return its objective."""
-    layout, feature = problem.layout, problem.layout.actions[0]
-    seen = episodes.observe()
-    seen = seen.reshape(len(seen), layout.users, -1)
-    action = np.clip(problem.policies[name](problem, seen), feature.low, feature.high)
+    """Let one of the problem's agents play one step of the episodes, and return its objective."""
+    if name in problem.planners:
+        action = problem.planners[name](problem, episodes)
+    else:
+        action = problem.policies[name](problem, problem.layout.by_user(episodes.observe()))
     # An env's actions are float32. So the policy has the ratio 1 exactly when it plays in an env.
-    action = action.astype(np.float32).astype(np.float64)
-    shape = (len(seen), layout.users, -1) if problem.all_at_once else (len(seen),)
-    objective = episodes.step(action.reshape(shape)).objective
+    action = problem.coding.clipped(action).astype(np.float32).astype(np.float64)
+    objective = episodes.step(action.reshape(len(action), *problem.action_shape)).objective
     assert objective is not None
     return objective
 
@@ -30,9 +31,10 @@ class Scoring(ABC):
 
     Attributes:
         name: the reference in words, such as "the optimum".
-        agent: the name of the policy that is the reference, if it is one.
+        agent: the name of the agent or the bound of whole episodes that is the reference, if any.
         period: what one ratio covers: "slot" or "episode".
         whole_episodes: whether an action affects later steps, so that only episodes can be judged.
+        at_end: whether an episode's reference is known only in its last step.
         least_ratio: no agent can have a lower ratio.
         least_episodes: the fewest episodes that `compare` plays.
         options: the env's arguments with which `compare` plays, because they need the least work.
@@ -43,6 +45,7 @@ class Scoring(ABC):
     agent: str | None = None
     period: str
     whole_episodes: bool
+    at_end = False
     least_ratio: float
     least_episodes = 1
     options: dict[str, Any]
@@ -57,8 +60,11 @@ class Scoring(ABC):
         """What a ratio divides by what, in words."""
 
     @abstractmethod
-    def start(self, problem: Any, rngs: Generators, copies: int, first: Any) -> Episodes | None:
-        """The episodes that the reference plays, if it plays any. `rngs` do not change."""
+    def start(self, problem: Any, rngs: Generators, copies: int, first: Any) -> Any:
+        """What the reference keeps of new episodes: None, or an object with `redraw`.
+
+        `rngs` do not change.
+        """
 
     @abstractmethod
     def reference(self, problem: Any, played: Episodes, own: Any) -> Array:
@@ -82,15 +88,20 @@ class Scoring(ABC):
 
 
 class SlotScoring(Scoring):
-    """Slots are independent, and the objective of each is divided by its bound, `info[key]`."""
+    """Slots are independent, and the objective of each is divided by its bound, `info[key]`.
+
+    Tables show the keys in `shown`, or by default each key of `info` that has one value per slot.
+    """
 
     period = "slot"
     whole_episodes = False
     least_ratio = 1.0
     columns = ("options",)
 
-    def __init__(self, name: str, key: str, options: dict[str, Any]) -> None:
-        self.name, self._key, self.options = name, key, options
+    def __init__(
+        self, name: str, key: str, options: dict[str, Any], shown: tuple[str, ...] = ()
+    ) -> None:
+        self.name, self._key, self.options, self._shown = name, key, options, shown
 
     def key(self, objective: Objective) -> str:
         return self._key
@@ -108,7 +119,7 @@ class SlotScoring(Scoring):
         return values
 
     def details(self, info: Info) -> Info:
-        return {key: values for key, values in info.items() if values.ndim == 1}
+        return {key: info[key] for key in self._shown or info if info[key].ndim == 1}
 
 
 class EpisodeScoring(Scoring):
@@ -130,6 +141,8 @@ class EpisodeScoring(Scoring):
         self.least_episodes, self.options = least_episodes, options or {}
 
     def relative_to(self, agent: str) -> "EpisodeScoring":
+        if agent == self.agent:
+            return self
         return EpisodeScoring(agent, self.least_episodes, self.options)
 
     def key(self, objective: Objective) -> str:
@@ -140,10 +153,10 @@ class EpisodeScoring(Scoring):
             return objective.quotient("the agent's", f"{self.name} episode {objective.name}")
         return objective.quotient(f"episode {objective.name}", self.name)
 
-    def start(self, problem: Any, rngs: Generators, copies: int, first: Any) -> Episodes:
+    def start(self, problem: Any, rngs: Generators, copies: int, first: Any) -> Any:
         return problem.start(copy.deepcopy(rngs), copies, first)
 
-    def reference(self, problem: Any, played: Episodes, own: Episodes) -> Array:
+    def reference(self, problem: Any, played: Episodes, own: Any) -> Array:
         return step_with_policy(problem, self.agent, own)
 
     def totals(self, values: Array) -> Array:

@@ -23,7 +23,7 @@ def numbers_of(name: str, action: Any) -> Array:
     return as_numbers(name, action)
 
 
-def _shaped(action: Any, space: Space, batch: tuple[int, ...]) -> Array:
+def shaped(action: Any, space: Space, batch: tuple[int, ...]) -> Array:
     """A float64 copy of `action`, if it has the shape of a `batch` of actions in `space`."""
     is_floats = type(action) is np.ndarray and action.dtype.kind == "f"
     values = action if is_floats else numbers_of("action", action)
@@ -46,7 +46,7 @@ def _clip(values: Array) -> bool:
 
 def clipped(action: Any, space: Space, batch: tuple[int, ...]) -> Array:
     """`action`, clipped to [−1, 1]. Raises ValueError for NaN or a wrong shape."""
-    values = _shaped(action, space, batch)
+    values = shaped(action, space, batch)
     if _clip(values.ravel()):
         raise ValueError(f"action is NaN at {np.argwhere(np.isnan(values))[0].tolist()}")
     return values
@@ -54,7 +54,7 @@ def clipped(action: Any, space: Space, batch: tuple[int, ...]) -> Array:
 
 def within(action: Any, space: Space, batch: tuple[int, ...], feature: Feature) -> Array:
     """`action` as an array. Raises ValueError unless `feature` allows all of its values."""
-    values = _shaped(action, space, batch)
+    values = shaped(action, space, batch)
     if values.size == 1:  # for the single number of a turn, Python is faster than NumPy
         value = values.item()
         if feature.low <= value <= feature.high and (value.is_integer() or not feature.whole):
@@ -91,7 +91,7 @@ class _DiscreteOnly:
         functools.update_wrapper(cast(Any, self), method)
 
     def __get__(self, env: Any, owner: type | None = None) -> Any:
-        if env is not None and not env.simulator.layout.actions[0].whole:
+        if env is not None and not env.simulator.layout.has_choices:
             raise AttributeError(
                 f"this {env.simulator.id} env has no {self._method.__name__}, because its actions "
                 "are continuous (a Box), and only discrete choices can be masked; MECO-Cells-v0 "

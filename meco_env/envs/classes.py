@@ -41,6 +41,11 @@ def _argument_help(problem: type[Problem], name: str) -> str:
             f'None for the default reward, "{problem.objective.key}" for the raw objective, or a '
             "function of `info`."
         )
+    if name == "hybrid" and name in problem.options:
+        return (
+            'The space of an action with choices and continuous values: "box" has a score for each '
+            'option, and "dict" has `choices` and `values`.'
+        )
     words, unit = problem.wording.labels.get(name, (name.replace("_", " "), ""))
     return f"{words} [{unit}]." if unit else f"{words}."
 

@@ -10,8 +10,17 @@ from pettingzoo import ParallelEnv
 from .._checks import Array, as_numbers
 from ..core.registry import known_id
 from ..model import Slot, System
+from .action_forms import PlainValues, plain_values
 from .attributes import fixed_argument
-from .credit import TEAM, refuse_unused_reward, user_names
+from .credit import (
+    SYSTEM,
+    TEAM,
+    agent_codings,
+    agent_spaces,
+    listed,
+    refuse_unused_reward,
+    users_arrays,
+)
 from .display import RENDER_METADATA
 from .simulator import Simulator
 
@@ -35,11 +44,11 @@ class UsersEnv(ParallelEnv):
 
     def list_agents(self) -> None:
         """Make the agents and their spaces for the scenario at the base. `compare` replaces it."""
-        layout = self.simulator.layout
+        spaces = agent_spaces(self.simulator.form)
+        self._codings = agent_codings(self.simulator.form)
         self.state_space = self.simulator.observation_space
-        self.possible_agents = user_names(layout.users)
+        self.possible_agents = list(spaces)
         self.agents: list[str] = []
-        spaces = {agent: layout.user_spaces() for agent in self.possible_agents}
         self.observation_spaces = {agent: pair[0] for agent, pair in spaces.items()}
         self.action_spaces = {agent: pair[1] for agent, pair in spaces.items()}
 
@@ -71,11 +80,11 @@ class UsersEnv(ParallelEnv):
         return self._env.unwrapped.slot
 
     def observation_space(self, agent: str) -> Box:
-        """The space of one user's part of the observation."""
+        """The space of what one agent sees."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gym.Space:
-        """The space of one user's part of the action."""
+        """The space of one agent's part of the action."""
         return self.action_spaces[agent]
 
     def state(self) -> Array:
@@ -83,14 +92,25 @@ class UsersEnv(ParallelEnv):
         return self.simulator.observe()[0]
 
     def _split(self, observation: Array) -> dict[str, Array]:
-        return dict(zip(self.agents, observation.reshape(len(self.agents), -1), strict=True))
+        parts = self.simulator.layout.by_user(observation[None])[0]
+        return {
+            agent: observation.copy() if agent == SYSTEM else parts[user]
+            for user, agent in enumerate(self.agents)
+        }
+
+    def _masks(self) -> dict[str, Array]:
+        """The options that each agent has in the next step."""
+        masks, start, parts = self.simulator.action_masks()[0], 0, {}
+        for agent, coding in self._codings.items():
+            parts[agent] = masks[start : (start := start + coding.options)]
+        return parts
 
     def _with_masks(self, infos: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        """Add which choices each agent has in the next step, if the actions are discrete."""
-        if self.simulator.layout.actions[0].whole:
-            masks = self._split(self.simulator.action_masks().astype(np.int8))
-            for agent, info in infos.items():
-                info["action_mask"] = masks[agent]
+        """Add the mask of each agent whose action space can sample with one."""
+        if self.simulator.layout.has_choices:
+            for agent, options in self._masks().items():
+                if (mask := self._codings[agent].mask_for_sample(options)) is not None:
+                    infos[agent]["action_mask"] = mask
         return infos
 
     def reset(
@@ -105,7 +125,7 @@ class UsersEnv(ParallelEnv):
         self.agents = list(self.possible_agents)
         return self._split(observation), self._with_masks({agent: {} for agent in self.agents})
 
-    def _joined(self, actions: dict[str, Any]) -> Array:
+    def _joined(self, actions: dict[str, Any]) -> Array | PlainValues:
         """The Gymnasium env's action, from one action for each agent."""
         if not self.agents:
             raise gym.error.ResetNeeded("no episode is running; call reset()")
@@ -113,7 +133,9 @@ class UsersEnv(ParallelEnv):
         if unmatched:
             agent = unmatched.pop()
             problem = "is not an agent" if agent in actions else "has no action"
-            raise ValueError(f"{agent!r} {problem}; each of user_0 to {self.agents[-1]} needs one")
+            raise ValueError(f"{agent!r} {problem}; each of {listed(self.agents)} needs one")
+        if self.simulator.layout.is_mixed:
+            return self._plain(actions)
         parts = [as_numbers(f"{agent}'s action", actions[agent]) for agent in self.agents]
         for agent, part in zip(self.agents, parts, strict=True):
             shape = self.action_spaces[agent].shape
@@ -123,6 +145,17 @@ class UsersEnv(ParallelEnv):
                     "decides for one user"
                 )
         return np.hstack(parts)
+
+    def _plain(self, actions: dict[str, Any]) -> PlainValues:
+        """The same, where the Gymnasium env's space is not the agents' spaces side by side."""
+        masks, parts = self._masks(), []
+        for agent, coding in self._codings.items():
+            space, allowed = self.action_spaces[agent], masks[agent].copy
+            try:
+                parts.append(plain_values(actions[agent], coding, space, (), allowed).ravel())
+            except ValueError as error:
+                raise ValueError(f"{agent}'s action is invalid: {error}") from None
+        return PlainValues(np.concatenate(parts))
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         """Play one slot.
@@ -141,11 +174,12 @@ class UsersEnv(ParallelEnv):
         observations = self._split(observation)
         rewards = dict(zip(self.agents, self.simulator.user_rewards[0].tolist(), strict=True))
 
-        # Each agent gets its own entry of the arrays, and the other values as they are.
-        arrays = [key for key, value in info.items() if isinstance(value, np.ndarray)]
+        # Each user gets its own entry of the users' arrays, and the other values as they are.
+        arrays = users_arrays(self.simulator.problem, info)
         infos = {}
         for user, agent in enumerate(self.agents):
-            infos[agent] = info | {key: info[key].item(user) for key in arrays}
+            own = [] if agent == SYSTEM else arrays
+            infos[agent] = info | {key: info[key].item(user) for key in own}
         infos = self._with_masks(infos)
 
         terminations = dict.fromkeys(self.agents, terminated)

@@ -16,13 +16,9 @@ def _start(problem: Problem, seeds: range) -> Episodes:
 
 def _random_actions(problem: Problem) -> Array:
     """Actions shaped (steps, episodes, ...)."""
-    layout, rng = problem.layout, np.random.default_rng(0)
-    shape: tuple[int, ...] = (min(_STEPS, problem.length or _STEPS), _EPISODES)
-    if problem.all_at_once:
-        shape += (layout.users, layout.action_size)
-    if layout.actions[0].whole:
-        return rng.integers(layout.outputs, size=shape).astype(np.float64)
-    return rng.uniform(-1.0, 1.0, shape)
+    steps = min(_STEPS, problem.length or _STEPS)
+    values = problem.coding.random_values(np.random.default_rng(0), steps * _EPISODES)
+    return values.reshape(steps, _EPISODES, *problem.action_shape)
 
 
 def _first_episode(problem: Problem, actions: Array, with_another_env: bool = False) -> Array:

@@ -9,11 +9,11 @@ from gymnasium.error import ResetNeeded
 
 from .._checks import Array
 from ..core.episodes import Episodes, Generators, Info, Step
-from ..core.layout import action_space
 from ..core.problem import TURNS, Form
 from ..core.registry import ENVS, known_id, make_form
-from .actions import clipped, numbers_of, one_value_each, within
-from .credit import MARGINAL, OWN, check_credit, marginal_rewards, rewards_if_neutral
+from .action_forms import count_candidates, plain_values
+from .actions import one_value_each
+from .credit import MARGINAL, agent_rewards, check_credit, rewards_if_neutral
 from .stale_reads import note_read, present_watch
 
 
@@ -64,7 +64,7 @@ class Simulator:
         record: if it is a list, a `Record` of each finished slot is appended.
         resets: how many times it has been reset.
         credit: how each user is rewarded, if each is an agent. See `make_users_agents`.
-        user_rewards: with a `credit`, those rewards in the last step, shaped (episodes, users).
+        user_rewards: with a `credit`, those rewards in the last step, shaped (episodes, agents).
         watcher: if there is one, it is told of resets and steps. One that is set on this class
             watches all simulators that have none of their own.
     """
@@ -76,7 +76,7 @@ class Simulator:
     credit: str | None = None
     user_rewards: Array = np.empty(0)
     watcher: Watcher | None = None
-    _reference_episodes: Episodes | None = None
+    _reference_episodes: Any = None
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -84,8 +84,7 @@ class Simulator:
         self.layout = form.layout
         self.action_options = form.action_options
         self.observation_space = self.layout.observation_space()
-        users = self.layout.users if form.all_at_once else None
-        self.action_space = action_space(self.layout.actions, users)
+        self.action_space = form.coding.space()
         self.episodes: Episodes | None = None
         self.record: list[Record] | None = None
         self._watch_at_reset: int | None = None
@@ -150,40 +149,45 @@ class Simulator:
         `batch` is (episodes,) for a vector env, and () for a single env. If all users act at once,
         the values of a Box are clipped.
         """
-        feature = self.layout.actions[0]
-        if not self.form.all_at_once:
-            return one_value_each(action, self.action_space, batch, feature)
-        if feature.whole:
-            values = within(action, self.action_space, batch, feature)
-        else:
-            values = clipped(action, self.action_space, batch)
-        return values.reshape(batch[0] if batch else 1, self.layout.users, -1)
+        form, space = self.form, self.action_space
+        if not form.all_at_once:
+            return one_value_each(action, space, batch, self.layout.actions[0])
+        values = plain_values(action, form.coding, space, batch, self.masks)
+        return values.reshape((batch or (1,)) + form.action_shape)
 
     def observe(self) -> Array:
         """The observations, shaped (episodes, values)."""
         return self.require_reset().observe()
 
-    def action_masks(self) -> Array:
-        """Which discrete choices the env would accept, shaped (episodes, users · choices)."""
+    def masks(self) -> Array:
+        """Which options are allowed, with a row for each episode."""
         masks = self.require_reset().masks()
-        note_read(self.id, self._watch_at_reset)
         return masks.reshape(len(masks), -1)
+
+    def action_masks(self) -> Array:
+        """The `masks`, for an agent."""
+        masks = self.masks()
+        note_read(self.id, self._watch_at_reset)
+        return masks
+
+    def plan(self, name: str) -> Array:
+        """The plain action of one of the problem's planners in the present state."""
+        episodes = self.require_reset()
+        note_read(self.id, self._watch_at_reset)
+        return self.problem.planners[name](self.problem, episodes)
 
     def step(self, action: Array) -> Step:
         """Play a checked action."""
         episodes, reference = self.require_reset(), None
+        if_neutral = None
         if self.credit == MARGINAL:
-            if_neutral = rewards_if_neutral(episodes, action, self.layout.observation_size)
+            if_neutral = rewards_if_neutral(episodes, action, self.layout)
         if self.scored or self.record is not None:
             step, reference = self._recorded_step(episodes, action)
         else:
             step = episodes.step(action)
-        if self.credit == MARGINAL:
-            self.user_rewards = marginal_rewards(step, if_neutral)
-        elif self.credit == OWN:
-            self.user_rewards = episodes.own_rewards()
-        elif self.credit:
-            self.user_rewards = step.reward[:, None].repeat(self.layout.users, axis=1)
+        if self.credit:
+            self.user_rewards = agent_rewards(self.credit, self.layout, episodes, step, if_neutral)
         if self.watcher is not None:
             self.watcher.after_step(self, step, reference)
         return step
@@ -205,18 +209,12 @@ class Simulator:
         """Score candidate actions on the slot of a single episode, without playing any."""
         self.form.check_try_actions()
         episodes = self.require_reset()
-        values = numbers_of("candidates", candidates)
-        shape = self.action_space.shape or ()
-        if values.shape[1:] != shape or len(values) == 0:
-            raise ValueError(
-                f"candidates must have shape (n, {shape[0]}), with a row for each of n ≥ 1 "
-                f"actions, got {values.shape}"
-            )
-        actions = self.checked(values, (len(values),))
+        count = count_candidates(candidates, self.action_space)
+        actions = self.checked(candidates, (count,))
         note_read(self.id, self._watch_at_reset)
         step = episodes.try_actions(actions)
         if self.watcher is not None:
-            self.watcher.after_trying(len(values))
+            self.watcher.after_trying(count)
         return step.info | {"reward": step.reward}
 
     def redraw(self, rngs: Generators) -> None:

@@ -163,7 +163,8 @@ class MecoEnv(gym.Env[Array, Array]):
 
         Returns:
             A flat bool array. For a `Discrete` action it has a value for each choice. For a
-            `MultiDiscrete` action it has these values for each user, one user after the other.
+            `MultiDiscrete` action it has these values for each user, one user after the other,
+            and then for any shared choices. A mixed action has them for its choices alone.
             False marks a choice that the env would refuse. Each user has at least one True.
             In the queues env, False marks a choice with which the task would be dropped.
 
@@ -188,8 +189,8 @@ class MecoEnv(gym.Env[Array, Array]):
         apply. A `reward` function is called once for each candidate.
 
         Args:
-            candidates: n actions, shaped (n, action size). They are checked and clipped as in
-                `step`.
+            candidates: n actions, shaped (n, action size). For a `Dict` action, they are a list of
+                dicts, or a dict of such arrays. They are checked and clipped as in `step`.
 
         Returns:
             The `info` that `step` would give, with the further key `reward`. Each value is an

@@ -1,167 +1,51 @@
-"""Calls of a user's model that check what it returns. Each error names the method and the key."""
+"""The checked calls of a user's model on a batch of episodes."""
 
-import copy
-from collections.abc import Mapping
-from types import MappingProxyType
+import functools
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
-from ..layout import Layout, box_of, by_name
+from ..action_coding import ActionCoding
+from ..layout import Feature, Layout, box_of, by_name
+from .calls import ModelCalls, first_bad
 from .model import Arrays, SlottedProblem
-from .size import require_room
-
-# The slots in each call of `draw`. This decides what a seed gives, so it must never change.
-DRAWN_SLOTS = 64
 
 
-def _locked(array: Array) -> Array:
-    view = array.view()
-    view.setflags(write=False)
-    return view
+def summed(values: Array) -> Array:
+    """A result's sum in each episode, as a new array."""
+    if values.ndim == 1:
+        return values.astype(np.float64)
+    return np.add.reduce(values, axis=1, dtype=np.float64)
 
 
-def _read_only(argument: Any) -> Any:
-    """A view of an array, or of a dict of arrays, through which nothing can be changed."""
-    if isinstance(argument, dict):
-        return MappingProxyType(
-            {key: _locked(each) if each.flags.writeable else each for key, each in argument.items()}
-        )
-    return _locked(argument) if isinstance(argument, np.ndarray) else argument
+class _Part:
+    """The users' part of the observations and the actions, or the shared part.
+
+    Attributes:
+        axes: the sizes between the episodes and the values: (users,) or ().
+        axis_names: the names of those and of the episodes, for messages.
+    """
+
+    def __init__(
+        self, features: tuple[Feature, ...], actions: tuple[Feature, ...], *axes: int
+    ) -> None:
+        self.features, self.axes = features, axes
+        self.axis_names = "episodes, users" if axes else "episodes"
+        space = box_of(features)
+        self.low, self.high = space.low, space.high
+        self.coding = ActionCoding(actions)
+        self.action_type = np.int64 if self.coding.whole.all() else np.float64
 
 
-def _changed_part(name: str, before: Any, after: Any) -> str | None:
-    """The argument, or its key, in which the two versions differ."""
-    if isinstance(before, dict):
-        for key in before | after:
-            if key not in before.keys() & after or not np.array_equal(before[key], after[key]):
-                return f"{name}[{key!r}]"
-    elif isinstance(before, np.ndarray) and not np.array_equal(before, after):
-        return name
-    return None
-
-
-def _first(values: Array, is_bad: Array) -> str:
-    """The first bad value and its place, for a message."""
-    index = np.argwhere(is_bad)[0].tolist()
-    return f"{values[tuple(index)]} at {index}"
-
-
-class CheckedModel:
+class CheckedModel(ModelCalls):
     """A `SlottedProblem` whose arguments are protected, and whose results are checked."""
 
     def __init__(self, model: SlottedProblem, layout: Layout) -> None:
-        self._model, self._layout = model, layout
-        self._seen_shape = (layout.users, layout.observation_size)
-        space = box_of(layout.features)
-        self._low, self._high = space.low, space.high
-
-    def _error(self, method: str, fault: str) -> ValueError:
-        return ValueError(f"{type(self._model).__name__}.{method} {fault}")
-
-    def _call(self, method: str, **arguments: Any) -> Any:
-        """Call a method with read-only arguments. If that fails, copies show what it changed."""
-        function = getattr(self._model, method)
-        try:
-            return function(*map(_read_only, arguments.values()))
-        except (ValueError, TypeError, AttributeError):
-            copies = copy.deepcopy(arguments)
-        result = function(*copies.values())  # an error with another cause is raised again here
-        for name in arguments:
-            if part := _changed_part(name, arguments[name], copies[name]):
-                raise self._error(
-                    method,
-                    f"changed {part} in place; make a new array or dict instead, as in x = x + 1 "
-                    "in place of x += 1",
-                )
-        return result
-
-    def _arrays(
-        self, method: str, what: str, returned: Any, kinds: str = "biufc"
-    ) -> dict[str, Any]:
-        """A dict of arrays of numbers. `kinds` are the allowed kinds of NumPy's dtypes."""
-        if not isinstance(returned, (dict, Mapping)):
-            raise self._error(
-                method, f"must return {what} as a dict, got {type(returned).__name__}"
-            )
-        arrays = dict(returned)
-        for key, value in arrays.items():
-            if type(value) is not np.ndarray or value.dtype.kind not in kinds:
-                arrays[key] = self._array(method, repr(key), value, kinds)
-        return arrays
-
-    def _array(self, method: str, what: str, value: Any, kinds: str = "biuf") -> Array:
-        try:
-            array = np.asarray(value)
-        except ValueError:  # lists of different lengths
-            array = np.asarray(None)
-        if array.dtype.kind not in kinds:
-            raise self._error(method, f"must return {what} as an array of numbers, got {value!r}")
-        return array
-
-    def _shape_error(self, method: str, what: str, values: Array, needed: str) -> ValueError:
-        return self._error(method, f"returned {what} with shape {values.shape}; it needs {needed}")
-
-    def _refuse_nan(self, method: str, what: str, values: Array) -> None:
-        is_nan = values != values
-        if np.count_nonzero(is_nan):
-            raise self._error(method, f"returned NaN in {what}: {_first(values, is_nan)}")
-
-    def _require_amounts(self, method: str, what: str, values: Array) -> None:
-        is_amount = (values >= 0) & (values < np.inf)
-        if np.count_nonzero(is_amount) < values.size:
-            self._refuse_nan(method, what, values)
-            found = _first(values, ~is_amount)
-            raise self._error(method, f"must return {what} finite and not negative, got {found}")
-
-    def _block(self, rng: np.random.Generator, last: Arrays | None, like: Any) -> dict[str, Array]:
-        """One episode's next draws. `like` is a slot with the keys and shapes that they need."""
-        returned = self._call("draw", rng=rng, slots=DRAWN_SLOTS, last=last)
-        block = self._arrays("draw", "the draws", returned)
-        if not block:
-            raise self._error("draw", "returned no array; it needs at least one")
-        self._require_keys("draw", block, like or block)
-        for key, values in block.items():
-            if values.shape[:1] != (DRAWN_SLOTS,):
-                needed = f"a first axis of slots = {DRAWN_SLOTS}"
-                raise self._shape_error("draw", repr(key), values, needed)
-            if like and values.shape[1:] != like[key].shape:
-                raise self._shape_error("draw", repr(key), values, "the same in every call")
-        return block
-
-    def _require_room(self, block: Arrays, episodes: int) -> None:
-        size = sum(values.nbytes for values in block.values())
-        require_room(f"the draws of {type(self._model).__name__}", size, episodes)
-
-    def require_room_for_draws(self, episodes: int) -> None:
-        """Raise ValueError if the draws of this many episodes are too large. It draws only one."""
-        self._require_room(self._block(np.random.default_rng(0), None, None), episodes)
-
-    def draw(self, rngs: list[np.random.Generator], lasts: list[Any]) -> dict[str, Array]:
-        """The next block of each episode, as arrays shaped (`DRAWN_SLOTS`, episodes, ...)."""
-        first = self._block(rngs[0], lasts[0], lasts[0])
-        self._require_room(first, len(rngs))
-        like = {key: values[0] for key, values in first.items()}
-        drawn = {key: values[:, None].repeat(len(rngs), axis=1) for key, values in first.items()}
-        for episode in range(1, len(rngs)):
-            for key, values in self._block(rngs[episode], lasts[episode], like).items():
-                dtype = np.promote_types(drawn[key].dtype, values.dtype)  # no float is cut to int
-                drawn[key] = drawn[key].astype(dtype, copy=False)
-                drawn[key][:, episode] = values
-        for key, values in drawn.items():
-            self._refuse_nan("draw", repr(key), values)
-            values.setflags(write=False)  # once here, and not again in each slot
-        return drawn
-
-    def _require_keys(self, method: str, returned: Arrays, expected: Arrays) -> None:
-        if returned.keys() != expected.keys():
-            key = next(iter(returned.keys() ^ expected.keys()))
-            raise self._error(
-                method,
-                f"returned the keys {list(returned)} after {list(expected)}; {key!r} must be there "
-                "always or never",
-            )
+        super().__init__(model)
+        self._layout = layout
+        self._users = _Part(layout.features, layout.actions, layout.users)
+        self._shared = _Part(layout.shared_features, layout.shared_actions)
 
     def start(self, drawn: Arrays, episodes: int) -> dict[str, Array]:
         """The first state."""
@@ -173,34 +57,51 @@ class CheckedModel:
             self._refuse_nan("start", repr(key), values)
         return state
 
-    def observe(self, state: Arrays, drawn: Arrays, episodes: int) -> Array:
-        """The observations, as new float32 values shaped (episodes, users, features)."""
-        returned = self._call("observe", state=state, drawn=drawn)
-        seen = self._array("observe", "the observation", returned).astype(np.float32)
-        shape = (episodes, *self._seen_shape)
+    def _seen(self, method: str, part: _Part, state: Arrays, drawn: Arrays, episodes: int) -> Array:
+        if not part.features:
+            return np.empty((episodes, 0), np.float32)
+        returned = self._call(method, state=state, drawn=drawn)
+        seen = self._array(method, "the observation", returned).astype(np.float32)
+        shape = (episodes, *part.axes, len(part.low))
         if seen.shape != shape:
-            needed = f"(episodes, users, features) = {shape}"
-            raise self._shape_error("observe", "the observation", seen, needed)
-        inside = (seen >= self._low) & (seen <= self._high)
+            needed = f"({part.axis_names}, features) = {shape}"
+            raise self._shape_error(method, "the observation", seen, needed)
+        inside = (seen >= part.low) & (seen <= part.high)
         if np.count_nonzero(inside) < seen.size:
-            features = self._layout.features
-            values, valid = by_name(features, seen), by_name(features, inside)
-            name, low, high, *_ = next(each for each in features if not valid[each.name].all())
-            self._refuse_nan("observe", repr(name), values[name])
+            values, valid = by_name(part.features, seen), by_name(part.features, inside)
+            name, low, high, *_ = next(each for each in part.features if not valid[each.name].all())
+            self._refuse_nan(method, repr(name), values[name])
             raise self._error(
-                "observe",
+                method,
                 f"returned {name!r} outside its range of {low:g} to {high:g}: "
-                f"{_first(values[name], ~valid[name])}; widen its Feature, or clip the value",
+                f"{first_bad(values[name], ~valid[name])}; widen its Feature, or clip the value",
             )
-        return seen
+        return seen.reshape(episodes, -1)
+
+    def observe(self, state: Arrays, drawn: Arrays, episodes: int) -> Array:
+        """The observations, as new float32 values shaped (episodes, values)."""
+        seen = self._seen("observe", self._users, state, drawn, episodes)
+        if not self._shared.features:
+            return seen
+        shared = self._seen("observe_shared", self._shared, state, drawn, episodes)
+        return np.concatenate([seen, shared], axis=1)
+
+    def _call_step(self, state: Arrays, drawn: Arrays, action: Array) -> Any:
+        users = self._users
+        if not self._layout.shared_actions:
+            action = action.astype(users.action_type, copy=False)
+            return self._call("step", state=state, drawn=drawn, action=action)
+        shape = (len(action), *users.axes, users.coding.size)
+        own, shared = np.split(action, [shape[1] * shape[2]], axis=1)
+        own, shared = own.astype(users.action_type), shared.astype(self._shared.action_type)
+        own = own.reshape(shape)
+        return self._call("step", state=state, drawn=drawn, action=own, shared=shared)
 
     def step(
         self, state: Arrays, drawn: Arrays, action: Array, earlier_results: Arrays | None
-    ) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The next state and the results."""
-        if self._layout.actions[0].whole:
-            action = action.astype(np.int64)
-        returned = self._call("step", state=state, drawn=drawn, action=action)
+    ) -> tuple[dict[str, Array], dict[str, Array], Array]:
+        """The next state, the results, and the objective's sum."""
+        returned = self._call_step(state, drawn, action)
         if not (isinstance(returned, tuple) and len(returned) == 2):
             raise self._error("step", "must return two dicts: the next state, and the results")
         following = self._arrays("step", "the next state", returned[0])
@@ -214,17 +115,29 @@ class CheckedModel:
         results = self._arrays("step", "the results", returned[1], kinds="biuf")
         if "objective" not in results:
             raise self._error("step", f"must return the result 'objective', got {list(results)}")
-        self._require_keys("step", results, earlier_results or results)
+        earlier = earlier_results or results
+        self._require_keys("step", results, earlier)
+        episodes = len(action)
         for key, values in results.items():
-            if values.shape != action.shape[:2]:
-                needed = f"(episodes, users) = {action.shape[:2]}"
+            shape = values.shape
+            if not (0 < len(shape) < 3 and shape[0] == episodes and values.size):
+                usual = (episodes, self._layout.users)
+                needed = f"(episodes, users) = {usual}, (episodes,) or (episodes, n)"
                 raise self._shape_error("step", f"the result {key!r}", values, needed)
-        self._require_amounts("step", "'objective'", results["objective"])
+            if shape[1:] != earlier[key].shape[1:]:
+                raise self._shape_error("step", f"the result {key!r}", values, "the same always")
         reward = results.get("reward")
         if reward is not None and np.count_nonzero(np.isfinite(reward)) < reward.size:
             self._refuse_nan("step", "'reward'", reward)
             raise self._error("step", "returned an infinite 'reward'")
-        return following, results
+        return following, results, self._total(results["objective"])
+
+    def _total(self, objective: Array) -> Array:
+        total = summed(objective)
+        if np.count_nonzero((total >= 0) & (total < np.inf)) < len(total):
+            self._refuse_nan("step", "'objective'", objective)
+            self._require_amounts("step", "'objective' with a sum that is", total)
+        return total
 
     def refuse_taken_keys(self, results: Arrays, taken: set[str]) -> None:
         """Raise ValueError if a result would be lost in `info`, because the env uses its name."""
@@ -232,22 +145,40 @@ class CheckedModel:
             if key in taken or not isinstance(key, str) or key.startswith("_"):
                 raise self._error("step", f"returned a result named {key!r}; give it another name")
 
-    def masks(self, state: Arrays, drawn: Arrays, episodes: int) -> Array:
-        """The allowed choices, shaped (episodes, users, choices)."""
-        shape = (episodes, self._layout.users, self._layout.outputs)
-        returned = self._call("masks", state=state, drawn=drawn)
+    def _pair(self, method: str, what: str, returned: Any) -> tuple[Any, Any]:
+        if not (isinstance(returned, tuple) and len(returned) == 2):
+            raise self._error(method, f"must return a pair: the users' {what}, and the shared ones")
+        return returned
+
+    def _masks(self, part: _Part, returned: Any, episodes: int) -> Array:
+        choices = part.coding.choices
+        shape = (episodes, *part.axes, part.coding.options)
         if returned is None:
-            return np.ones(shape, bool)
+            return np.ones(shape, bool).reshape(episodes, -1)
         masks = self._array("masks", "the masks", returned)
         if masks.shape != shape:
-            needed = f"(episodes, users, choices) = {shape}"
+            needed = f"({part.axis_names}, choices) = {shape}"
             raise self._shape_error("masks", "the masks", masks, needed)
         if masks.dtype != bool:
             raise self._error("masks", f"must return booleans, got {masks.dtype}")
-        if not masks.any(axis=2).all():
-            user = np.argwhere(~masks.any(axis=2))[0, 1]
-            raise self._error("masks", f"allows no choice for user {user}; it needs at least one")
-        return masks.copy()
+        has_option = np.logical_or.reduceat(masks, choices.cumsum() - choices, axis=-1)
+        if not has_option.all():
+            index = np.argwhere(~has_option)[0]
+            whom = f"user {index[1]}" if part.axes else "the system"
+            where = f" in its choice {index[-1]}" if len(choices) > 1 else ""
+            raise self._error("masks", f"allows no choice for {whom}{where}; it needs at least one")
+        return masks.reshape(episodes, -1).copy()
+
+    def masks(self, state: Arrays, drawn: Arrays, episodes: int) -> Array:
+        """The allowed options of the users and then of the system, shaped (episodes, options)."""
+        returned = self._call("masks", state=state, drawn=drawn)
+        is_pair = self._layout.shared_actions and isinstance(returned, tuple)
+        if not (is_pair or self._shared.coding.options):
+            return self._masks(self._users, returned, episodes)
+        own, shared = (None, None) if returned is None else self._pair("masks", "masks", returned)
+        return np.hstack(
+            [self._masks(self._users, own, episodes), self._masks(self._shared, shared, episodes)]
+        )
 
     def bound(self, method: str, drawn: Arrays, episodes: int) -> Any:
         """The result of "optimum" or "clairvoyant", shaped (episodes,). The latter may be None."""
@@ -260,16 +191,42 @@ class CheckedModel:
         self._require_amounts(method, "its result", values)
         return values
 
-    def policy(self, name: str, seen: Array) -> Array:
-        """The action of one of the model's policies, shaped (episodes, users, values)."""
-        method, feature = f"policies[{name!r}]", self._layout.actions[0]
-        action = self._array(method, "the action", self._model.policies[name](self._model, seen))
-        shape = (*seen.shape[:2], self._layout.action_size)
+    def _action(self, method: str, part: _Part, returned: Any, episodes: int) -> Array:
+        coding, what = part.coding, "the action" if part.axes else "the shared action"
+        if not coding.size:
+            return np.empty((episodes, 0))
+        action = self._array(method, what, returned)
+        shape = (episodes, *part.axes, coding.size)
         if action.shape != shape and (*action.shape, 1) != shape:
-            needed = f"(episodes, users, values) = {shape}"
-            raise self._shape_error(method, "the action", action, needed)
-        self._refuse_nan(method, "the action", action)
-        if feature.whole and (is_bad := action != np.rint(action).clip(0, feature.high)).any():
-            rule = f"whole numbers from 0 to {feature.high:g}"
-            raise self._error(method, f"must return {rule}, got {_first(action, is_bad)}")
-        return action.reshape(shape)
+            raise self._shape_error(method, what, action, f"({part.axis_names}, values) = {shape}")
+        self._refuse_nan(method, what, action)
+        if coding.options:
+            values = action.reshape(shape).astype(np.float64)
+            is_bad = coding.whole & (values != np.rint(values).clip(0, coding.high))
+            if is_bad.any():
+                rule = f"whole numbers from 0 to {coding.high[np.argwhere(is_bad)[0, -1]]:g}"
+                found = first_bad(action, is_bad.reshape(action.shape))
+                raise self._error(method, f"must return {rule}, got {found}")
+        return action.reshape(episodes, -1)
+
+    def _actions(self, method: str, returned: Any, episodes: int) -> Array:
+        """What an agent returned, in the shape that `step` takes."""
+        if not self._layout.shared_actions:
+            action = self._action(method, self._users, returned, episodes)
+            return action.reshape(episodes, self._layout.users, -1)
+        own, shared = self._pair(method, "actions", returned)
+        own = self._action(method, self._users, own, episodes)
+        return np.hstack([own, self._action(method, self._shared, shared, episodes)])
+
+    def policy(self, name: str, seen: Array) -> Array:
+        """The plain action of one of the model's policies."""
+        returned = self._model.policies[name](self._model, seen)
+        return self._actions(f"policies[{name!r}]", returned, len(seen))
+
+    def plan(self, name: str, state: Arrays, drawn: Arrays, episodes: int) -> Array:
+        """The plain action of one of the model's planners."""
+        method = f"planners[{name!r}]"
+        planner = functools.partial(self._model.planners[name], self._model)
+        return self._actions(
+            method, self._call(method, planner, state=state, drawn=drawn), episodes
+        )
