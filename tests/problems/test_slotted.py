@@ -256,7 +256,7 @@ FAULTS = [
         "step returned NaN in the state 'backl",
     ),
     (
-        with_results(power=lambda r: r["power"].sum(1)),
+        with_results(power=lambda r: r["power"][..., None]),
         "step returned the result 'power' with shape",
     ),
     (with_results(objective=lambda r: -r["objective"]), "step must return 'objective' .* negative"),

@@ -59,7 +59,7 @@ class SlottedProblem(ABC):
         policies: the reference agents by name. Each is a function of the model and the observations
             (episodes, users, features), where each user's features end with the shared ones. It
             returns the actions (episodes, users, values). With `shared_actions`, it returns a pair
-            of those and the shared ones (episodes, values). The first may be None without `actions`.
+            of those and the shared ones (episodes, values). Without `actions`, the first is None.
         planners: the same, but each is a function `f(model, state, drawn)` of the true state.
         reference: the policy or planner by whose episode objective `compare` divides, or
             "clairvoyant" for each episode's bound. If slots are independent, you can write

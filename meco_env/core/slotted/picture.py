@@ -36,7 +36,7 @@ class ResultsScene:
 
     Args:
         problem: the `ModelProblem`.
-        history: the results of those slots, without the episodes' axis, from the oldest to the latest.
+        history: the results of those slots, from the oldest to the latest.
         time: the number of slots that have been played.
     """
 

@@ -193,9 +193,8 @@ class ModelProblem(Problem):
                 warnings.simplefilter("ignore")
                 larger = type(self)(self.given | {"num_users": users + 1})
                 if larger.layout.users > users:
-                    keys -= {
-                        key for key, shape in larger._result_shapes().items() if shape == (users,)
-                    }
+                    shapes = larger._result_shapes()
+                    keys = {key for key in keys if shapes[key] != (users,)}
         return frozenset(keys - set(self.model.shared_results))
 
     @functools.cached_property
