@@ -312,6 +312,8 @@ class BenchmarkResult:
         for label, runs in self._by_learner.items():
             for run in runs:
                 ratio = math.nan if run.ratio is None else run.ratio
+                shown = (*_OF_EVERY_RUN, "note")  # `status` says what a note would
+                others = {name: each for name, each in run.columns.items() if name not in shown}
                 rows.append(
                     {
                         "learner": label,
@@ -324,7 +326,7 @@ class BenchmarkResult:
                         "status": run.status,
                         "feasible": math.nan if run.feasible is None else run.feasible,
                     }
-                    | {name: value for name, value in run.columns.items() if name != "note"}
+                    | others
                 )
                 notes.append(self._departures(runs))
         table = pd.DataFrame(rows).fillna({"trained_on": "", "warning": ""})
