@@ -26,7 +26,7 @@ def _of_policy(policy: Policy, trial: Trial) -> str:
         return ", ".join(
             f"{name} from {low:.3g} to {high:.3g}"
             for name, (low, high) in policy.ranges.items()
-            if outside(trial.problem, {name: (low, high)})
+            if outside(trial.problem, {name: [low, high]})
         )
     settings = policy.training.get("settings") or {}
     from_files = file_options(settings)

@@ -50,5 +50,5 @@ def upgraded(content: dict[str, Any], path: Path) -> dict[str, Any]:
     if content["format_version"] == 1:
         written = datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat()
         content = content | _SINCE_FORMAT_2 | {"date": written}
-    optional = {"modules": [], "columns": {}, "episode_sums": {}}
+    optional: dict[str, Any] = {"modules": [], "columns": {}, "episode_sums": {}}
     return {"call": content.get("code"), **optional} | content

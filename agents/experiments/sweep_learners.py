@@ -76,6 +76,7 @@ def _row(runs: list[BenchmarkRun], objective: Objective) -> Columns:
     """One learner's row at one value. If a run failed it has no numbers: none is left out."""
     label, budget = runs[0].key.learner, runs[0].key.budget
     warnings = [broken_rules(runs)]
+    row: Columns
     if errors := "; ".join(dict.fromkeys(run.error for run in runs if run.error)):
         row = row_without_numbers(label, "failed", errors, objective) | {"seeds": len(runs)}
         warnings.insert(0, f"{failures(runs)} ({errors})")

@@ -1,14 +1,15 @@
 """The figure of a comparison: how each agent's ratio is distributed over the slots."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..paper_figure import column_figure, finish, paper_style
+from ..paper_figure import column_figure, escaped, finish, paper_style
 from .agent_styles import line_styles
 from .figures import agent_label, drawable, dropped_shares, percent_axis, ratio_axis, sparse_markers
-from .labels import axis_label, capitalised, dropped_note
+from .labels import LEGEND_WIDTH, axis_label, capitalised, dropped_note
 
 
 @paper_style()
@@ -36,6 +37,8 @@ def distribution_figure(by_slot: Any, table: Any) -> Figure:
         name = agent_label(agent, table.loc[agent].get("playable", True))
         if dropped[agent] > 0 and dropped.nunique() > 1:
             name += f", {100 * dropped[agent]:.3g} % dropped"
+        if scenario := table.loc[agent].get("trained_on"):
+            name = textwrap.fill(f"{name} (trained on {escaped(scenario)})", LEGEND_WIDTH)
         # Both corners of every stair are points of the line, so that markers can sit on it.
         edges = np.r_[low, own_ratios.repeat(2), high]
         heights = (np.arange(len(own_ratios) + 1) / len(rows)).repeat(2)

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 
 from meco_env.inner import SHARED_DESCRIPTIONS, style
 
+LEGEND_WIDTH = 48  # the characters in one line of a legend
+
 
 def format_quantity(value: float, unit: str) -> str:
     """Return three digits of `value` with its unit, as in "86.2 mJ", or a dash for NaN.

@@ -30,11 +30,10 @@ from .figures import (
     ratio_axis,
     varies,
 )
-from .labels import axis_label, capitalised, option_words
+from .labels import LEGEND_WIDTH, axis_label, capitalised, option_words
 from .option_axis import option_axis
 
 _QUANTITY_HEIGHT, _SHARE_HEIGHT, _AXIS_HEIGHT = 1.45, 0.75, 0.35  # inches
-_LEGEND_WIDTH = 48  # characters
 
 
 class _Line(NamedTuple):
@@ -146,7 +145,7 @@ def _lines(table: Any, key: str, x_of_value: dict[Any, float]) -> list[_Line]:
         label = agent_label(agent, playable)
         if agent in scenarios:
             label += f" (trained on {escaped(scenarios[agent])})"
-            label = textwrap.fill(label, _LEGEND_WIDTH)
+            label = textwrap.fill(label, LEGEND_WIDTH)
         look = looks[agent] | {"label": label}
         lines.append(_Line(x[order], rows.iloc[order], look))
     return lines
