@@ -11,7 +11,8 @@ from ..._checks import Array
 from .model import Arrays, SlottedProblem
 
 
-def _locked(array: Array) -> Array:
+def locked(array: Array) -> Array:
+    """A view through which the array cannot be changed."""
     view = array.view()
     view.setflags(write=False)
     return view
@@ -21,9 +22,9 @@ def _read_only(argument: Any) -> Any:
     """A view of an array, or of a dict of arrays, through which nothing can be changed."""
     if isinstance(argument, dict):
         return MappingProxyType(
-            {key: _locked(each) if each.flags.writeable else each for key, each in argument.items()}
+            {key: locked(each) if each.flags.writeable else each for key, each in argument.items()}
         )
-    return _locked(argument) if isinstance(argument, np.ndarray) else argument
+    return locked(argument) if isinstance(argument, np.ndarray) else argument
 
 
 def _changed_part(name: str, before: Any, after: Any) -> str | None:

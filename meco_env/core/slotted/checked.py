@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import Array
 from ..action_coding import ActionCoding
 from ..layout import Feature, Layout, box_of, by_name
-from .calls import ModelCalls, first_bad
+from .calls import ModelCalls, first_bad, locked
 from .model import Arrays, SlottedProblem
 
 
@@ -107,10 +107,13 @@ class CheckedModel(ModelCalls):
         following = self._arrays("step", "the next state", returned[0])
         self._require_keys("step", following, state)
         for key, values in following.items():
+            if values is state[key]:
+                continue
             if values.shape != state[key].shape:
                 needed = f"{state[key].shape}, as before"
                 raise self._shape_error("step", f"the state {key!r}", values, needed)
             self._refuse_nan("step", f"the state {key!r}", values)
+            following[key] = locked(values)  # once here, and not again in each call that gets it
 
         results = self._arrays("step", "the results", returned[1], kinds="biuf")
         if "objective" not in results:

@@ -75,7 +75,7 @@ class ResultsScene:
         figure.subplots_adjust(left=0.09, right=0.86, top=0.9, bottom=0.07, hspace=0.6)
         panels = figure.subplots(len(keys), sharex=True, squeeze=False)[:, 0]
         slots = np.arange(self._time - len(self._history), self._time) + 1
-        explained: list[list[str]] = [[]]
+        explained: list[str] = []  # A legend also serves the panels below it.
         for axes, key in zip(panels, keys, strict=True):
             rows = [np.ravel(results[key]) for results in self._history]
             values = np.ma.masked_invalid(rows).astype(float)
@@ -84,8 +84,8 @@ class ResultsScene:
                 axes.bar(range(values.shape[1]), values[0].filled(0.0), color=PALETTE[0])
             else:
                 _draw_over_time(axes, slots, values, of_users)
-            if (labels := axes.get_legend_handles_labels()[1]) not in explained:
-                explained.append(labels)
+            if (labels := axes.get_legend_handles_labels()[1]) and labels != explained:
+                explained = labels
                 legend(axes)
             axes.set_title(self._heading(key), loc="left", fontsize=10)
             axes.yaxis.set_major_formatter("{x:g}")  # a factor above the axis would lift the title
