@@ -8,7 +8,7 @@ PINS := pyproject.toml constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint docs pytest kernels bench baselines learning classics multi-agent recipe results
-.PHONY: coverage notebooks check-wheel check-install check-lowest test-ray test-libraries
+.PHONY: train-defaults coverage notebooks check-wheel check-install check-lowest test-ray test-libraries
 
 demo: .venv/train.stamp
 	$(BIN)/python examples/demo.py
@@ -53,6 +53,9 @@ multi-agent: .venv/dev.stamp
 
 recipe: .venv/dev.stamp
 	NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.recipe
+
+train-defaults: .venv/dev.stamp
+	NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.train_defaults
 
 results: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.pretrained

@@ -13,13 +13,12 @@ from ..evaluation.contestants import contestants_of, labelled
 from ..evaluation.players import prepare_agent
 from ..evaluation.trial import Trial, make_trial
 from ..experiments.backends import Backend
-from ..policies.problems import RECIPE_VERSION, defaults_of
 from ..policies.ranges import Ranges, read_ranges
 from ..policies.reference import playable, shipped_ranges
 from ..settings import env_kwargs, file_options, parse_value, split_assignment
 from ..training import run_folder
 from ..training.recordings import PARTS, recordings
-from ..training.run_folder import RunSettings
+from ..training.run_settings import RunSettings, completed
 from ..training.same_values import WITHOUT_CHECKSUM, check_same_values, checksum_of
 from . import options as flags
 from .agents import agents_of
@@ -27,7 +26,7 @@ from .output import print_comparison, print_json, say
 from .train_runs import import_trainer, train_runs
 
 _TEST_SEED = 0  # Every run is tested on the same slots, whatever its training seed.
-_FEW_UPDATES = 5  # PPO's recipe learns little in this many updates, and nothing in one.
+_FEW_UPDATES = 5  # PPO learns little in this many updates, and nothing in one.
 
 Env = Annotated[
     str | None, Option(metavar="ID", help=f"The env's id. Default: {flags.DEFAULT_ENV}.")
@@ -168,15 +167,14 @@ def _check_before_training(
 
 
 def _say_if_too_short(run: RunSettings) -> None:
-    """PPO's recipe updates rarely, so a --steps that suits untuned PPO may be far too few."""
-    if run.tuning_version != RECIPE_VERSION or run.steps is None or run.hyperparameters:
+    """With many envs PPO updates rarely, so a --steps that suits untuned PPO may be far too few."""
+    if run.algo != "ppo" or not run.steps or not run.hyperparameters:
         return
-    recipe = defaults_of(ENVS[run.env].problem).recipe
-    steps_per_update = recipe.envs * recipe.rollout_steps
+    steps_per_update = run.hyperparameters["n_envs"] * run.hyperparameters["n_steps"]
     if run.steps <= _FEW_UPDATES * steps_per_update:
         say(
             f"--steps {run.steps} is too few to learn much: on this env, PPO updates once per "
-            f"{steps_per_update:,} steps, and the default is {recipe.steps:,} steps"
+            f"{steps_per_update:,} steps, and the default is {run.tuning.steps:,} steps"
         )
 
 
@@ -259,7 +257,10 @@ def train_agent(
         for folder, run in runs.items():
             check_same_values(folder, run, options, trust_files)
     checksum = checksum_of(first.settings, options)
-    runs = {folder: replace(run, checksum=checksum) for folder, run in runs.items()}
+    runs = {
+        folder: replace(completed(run, options), checksum=checksum) for folder, run in runs.items()
+    }
+    first = next(iter(runs.values()))
 
     out = out or run_folder.new_folder(first.env)
     with run_folder.holding(out):

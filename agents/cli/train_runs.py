@@ -12,7 +12,7 @@ from meco_env.inner import checks, style
 from ..experiments.backends import Backend
 from ..experiments.ray_jobs import Checkpoint
 from ..training import run_folder
-from ..training.run_folder import RunSettings
+from ..training.run_settings import RunSettings
 from .output import progress_bar, say
 
 UpdateBar = Callable[[float, str], None]

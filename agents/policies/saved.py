@@ -21,6 +21,7 @@ PRETRAINED = Path(__file__).parent.parent / "pretrained"
 _NETWORKS = ("set", "mlp-tanh", "mlp-relu")
 _FIELDS_1 = {"env": str, "options": dict, "network": str, "squash": bool, "training": dict}
 _FIELDS_2 = _FIELDS_1 | {"inputs": int, "ranges": dict}
+_FLAGS = ("untrained",)  # False in a file that lacks them
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Policy:
         weights: the network's arrays, by name.
         inputs: the version of a set network's inputs. Version 2 plays under any action options.
         ranges: the ranges of the scenarios that it was trained on. A file of format 1 has none.
+        untrained: whether it is its run's first policy, because no later one did better.
     """
 
     env: str
@@ -47,6 +49,7 @@ class Policy:
     weights: dict[str, Array]
     inputs: int = 1
     ranges: Ranges = field(default_factory=dict)
+    untrained: bool = False
 
     @property
     def reads_scenario(self) -> bool:
@@ -112,7 +115,8 @@ def load_policy(path: Path) -> Policy:
         raise ValueError(f"{path} is damaged: {invalid[0]!r} is missing or not valid")
     if about["format_version"] < 3:
         about["training"] = upgraded(about["training"])
-    return Policy(**{name: about[name] for name in fields}, weights=weights)
+    flags = {name: about.get(name) is True for name in _FLAGS}
+    return Policy(**{name: about[name] for name in fields} | flags, weights=weights)
 
 
 @functools.cache

@@ -111,12 +111,26 @@ def _is_finished(run: Path, training: dict[str, Any]) -> bool:
         return True
 
 
+def _agree(name: str, *runs: dict[str, Any]) -> bool:
+    """Whether two runs have the same setting.
+
+    A run of an earlier format does not state its default length and hyperparameters until it is
+    resumed. So it agrees with a run that states them all if it agrees in those that it was given.
+    """
+    stated = [run for run in runs if "n_envs" in (run.get("hyperparameters") or {})]
+    if len(stated) == 1 and name in ("steps", "hyperparameters"):
+        (given,) = (run.get(name) for run in runs if run is not stated[0])
+        if given is None or name == "hyperparameters":
+            return (given or {}).items() <= stated[0]["hyperparameters"].items()
+    return runs[0].get(name) == runs[1].get(name)
+
+
 def _check_alike(folder: Path, runs: dict[Path, Policy]) -> None:
     """Raise ValueError unless the runs have different seeds, and otherwise the same settings."""
     (first, expected), *others = ((run, _settings(policy)) for run, policy in runs.items())
     for run, training in others:
         for name in sorted((expected.keys() | training.keys()) - {"seed"}):
-            if training.get(name) != expected.get(name):
+            if not _agree(name, training, expected):
                 raise ValueError(
                     f"the runs in {folder} are not alike: {first.name} has {name} "
                     f"{expected.get(name)!r}, and {run.name} has {training.get(name)!r}; "

@@ -1,4 +1,4 @@
-"""A training run's settings, and the folder that holds it."""
+"""The folder that holds a training run."""
 
 import contextlib
 import functools
@@ -7,12 +7,12 @@ import json
 import platform
 import shutil
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from meco_env.inner import ENVS, Layout, checks, is_built_in, known_id, simulator_for
+from meco_env.inner import ENVS, checks, is_built_in
 
 from ..files import (
     check_format,
@@ -24,15 +24,14 @@ from ..files import (
     write_whole,
 )
 from ..in_use import when_free
-from ..policies.encoders import encoder_of, has_encoder
 from ..policies.old_settings import upgraded
-from ..policies.problems import FIRST_VERSION, defaults_of, has_recipe, latest_tuning_version
-from ..policies.ranges import Ranges
+from ..policies.problems import (
+    FIRST_VERSION,
+)
 from ..policies.saved import POLICY_FILE
 from ..policies.seeds import CURVE_TABLE
-from ..settings import Settings, file_option_of, file_options
-from .hyperparameters import ALGORITHMS, checked_hyperparameters
-from .recordings import part_of
+from ..settings import file_option_of, file_options
+from .run_settings import RunSettings
 
 RUN_FORMAT = 5
 CHECKPOINT_FORMAT = 2
@@ -45,107 +44,6 @@ CURVE_PDF = "curve.pdf"  # only of all seeds together
 _CURVES = (CURVE_TABLE, CURVE_PICTURE, CURVE_PDF)
 _CONTENTS = (CHECKPOINT_FILE, POLICY_FILE, *_CURVES, LOGS, SETTINGS_FILE)
 _PACKAGES = ("meco-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
-
-
-@checks.without_advice()
-def _layout_of(env: str, settings: Settings) -> Layout:
-    """The env's layout under a run's action options. Other settings may name files to read."""
-    names = simulator_for(env, {}).action_options
-    return simulator_for(env, {name: settings[name] for name in names if name in settings}).layout
-
-
-def _has_set_policy(algo: str | None, layout: Layout) -> bool:
-    """Whether the algorithm has a set policy for an env of this layout."""
-    if algo == "reinforce":
-        return True
-    if layout.actions[0].whole or not has_encoder(layout):
-        return False
-    return encoder_of(layout).version_1 is not None
-
-
-@dataclass(frozen=True)
-class RunSettings:
-    """The settings of a training run, checked and with their defaults filled in.
-
-    Attributes:
-        env: the env's id.
-        settings: the env's arguments, as plain data.
-        algo: the algorithm. The default is "reinforce" with `randomize`, "ppo" where a step is one
-            decision, and otherwise the problem's own, which is "ppo" for most.
-        policy: "set" or "mlp". The default is "set" where there is such a policy.
-        steps: the length of the run. Without this or `minutes`, it has the tuned length.
-        minutes: the length of the run in time, in place of `steps`.
-        sizes: numbers of users to train on side by side.
-        seed: the seed of the weights, the noise and the training slots.
-        randomize: the ranges to draw training scenarios from.
-        tuning_version: the version of the hyperparameters. The default is the latest.
-        hyperparameters: those that differ from the tuned ones.
-        split_by_time: whether a trace or another recording is split into rows for training,
-            validation and test. It is False for a run that was started in an earlier format.
-        checksum: a hash of the values that it read from files, if it read any and kept one.
-    """
-
-    env: str
-    settings: Settings
-    algo: str | None = None
-    policy: str | None = None
-    steps: int | None = None
-    minutes: float | None = None
-    sizes: list[int] | None = None
-    seed: int = 0
-    randomize: Ranges | None = None
-    tuning_version: int | None = None
-    hyperparameters: dict[str, Any] | None = None
-    split_by_time: bool = True
-    checksum: str | None = None
-
-    def __post_init__(self) -> None:
-        # The class is frozen, so defaults must be filled in through `object.__setattr__`.
-        object.__setattr__(self, "env", known_id(self.env))
-        layout = _layout_of(self.env, self.settings)
-        if not self.algo:
-            object.__setattr__(self, "algo", self._default_algo())
-        checks.one_of("--algo", self.algo, ALGORITHMS)
-        latest = latest_tuning_version(self.env, self.algo)
-        if self.tuning_version is None:
-            object.__setattr__(self, "tuning_version", latest)
-        checks.count("tuning_version", self.tuning_version, latest)
-        has_set = _has_set_policy(self.algo, layout)
-        if not self.policy:
-            object.__setattr__(self, "policy", "set" if has_set else "mlp")
-        checks.one_of("--policy", self.policy, ("set", "mlp"))
-        if self.hyperparameters:
-            checked = checked_hyperparameters(self.hyperparameters, self.algo, self.policy)
-            object.__setattr__(self, "hyperparameters", checked)
-        checks.count("--seed", self.seed, 2**32 - 1, least=0)
-        if self.steps is not None and self.minutes is not None:
-            raise ValueError("give --steps or --minutes, not both")
-        if self.steps is not None:
-            checks.count("--steps", self.steps, 10**12)
-        if self.minutes is not None:
-            checks.amount("--minutes", self.minutes, positive=True)
-        if self.policy == "set" and not has_set:
-            raise ValueError(f"{self.algo} has no set policy for {self.env}; give --policy mlp")
-        if self.randomize and self.algo != "reinforce":
-            raise ValueError(f"--randomize trains with --algo reinforce, not {self.algo}")
-        if self.algo == "reinforce" and (self.sizes or self.policy != "set"):
-            raise ValueError("reinforce takes --policy set, and its sizes from --randomize")
-        # If a step shows one user, even an mlp works with any number of users.
-        if self.sizes and self.policy != "set" and layout.users > 1:
-            raise ValueError("--sizes needs --policy set; an mlp has one size")
-
-    def options_for(self, part: str, options: dict[str, Any]) -> dict[str, Any]:
-        """The env's arguments for "training", "validation" or "test"."""
-        return part_of(options, part) if self.split_by_time else options
-
-    def _default_algo(self) -> str:
-        if self.randomize:
-            return "reinforce"
-        if self.sizes or self.policy == "mlp":  # REINFORCE takes neither
-            return "ppo"
-        if has_recipe(self.env) and self.policy != "set":  # there PPO has no set policy
-            return "ppo"
-        return defaults_of(ENVS[self.env].problem).algo
 
 
 def write_run(folder: Path, run: RunSettings) -> None:
@@ -209,6 +107,9 @@ def resumed(folder: Path, given: dict[str, Any]) -> RunSettings:
             files = file_options(before) & file_options(run.settings)
             changed = [key for key, setting in value.items() if before.get(key) != setting]
             same = all(file_option_of(key) in files for key in changed)
+        elif name == "hyperparameters":
+            before = {key: (before or {}).get(key) for key in value}
+            same = before == value
         else:
             same = before == value
         if not same:

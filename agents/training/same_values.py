@@ -10,7 +10,8 @@ import numpy as np
 from ..files import read_archive
 from ..settings import Settings, file_options
 from .recordings import values_of
-from .run_folder import CHECKPOINT_FILE, CHECKPOINT_FORMAT, RunSettings
+from .run_folder import CHECKPOINT_FILE, CHECKPOINT_FORMAT
+from .run_settings import RunSettings
 
 WITHOUT_CHECKSUM = (
     "The release that started this run guessed what was not stated, and filled in missing readings "

@@ -30,9 +30,9 @@ from .run_folder import (
     CURVE_PDF,
     CURVE_PICTURE,
     LOGS,
-    RunSettings,
 )
-from .tuning import build_model, tuning_for
+from .run_settings import RunSettings
+from .tuning import build_model
 from .validation import reference_ratios, score, validation_trials
 from .weights import export_policy, export_state, restore_state
 
@@ -57,7 +57,7 @@ class _Trainer(BaseCallback):
     ) -> None:
         super().__init__()
         self._folder, self._run, self._report = folder, run, report
-        self._tuning = tuning_for(run)
+        self._tuning = run.tuning
         self._steps = run.steps or self._tuning.steps
         self._trials = validation_trials(run, options)
         self._simulator = self._trials[0].simulator
@@ -67,7 +67,8 @@ class _Trainer(BaseCallback):
         # A quantity that has no range of its own still changes with those that have one.
         problems = [trial.simulator.problem for trial in self._trials]
         self._ranges = covered(problems, run.randomize or {})
-        self._best, self._best_loss = self._present_policy(), math.inf
+        self._first = self._present_policy()
+        self._best, self._best_loss = self._first, math.inf
         self._share_validated = 0.0  # the share of the run that was done at the last validation
         self._curve: list[Row] = []
         self._references: dict[str, float] = {}
@@ -178,8 +179,14 @@ class _Trainer(BaseCallback):
         }
         best = {f"best/{name}": array for name, array in self._best.weights.items()}
         write_archive(self._folder / CHECKPOINT_FILE, about, export_state(self.model) | best)
-        self._best.save(self._folder / POLICY_FILE)
+        replace(self._best, untrained=self._best_is_first()).save(self._folder / POLICY_FILE)
         write_table(self._folder / CURVE_TABLE, pd.DataFrame(self._curve), write_progress)
+
+    def _best_is_first(self) -> bool:
+        """The weights tell, because a later validation may also come before any update."""
+        pairs = zip(self._best.weights.values(), self._first.weights.values(), strict=True)
+        # A resumed run draws its first weights again, and another CPU may round them differently.
+        return all(np.allclose(best, first, rtol=0, atol=1e-6) for best, first in pairs)
 
     def _draw(self) -> None:
         figure = _figure([self._curve], self._references, self._trials[0])

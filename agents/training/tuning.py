@@ -1,7 +1,7 @@
 """The models that `meco train` builds, with their tuned hyperparameters."""
 
-import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,9 @@ from meco_env.inner import (
 
 from ..policies.agent import as_keywords
 from ..policies.encoders import encoder_of, has_encoder
-from ..policies.problems import OFF_POLICY, tuning_of
-from ..policies.problems.defaults import Tuning
 from ..policies.set_policy import SetPolicy, SetSacPolicy, SetTd3Policy
 from .reinforce import Reinforce, training_simulator
-from .run_folder import RunSettings
+from .run_settings import RunSettings, hyperparameters_of
 from .training_env import TrainingEnv
 from .vec_env import Sb3VecEnv
 
@@ -39,12 +37,7 @@ _SET_POLICIES = {
     "td3": SetTd3Policy,
     "ddpg": SetTd3Policy,
 }
-_WARM_UP = 0.05  # the learning rate rises for this share of a run, and then falls linearly to 0
-
-
-def tuning_for(run: RunSettings) -> Tuning:
-    """A run's hyperparameters."""
-    return tuning_of(run.env, run.settings, run.algo, run.policy, run.tuning_version)
+_POLICY_ARGUMENTS = ("hidden", "net_arch", "log_std_init")
 
 
 def training_scenario(run: RunSettings, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -101,86 +94,49 @@ def build_model(run: RunSettings, options: dict[str, Any], share_done: Callable[
     Args:
         run: the run's settings.
         options: the env's arguments.
-        share_done: gives the share of the run that is done. The learning rate follows it.
+        share_done: gives the share of the run that is done. The learning rate follows it: it rises
+            for the share `warm_up`, and then falls linearly to 0.
     """
+    values = hyperparameters_of(run, options)
     options = run.options_for("training", options)
-    tuning, given = tuning_for(run), dict(run.hyperparameters or {})
-    highest_rate = given.pop("learning_rate", tuning.learning_rate)
+    highest_rate, warm_up, envs = map(values.pop, ("learning_rate", "warm_up", "n_envs"))
 
     def learning_rate(_: float) -> float:
         share = share_done()
-        return highest_rate * min(share / _WARM_UP, 1.0) * (1.0 - share)
+        return highest_rate * min(share / warm_up, 1.0) * (1.0 - share)
 
     if run.algo == "reinforce":
         torch.manual_seed(run.seed)
         simulator = training_simulator(*training_scenario(run, options))
+        tuning = run.tuning._replace(envs=envs, **values)
         learner = Reinforce(simulator, run.randomize, tuning, share_done, learning_rate)
         learner.set_random_seed(run.seed)
         return learner
-    arguments: dict[str, Any] = {
-        "policy": "MlpPolicy",
-        "env": _training_env(run, options, tuning),
-        "learning_rate": learning_rate,
-        "gamma": tuning.gamma,
-        "seed": run.seed,
-        "device": "cpu",
-        "policy_kwargs": {},
-    }
-    if run.policy == "set" and run.algo in _SET_POLICIES:
-        arguments["policy"] = _SET_POLICIES[run.algo]
-        arguments["policy_kwargs"]["hidden"] = tuning.hidden
-    if run.algo in OFF_POLICY:
-        arguments |= _off_policy_arguments(run, arguments["env"], given.pop("action_noise", 0.2))
-    else:
-        arguments |= _on_policy_arguments(run, arguments["env"], tuning)
-        arguments["policy_kwargs"]["log_std_init"] = -1.0
-        if run.policy == "mlp":
-            arguments["policy_kwargs"]["net_arch"] = list(tuning.mlp_layers)
-    if "net_arch" in given:
-        arguments["policy_kwargs"]["net_arch"] = given.pop("net_arch")
+
+    env = _training_env(run, options, envs)
+    policy: Any = _SET_POLICIES.get(str(run.algo)) if run.policy == "set" else "MlpPolicy"
+    network = {name: values.pop(name) for name in _POLICY_ARGUMENTS if name in values}
+    if "action_noise" in values:
+        shape = env.action_space.shape or ()
+        spread = np.full(shape, values["action_noise"])
+        values["action_noise"] = NormalActionNoise(np.zeros(shape), spread)
     try:
-        model = _CLASSES[run.algo](**arguments | given)
+        model = _CLASSES[run.algo](
+            policy, env, learning_rate, policy_kwargs=network, seed=run.seed, device="cpu", **values
+        )
     except AssertionError as error:  # Stable-Baselines3 checks its arguments in this way
+        defaults = hyperparameters_of(replace(run, hyperparameters=None), options)
+        given = {k: v for k, v in (run.hyperparameters or {}).items() if v != defaults[k]}
         raise ValueError(f"{run.algo} refuses --hyper {as_keywords(given)}: {error}") from None
-    if run.algo == "dqn":
-        model.exploration_schedule = lambda _: max(1.0 - 5.0 * share_done(), 0.1)
+    if run.algo == "dqn":  # Its own schedule does not know the length of a run in minutes.
+        schedule = model.exploration_schedule
+        model.exploration_schedule = lambda _: schedule(1.0 - share_done())
     return model
 
 
-def _training_env(run: RunSettings, options: dict[str, Any], tuning: Tuning) -> TrainingEnv:
+def _training_env(run: RunSettings, options: dict[str, Any], envs: int) -> TrainingEnv:
     """The envs to train on, divided equally among the run's numbers of users."""
-    sizes = [{"num_users": size} for size in run.sizes or ()] or [{}]
-    # The batch size shrinks with the number of envs, and is whole for multiples of this number.
-    group = tuning.envs // math.gcd(tuning.envs, tuning.batch_size)
-    num_envs = group * max(tuning.envs // len(sizes) // group, 1)
-    parts = [Sb3VecEnv(run.env, num_envs, options | size) for size in sizes]
-    return TrainingEnv(parts)
-
-
-def _on_policy_arguments(run: RunSettings, env: TrainingEnv, tuning: Tuning) -> dict[str, Any]:
-    common = {"gae_lambda": tuning.gae_lambda, "ent_coef": tuning.entropy}
-    if run.algo == "a2c":
-        return common | {"n_steps": 4, "use_rms_prop": False, "normalize_advantage": True}
-    batch_size = tuning.batch_size * env.num_envs // tuning.envs
-    return common | {
-        "n_steps": tuning.rollout_steps,
-        "n_epochs": tuning.epochs,
-        "batch_size": batch_size,
-    }
-
-
-def _off_policy_arguments(run: RunSettings, env: TrainingEnv, noise: float) -> dict[str, Any]:
-    """`noise` is the standard deviation with which TD3 and DDPG explore."""
-    observation_size = env.parts[0].simulator.observation_space.low.size
-    buffer_size = min(20_000, 10**8 // observation_size)
-    common: dict[str, Any] = {
-        "buffer_size": buffer_size,
-        "learning_starts": 1000,
-        "batch_size": 128,
-    }
-    if run.algo == "dqn":
-        return common | {"train_freq": 1, "gradient_steps": 2, "target_update_interval": 1000}
-    if run.algo == "sac":
-        return common | {"ent_coef": "auto_0.01"}
-    shape = env.action_space.shape or ()
-    return common | {"action_noise": NormalActionNoise(np.zeros(shape), np.full(shape, noise))}
+    sizes = run.size_options
+    if envs % len(sizes):
+        raise ValueError(f"--hyper n_envs must be a multiple of the {len(sizes)} --sizes")
+    return TrainingEnv([Sb3VecEnv(run.env, envs // len(sizes), options | size) for size in sizes])

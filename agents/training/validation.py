@@ -13,8 +13,8 @@ from ..evaluation.trial import VALIDATION, Trial, make_trial
 from ..policies.problems import defaults_of
 from ..policies.ranges import draw_scenario
 from ..policies.reference import playable
-from .run_folder import RunSettings
-from .tuning import check_algo, training_scenario, tuning_for
+from .run_settings import RunSettings
+from .tuning import check_algo, training_scenario
 
 _LARGEST_LOG_RATIO = 1e3
 _NOT_IN_CURVES = ("random", "offload_min")  # these would stretch the axis of a learning curve
@@ -60,7 +60,7 @@ def validation_trials(run: RunSettings, options: dict[str, Any]) -> list[Trial]:
         ValueError: if the run's algorithm does not fit the env.
     """
     options = run.options_for("validation", options)
-    slots = tuning_for(run).validation_slots
+    slots = run.tuning.validation_slots
     given = make_trial(*training_scenario(run, options), slots, 0, VALIDATION)
     check_algo(run, given.simulator)
     trials = [given]

@@ -12,7 +12,7 @@ from meco_env.inner import Array, Simulator
 from ..policies.ranges import Ranges
 from ..policies.saved import Policy
 from ..policies.set_policy import SetActor
-from .run_folder import RunSettings
+from .run_settings import RunSettings
 
 
 def _array(tensor: torch.Tensor) -> Array:

@@ -49,6 +49,7 @@ class Tuning(NamedTuple):
         gamma: the discount factor. It is 0 where an action has no effect on later steps.
         gae_lambda: the λ of generalised advantage estimation, for PPO and A2C.
         entropy: the weight of the entropy bonus.
+        log_std: ln of the noise on continuous actions at the start, for PPO and A2C.
         hidden: the width of the set network.
         mlp_layers: the widths of an mlp's hidden layers, for PPO and A2C.
         validation_slots: the slots that each validation plays.
@@ -64,6 +65,7 @@ class Tuning(NamedTuple):
     gamma: float = 0.0
     gae_lambda: float = 0.8
     entropy: float = 0.0
+    log_std: float = -1.0
     hidden: int = 32
     mlp_layers: tuple[int, ...] = (64, 64)
     validation_slots: int = 1000
