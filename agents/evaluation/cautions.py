@@ -4,6 +4,8 @@ import warnings
 
 import numpy as np
 
+from ..policies.saved import Policy
+from .contestants import Contestant
 from .players import Prepared
 from .results import Results
 from .trial import Trial
@@ -36,6 +38,15 @@ def warn_of_other_scenario(label: str, trained_on: str) -> None:
         f"the env of {label!r} has {trained_on}, but it is compared on the id's default "
         "scenario; give compare that env in place of the id, or give env_kwargs"
     )
+
+
+def warn_if_untrained(label: str, run: Contestant) -> str:
+    """Warn if a run of `meco train` kept its first policy. Give words for the column, or ""."""
+    if not (isinstance(run.agent, Policy) and run.agent.untrained):
+        return ""
+    words = "is the untrained network, because no later policy of its run did better"
+    _warn(f"{label!r} {words}; train for longer, or with other hyperparameters")
+    return f"it {words}" if run.seed is None else f"seed {run.seed} {words}"
 
 
 def warn_if_no_finite_ratio(trial: Trial, label: str, results: Results) -> str:

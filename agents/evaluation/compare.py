@@ -183,7 +183,7 @@ def compare(
         - `seeds`: the number of an agent's training seeds. Its ratio is the geometric mean over
           them, and its interval covers both the seeds and the episodes.
         - `note`: for an agent with an infeasible slot, how to get a ratio.
-        - `warning`: why this row's ratio is 0 or not finite, if any row's is.
+        - `warning`: why this row's ratio is 0 or not finite, or that its saved policy is untrained.
         - `mean_late_users`, `mean_cost`: the means over all slots of `info["late_users"]` and
           `info["cost"]`. They are present if any agent has an infeasible slot.
 

@@ -12,7 +12,12 @@ from ..generators import seeded
 from ..policies.agent import as_keywords
 from ..policies.resolver import agent_names
 from .batch_runner import NoBound
-from .cautions import warn_if_no_finite_ratio, warn_of_other_scenario, warn_of_rewards
+from .cautions import (
+    warn_if_no_finite_ratio,
+    warn_if_untrained,
+    warn_of_other_scenario,
+    warn_of_rewards,
+)
 from .contestants import contestants_of
 from .differences import as_arguments, scenario_differences
 from .players import Prepared, prepare_agent
@@ -164,9 +169,10 @@ def play_all(trial: Trial, agents: Any, keep: Keep | None = None) -> list[Row]:
             notes |= mean_violations(results[label])
         if "trained_on" in notes and not trial.names_scenario:
             warn_of_other_scenario(label, notes["trained_on"])
-        if words := warn_if_no_finite_ratio(trial, label, results[label]):
-            notes["warning"] = words
         run = runs[label]
+        no_ratio = warn_if_no_finite_ratio(trial, label, results[label])
+        if words := "; ".join(filter(None, [warn_if_untrained(label, run), no_ratio])):
+            notes["warning"] = words
         is_reference = agent.named and run.agent in (trial.problem.scoring.agent, "optimal")
         played = results[label]._replace(is_reference=is_reference)
         rows.append(Row(run.label, played, notes, run.seed))
