@@ -11,6 +11,8 @@ import numpy as np
 
 from meco_env.inner import Array, Layout, by_name
 
+from .encoders import is_plain
+
 Weights = Mapping[str, Any]
 Activation = Callable[[Any], Any]
 Join = Callable[..., Any]
@@ -39,8 +41,8 @@ def set_shapes(inputs: int, hidden: int, outputs: int) -> dict[str, tuple[int, .
 
 
 def outputs_per_user(layout: Layout) -> int:
-    """A set network gives each user an offload, and a second value if its action has more."""
-    return min(layout.action_size, 2)
+    """In the paper's family, these are an offload, and a second value if the action has more."""
+    return layout.action_size if is_plain(layout) else min(layout.action_size, 2)
 
 
 def _mean_weights(active: Any) -> Any:
@@ -93,7 +95,7 @@ def as_action(outputs: Any, observations: Any, layout: Layout, join: Join, squas
     batch = len(outputs)
     if not squash:
         outputs = _bounded(outputs)
-    if layout.action_size > 2:
+    if layout.action_size > outputs_per_user(layout):
         seen = observations.reshape(batch, layout.users, -1)
         gains = by_name(layout.features, seen)["gain"]
         outputs = join([outputs[..., :1], 0.5 * (gains + outputs[..., 1:])], -1)

@@ -21,7 +21,7 @@ PRETRAINED = Path(__file__).parent.parent / "pretrained"
 _NETWORKS = ("set", "mlp-tanh", "mlp-relu")
 _FIELDS_1 = {"env": str, "options": dict, "network": str, "squash": bool, "training": dict}
 _FIELDS_2 = _FIELDS_1 | {"inputs": int, "ranges": dict}
-_FLAGS = ("untrained",)  # False in a file that lacks them
+_FLAGS = ("untrained", "masked")  # False in a file that lacks them
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Policy:
         inputs: the version of a set network's inputs. Version 2 plays under any action options.
         ranges: the ranges of the scenarios that it was trained on. A file of format 1 has none.
         untrained: whether it is its run's first policy, because no later one did better.
+        masked: whether it leaves out the choices that the env's masks forbid.
     """
 
     env: str
@@ -50,6 +51,7 @@ class Policy:
     inputs: int = 1
     ranges: Ranges = field(default_factory=dict)
     untrained: bool = False
+    masked: bool = False
 
     @property
     def reads_scenario(self) -> bool:

@@ -95,6 +95,7 @@ class PolicyAgent(Agent):
                 f"{as_keywords(self.options)}"
             )
         self._policy, self.reads_scenario = policy, policy.reads_scenario
+        self._masked_env = simulator if policy.masked else None
         shapes = {name: array.shape for name, array in policy.weights.items()}
         needed = self._set_shapes() if policy.network == "set" else self._mlp_shapes()
         if shapes != needed:
@@ -122,32 +123,69 @@ class PolicyAgent(Agent):
         """The shapes that an mlp with the policy's hidden layers needs in this env."""
         weights, layout = self._policy.weights, self._layout
         layers = max(len(weights) // 2, 1)
-        sizes = [layout.users * layout.observation_size]
+        sizes = [layout.flat_size]
         for layer in range(layers - 1):
             sizes.append(np.size(weights.get(f"layer{layer}_bias", ())))
-        sizes.append(layout.users * layout.outputs)
+        sizes.append(self._coding.options + int(np.sum(~self._coding.whole)))
         shapes: Shapes = {}
         for layer in range(layers):
             shapes[f"layer{layer}"] = (sizes[layer], sizes[layer + 1])
             shapes[f"layer{layer}_bias"] = (sizes[layer + 1],)
         return shapes
 
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, None]:
+        """As `Agent.predict`. A policy for a model with masks makes only the allowed choices.
+
+        It needs `action_masks`, as the env's method of that name gives them, unless `observation`
+        is the present one of the env that the agent was made for.
+        """
+        self._masks = action_masks
+        return super().predict(observation)
+
+    def _allowed(self, observations: Array) -> Array:
+        shape = (len(observations), self._coding.options)
+        if self._masked_env is None:
+            return np.ones(shape, bool)
+        if self._masks is not None:
+            masks = np.atleast_2d(np.asarray(self._masks, bool))
+            if masks.shape != shape:
+                raise ValueError(f"action_masks must have shape {shape}, got {masks.shape}")
+            return masks
+        env = self._masked_env
+        if env.episodes is None or not np.array_equal(env.observe(), observations):
+            raise ValueError(
+                "the policy was trained with the env's masks, and this is not the present "
+                "observation of its env; give predict action_masks=env.unwrapped.action_masks()"
+            )
+        return env.action_masks()
+
+    def _actions(self, observations: Array) -> Any:
+        policy = self._policy
+        if policy.network == "set":
+            return super()._actions(observations)
+        activation = np.tanh if policy.network == "mlp-tanh" else numpy_relu
+        outputs = mlp_forward(policy.weights, observations, activation)
+        if self._coding.whole.all():
+            return self._coding.encoded(self._coding.best(outputs, self._allowed(observations)))
+        outputs = np.tanh(outputs) if policy.squash else outputs
+        if self._coding.has_scores:  # They are clipped in training too.
+            return outputs.clip(-1.0, 1.0).astype(np.float32)
+        return self._coding.encoded(outputs)
+
     def _act(self, observations: Array) -> Array:
+        """The action of a set network."""
         policy, layout = self._policy, self._layout
         if policy.inputs == 2:
             return self._scale_free_action(observations)
-        if policy.network == "set":
-            outputs = set_forward(
-                policy.weights, *version_1_inputs(observations, layout), numpy_relu
-            )
-            action = as_action(outputs, observations, layout, np.concatenate, policy.squash)
-        else:
-            activation = np.tanh if policy.network == "mlp-tanh" else numpy_relu
-            action = mlp_forward(
-                policy.weights, observations.reshape(len(observations), -1), activation
-            )
-        if layout.actions[0].whole:
-            return action.reshape(len(observations), layout.users, -1).argmax(axis=2)
+        outputs = set_forward(policy.weights, *version_1_inputs(observations, layout), numpy_relu)
+        action = as_action(outputs, observations, layout, np.concatenate, policy.squash)
         return np.tanh(action) if policy.squash else action
 
     def _scale_free_action(self, observations: Array) -> Array:

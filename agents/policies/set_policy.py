@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from meco_env.inner import Array, Layout, by_name, stated_layout
 
-from .encoders import encoder_of, version_1_inputs, version_1_size
+from .encoders import encoder_of, is_plain, version_1_inputs, version_1_size, why_no_set_policy
 from .legacy_layout import NEEDS_SPACES, layout_of, may_be_stacked
 from .networks import as_action, outputs_per_user, pool, set_forward, set_shapes
 
@@ -27,6 +27,13 @@ def set_weights(inputs: int, hidden: int, outputs: int) -> nn.ParameterDict:
         if not name.endswith("bias"):
             nn.init.orthogonal_(weights[name], 0.01 if name.startswith("out") else 1.0)
     return weights
+
+
+def _fitting_layout(observation_space: Any, action_space: Any) -> Layout:
+    stated = stated_layout(observation_space)
+    if stated and is_plain(stated) and (reason := why_no_set_policy(stated)):
+        raise ValueError(f'the set policy does not fit this env, because {reason}; use "MlpPolicy"')
+    return layout_of(observation_space, action_space)
 
 
 def _refuse_normalised(observations: Array, layout: Layout) -> None:
@@ -52,7 +59,8 @@ class SetNetwork(nn.Module):
     def prepare(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The encoder's inputs and its mask of active users, as tensors."""
         values = observations.detach().float().cpu().numpy()
-        _refuse_normalised(values, self.layout)
+        if not is_plain(self.layout):
+            _refuse_normalised(values, self.layout)
         inputs, active = version_1_inputs(values, self.layout)
         device = observations.device
         return torch.as_tensor(inputs, device=device), torch.as_tensor(active, device=device)
@@ -83,6 +91,9 @@ class SetActor(SetNetwork):
 
 
 def _without_sizes(layout: Layout) -> tuple[Any, ...]:
+    if is_plain(layout):  # a model's bounds may follow its number of users
+        parts = layout.features, layout.actions, layout.shared_features, layout.shared_actions
+        return tuple([(each.name, each.size, each.whole) for each in part] for part in parts)
     features = [feature._replace(size=1) for feature in layout.features + layout.actions]
     return features, layout.encoder
 
@@ -114,8 +125,9 @@ class SetPolicy(_AnySize, ActorCriticPolicy):
 
     Pass the class to the algorithm, as in `PPO(SetPolicy, env)`, and give the arguments below in
     `policy_kwargs`. The env must be a MECO env in which all users act at once, with a `Box` action
-    space. The policy reads observations as the env gives them, so do not normalise or stack them.
-    It needs the "train" extra.
+    space. A `SlottedProblem` fits if its actions are continuous and nothing is shared. The policy
+    reads observations as the env gives them, so do not normalise or stack them. It needs the
+    "train" extra.
 
     Args:
         *args: the observation space, the action space and the learning rate schedule, which the
@@ -127,8 +139,8 @@ class SetPolicy(_AnySize, ActorCriticPolicy):
             `optimizer_class`. Those that shape its networks, such as `net_arch`, have no effect.
 
     Raises:
-        ValueError: if the spaces are not those of such an env, or if `use_sde=True`. Under
-            `VecNormalize` with `norm_obs=True`, `learn` raises it in its first steps.
+        ValueError: if the spaces are not those of such an env, or if `use_sde=True`. In the
+            paper's family, `learn` also raises it under `VecNormalize` with `norm_obs=True`.
 
     Example:
         >>> from stable_baselines3 import PPO
@@ -153,17 +165,15 @@ class SetPolicy(_AnySize, ActorCriticPolicy):
         return super()._get_constructor_parameters() | {"hidden": self.hidden}
 
     def _build(self, lr_schedule: Any) -> None:
-        self.layout = layout_of(self.observation_space, self.action_space)
+        self.layout = _fitting_layout(self.observation_space, self.action_space)
         self._doubtful = may_be_stacked(self.observation_space, self.layout)
         self.actor = SetActor(self.layout, self.hidden, squash=False)
         self.critic = SetNetwork(self.layout, max(self.hidden // 2, 1), 1)
-        # All users share one noise level for the offload, and one for their other action values.
-        log_stds = [self.log_std_init]
-        if self.layout.action_size == 2:
-            log_stds.append(self.log_std_init)
-        elif self.layout.action_size > 2:
+        # All users share one noise level for each of the network's outputs.
+        log_stds = [self.log_std_init] * outputs_per_user(self.layout)
+        if self.layout.action_size > len(log_stds):
             # Noise on the score of every sub-channel scrambles the assignment, so start with less.
-            log_stds.append(self.log_std_init - 1.5)
+            log_stds[-1] -= 1.5
         self.shared_log_std = nn.Parameter(torch.tensor(log_stds).float())
         settings = self.optimizer_kwargs | {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
@@ -176,8 +186,8 @@ class SetPolicy(_AnySize, ActorCriticPolicy):
     def _distribution(self, obs: Tensor, prepared: Any = None) -> Distribution:
         if self._doubtful:
             raise ValueError(f"{NEEDS_SPACES}: these may be stacked frames; remove the wrappers")
-        others = self.shared_log_std[1:].repeat(self.layout.action_size - 1)
-        log_std = torch.cat([self.shared_log_std[:1], others]).repeat(self.layout.users)
+        scores = self.shared_log_std[-1:].repeat(self.layout.action_size - len(self.shared_log_std))
+        log_std = torch.cat([self.shared_log_std, scores]).repeat(self.layout.users)
         return self.action_dist.proba_distribution(self.actor(obs, prepared), log_std)
 
     def _value(self, inputs: Tensor, active: Tensor) -> Tensor:
@@ -238,7 +248,7 @@ class _OffPolicy(_AnySize):
         self, observation_space: Any, action_space: Any, *args: Any, **kwargs: Any
     ) -> None:
         hidden = kwargs.pop("hidden", 32)
-        self._size = layout_of(observation_space, action_space), hidden
+        self._size = _fitting_layout(observation_space, action_space), hidden
         super().__init__(observation_space, action_space, *args, **kwargs)  # type: ignore[call-arg]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:

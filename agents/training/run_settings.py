@@ -5,7 +5,7 @@ from typing import Any
 
 from meco_env.inner import ENVS, Layout, checks, known_id, simulator_for
 
-from ..policies.encoders import encoder_of, has_encoder
+from ..policies.encoders import is_plain, why_no_set_policy
 from ..policies.problems import (
     defaults_of,
     has_recipe,
@@ -26,15 +26,6 @@ def _layout_of(env: str, settings: Settings) -> Layout:
     return simulator_for(env, {name: settings[name] for name in names if name in settings}).layout
 
 
-def _has_set_policy(algo: str | None, layout: Layout) -> bool:
-    """Whether the algorithm has a set policy for an env of this layout."""
-    if algo == "reinforce":
-        return True
-    if layout.actions[0].whole or not has_encoder(layout):
-        return False
-    return encoder_of(layout).version_1 is not None
-
-
 @dataclass(frozen=True)
 class RunSettings:
     """The settings of a training run, checked and with their defaults filled in.
@@ -44,7 +35,8 @@ class RunSettings:
         settings: the env's arguments, as plain data.
         algo: the algorithm. The default is "reinforce" with `randomize`, "ppo" where a step is one
             decision, and otherwise the problem's own, which is "ppo" for most.
-        policy: "set" or "mlp". The default is "set" where there is such a policy.
+        policy: "set" or "mlp". The default is "set" where there is such a policy. For a
+            `SlottedProblem` it is "mlp", unless there are `sizes`.
         steps: the length of the run. Without this or `minutes`, it has the tuned length.
         minutes: the length of the run in time, in place of `steps`.
         sizes: numbers of users to train on side by side.
@@ -83,9 +75,11 @@ class RunSettings:
         if self.tuning_version is None:
             object.__setattr__(self, "tuning_version", latest)
         checks.count("tuning_version", self.tuning_version, latest)
-        has_set = _has_set_policy(self.algo, layout)
+        no_set = "" if self.algo == "reinforce" else why_no_set_policy(layout)
         if not self.policy:
-            object.__setattr__(self, "policy", "set" if has_set else "mlp")
+            # A model's users may differ in ways that they do not observe, which an mlp can learn.
+            prefers_set = self.algo == "reinforce" or self.sizes or not is_plain(layout)
+            object.__setattr__(self, "policy", "set" if prefers_set and not no_set else "mlp")
         checks.one_of("--policy", self.policy, ("set", "mlp"))
         if self.hyperparameters:
             checked = checked_hyperparameters(
@@ -99,14 +93,21 @@ class RunSettings:
             checks.count("--steps", self.steps, 10**12)
         if self.minutes is not None:
             checks.amount("--minutes", self.minutes, positive=True)
-        if self.policy == "set" and not has_set:
-            raise ValueError(f"{self.algo} has no set policy for {self.env}; give --policy mlp")
+        if self.policy == "set" and no_set:
+            raise ValueError(
+                f"{self.algo} has no set policy for {self.env}, because {no_set}; give --policy mlp"
+            )
+        if self.settings.get("hybrid") == "dict":
+            raise ValueError(
+                'Stable-Baselines3 takes no Dict action; train without hybrid="dict". The policy '
+                "can still be compared with agents that use that form"
+            )
         if self.randomize and self.algo != "reinforce":
             raise ValueError(f"--randomize trains with --algo reinforce, not {self.algo}")
         if self.algo == "reinforce" and (self.sizes or self.policy != "set"):
             raise ValueError("reinforce takes --policy set, and its sizes from --randomize")
         # If a step shows one user, even an mlp works with any number of users.
-        if self.sizes and self.policy != "set" and layout.users > 1:
+        if self.sizes and self.policy != "set" and ENVS[self.env].all_at_once:
             raise ValueError("--sizes needs --policy set; an mlp has one size")
 
     @property

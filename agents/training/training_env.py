@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from meco_env.inner import Array
 
 from ..evaluation.trial import TRAINING, episode_seeds
+from ..policies.encoders import is_plain
 from .vec_env import Sb3VecEnv, Step
 
 _LINEAR_RANGE = 10.0  # rewards further than this many spreads from the median are compressed
@@ -40,20 +42,36 @@ class _RewardScaler:
 class TrainingEnv(VecEnvWrapper):
     """Envs of one or more sizes side by side, each with its rewards standardised.
 
-    Observations of the smaller envs are padded with idle users, whom the set policy ignores.
+    Observations of the smaller envs are padded with idle users, whom the set policy ignores. With
+    `masked`, each observation ends with its action masks, for `ChoicePolicy`.
+
+    Attributes:
+        options: the number of those masks.
     """
 
-    def __init__(self, parts: Sequence[Sb3VecEnv]) -> None:
+    def __init__(self, parts: Sequence[Sb3VecEnv], masked: bool = False) -> None:
         self.parts = parts
         self._scalers = [_RewardScaler() for _ in parts]
-        super().__init__(max(parts, key=lambda part: part.simulator.layout.users))
+        largest = max(parts, key=lambda part: part.simulator.layout.users)
+        super().__init__(largest)
         self.num_envs = sum(part.num_envs for part in parts)
-        self._size = self.venv.observation_space.shape[0]  # type: ignore[index]
+        self.options = largest.simulator.form.coding.options if masked else 0
+        self._size = largest.simulator.layout.flat_size + self.options
+        self._idle = np.nan if is_plain(largest.simulator.layout) else 0.0
+        if masked:
+            self.observation_space = Box(-np.inf, np.inf, (self._size,))
 
     def _padded(self, observations: Array) -> Array:
-        padded = np.zeros((*observations.shape[:-1], self._size), np.float32)
+        """Its masks allow everything, which serves a last observation: only the critic sees it."""
+        filling = 1.0 if self.options else self._idle
+        padded = np.full((*observations.shape[:-1], self._size), filling, np.float32)
         padded[..., : observations.shape[-1]] = observations
         return padded
+
+    def _seen(self, part: Sb3VecEnv, observations: Array) -> Array:
+        if self.options:
+            return np.hstack([observations, part.simulator.masks()], dtype=np.float32)
+        return self._padded(observations)
 
     def seed(self, seed: int | None = None) -> list[Any]:
         self._scalers = [_RewardScaler() for _ in self.parts]
@@ -61,7 +79,7 @@ class TrainingEnv(VecEnvWrapper):
         return [part.seed(own) for part, own in zip(self.parts, seeds, strict=True)]
 
     def reset(self) -> Array:
-        return np.concatenate([self._padded(part.reset()) for part in self.parts])
+        return np.concatenate([self._seen(part, part.reset()) for part in self.parts])
 
     def step_async(self, actions: Array) -> None:
         for part in self.parts:
@@ -74,7 +92,7 @@ class TrainingEnv(VecEnvWrapper):
         observations, rewards, dones, infos = [], [], [], []
         for part, scale in zip(self.parts, self._scalers, strict=True):
             observation, reward, done, part_infos = part.step_wait()
-            observations.append(self._padded(observation))
+            observations.append(self._seen(part, observation))
             rewards.append(scale(reward))
             dones.append(done)
             infos += part_infos

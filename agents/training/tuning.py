@@ -22,12 +22,14 @@ from meco_env.inner import (
 )
 
 from ..policies.agent import as_keywords
-from ..policies.encoders import encoder_of, has_encoder
+from ..policies.encoders import encoder_of, has_encoder, is_plain
 from ..policies.set_policy import SetPolicy, SetSacPolicy, SetTd3Policy
+from .choice_policy import ChoicePolicy
 from .reinforce import Reinforce, training_simulator
 from .run_settings import RunSettings, hyperparameters_of
 from .training_env import TrainingEnv
 from .vec_env import Sb3VecEnv
+from .weights import learns_with_masks
 
 _CLASSES: dict[Any, Any] = {kind.__name__.lower(): kind for kind in (PPO, A2C, SAC, TD3, DDPG, DQN)}
 _SET_POLICIES = {
@@ -66,7 +68,7 @@ def _algorithms_for(simulator: Simulator) -> list[str]:
     if isinstance(space, MultiDiscrete) and simulator.problem.turns:  # see `training_scenario`
         simulator = simulator_for(*same_scenario(simulator.problem, TURNS, {}))
         space, layout = simulator.action_space, simulator.layout
-    if has_encoder(layout):
+    if has_encoder(layout) and not is_plain(layout):
         needed_space = Discrete if encoder_of(layout).per_choice else Box
         if isinstance(space, needed_space):
             algorithms.append("reinforce")
@@ -116,6 +118,9 @@ def build_model(run: RunSettings, options: dict[str, Any], share_done: Callable[
     env = _training_env(run, options, envs)
     policy: Any = _SET_POLICIES.get(str(run.algo)) if run.policy == "set" else "MlpPolicy"
     network = {name: values.pop(name) for name in _POLICY_ARGUMENTS if name in values}
+    if env.options:
+        choices = env.parts[0].simulator.form.coding.choices
+        policy, network["choices"] = ChoicePolicy, choices.tolist()
     if "action_noise" in values:
         shape = env.action_space.shape or ()
         spread = np.full(shape, values["action_noise"])
@@ -139,4 +144,5 @@ def _training_env(run: RunSettings, options: dict[str, Any], envs: int) -> Train
     sizes = run.size_options
     if envs % len(sizes):
         raise ValueError(f"--hyper n_envs must be a multiple of the {len(sizes)} --sizes")
-    return TrainingEnv([Sb3VecEnv(run.env, envs // len(sizes), options | size) for size in sizes])
+    parts = [Sb3VecEnv(run.env, envs // len(sizes), options | size) for size in sizes]
+    return TrainingEnv(parts, learns_with_masks(run, parts[0].simulator))

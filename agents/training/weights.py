@@ -7,8 +7,11 @@ import numpy as np
 import torch
 from torch import nn
 
+from meco_env.extend import SlottedProblem
 from meco_env.inner import Array, Simulator
 
+from ..policies.encoders import is_plain
+from ..policies.problems import FIRST_VERSION
 from ..policies.ranges import Ranges
 from ..policies.saved import Policy
 from ..policies.set_policy import SetActor
@@ -41,6 +44,20 @@ def _mlp_weights(policy: Any, algo: str | None) -> tuple[str, dict[str, Array]]:
     return network, weights
 
 
+def learns_with_masks(run: RunSettings, simulator: Simulator) -> bool:
+    """Whether a run has a `ChoicePolicy`. If an action is mixed, the env applies the masks."""
+    is_discrete = is_plain(simulator.layout) and bool(simulator.form.coding.whole.all())
+    return is_discrete and run.algo in ("ppo", "a2c") and run.tuning_version != FIRST_VERSION
+
+
+def _plays_with_masks(run: RunSettings, simulator: Simulator) -> bool:
+    """Whether a run's policy must leave out choices, because a `SlottedProblem` has `masks`."""
+    masks = getattr(simulator.problem.source(), "masks", None)
+    if not is_plain(simulator.layout) or masks in (None, SlottedProblem.masks):
+        return False
+    return bool(simulator.form.coding.whole.all()) and run.tuning_version != FIRST_VERSION
+
+
 def export_policy(
     model: Any, run: RunSettings, simulator: Simulator, ranges: Ranges | None = None
 ) -> Policy:
@@ -63,6 +80,7 @@ def export_policy(
         weights=weights,
         inputs=inputs,
         ranges=ranges or {},
+        masked=_plays_with_masks(run, simulator),
     )
 
 

@@ -40,6 +40,7 @@ class Encoder(NamedTuple):
 ENCODERS = {
     "slot": Encoder(scale_free.encode_slot, version_1.encode_slot),
     "ordered": Encoder(None, version_1.encode_ordered),
+    "plain": Encoder(None, version_1.encode_plain),
     "backlog": Encoder(scale_free.encode_backlog, version_1.encode_backlog, value_scale=5.0),
     "choices": Encoder(scale_free.encode_choices, per_choice=True),
     "arrivals": Encoder(arrivals.encode_arrivals, per_choice=True),
@@ -49,6 +50,22 @@ ENCODERS = {
 def has_encoder(layout: Layout) -> bool:
     """Whether a set network can read these observations. If not, an mlp still can."""
     return encoder_name(layout) in ENCODERS
+
+
+def is_plain(layout: Layout) -> bool:
+    """Whether this is a `SlottedProblem`'s layout, whose values a set network takes as they are."""
+    return layout.encoder == "plain"
+
+
+def why_no_set_policy(layout: Layout) -> str:
+    """Why the set policies of Stable-Baselines3 do not fit a layout, or "" if they do."""
+    if layout.has_choices:
+        return "its action has choices, and not only continuous values"
+    if layout.is_shared:
+        return "it has shared actions or observations, which belong to no user"
+    if not has_encoder(layout) or encoder_of(layout).version_1 is None:
+        return "there is no input encoder for its observations"
+    return ""
 
 
 def encoder_of(layout: Layout) -> Encoder:

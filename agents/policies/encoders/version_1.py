@@ -104,3 +104,9 @@ def encode_ordered(observations: Array, layout: Layout) -> Encoded:
     """The observations of a -v1 id need no encoding. A user without a task is not active."""
     has_task = by_name(layout.features, observations)["size"] > 0
     return Encoded(observations.astype(np.float32), has_task.astype(np.float32))
+
+
+def encode_plain(observations: Array, layout: Layout) -> Encoded:
+    """A `SlottedProblem`'s observations as they are. A row of NaN pads a smaller env."""
+    is_user = ~np.isnan(observations[..., :1])
+    return Encoded(np.where(is_user, observations, np.float32(0)), is_user.astype(np.float32))

@@ -9,11 +9,12 @@ from typing import Any
 from meco_env.inner import ENVS, ORDERED, Problem
 
 from . import cells, deferred, ofdma, queues, servers, tdma
-from .defaults import ORDERED_TUNING, Defaults, Tuning
+from .defaults import ORDERED_TUNING, Defaults, Tuning, general_ppo
 
 OFF_POLICY = ("sac", "td3", "ddpg", "dqn")
-# The versions of the hyperparameters. Runs that record no version have the first.
-FIRST_VERSION, RECIPE_VERSION = 1, 2
+# The versions of the default hyperparameters. Runs that record no version have the first. The
+# second has PPO's recipe where a step is one decision, and `general_ppo` for a `SlottedProblem`.
+FIRST_VERSION, SECOND_VERSION = 1, 2
 _DEFAULTS_BY_NAME = {
     "TDMA": tdma.DEFAULTS,
     "OFDMA": ofdma.DEFAULTS,
@@ -38,7 +39,8 @@ def has_recipe(env: str) -> bool:
 
 def latest_tuning_version(env: str, algo: str | None) -> int:
     """The version of the hyperparameters that a new run gets."""
-    return RECIPE_VERSION if algo == "ppo" and has_recipe(env) else FIRST_VERSION
+    is_general = defaults_of(ENVS[env].problem) == Defaults()
+    return SECOND_VERSION if is_general or (algo == "ppo" and has_recipe(env)) else FIRST_VERSION
 
 
 def tuning_of(
@@ -46,11 +48,12 @@ def tuning_of(
 ) -> Tuning:
     """A run's hyperparameters. Those of PPO with the set policy are adapted to other learners.
 
-    A stored run resumes with the values of its `version`, so other values need a new version.
+    A run from before `settings.json` 5 resumes with the values of its `version`, so those must
+    stay. A later run records its own.
     """
     defaults = defaults_of(ENVS[env].problem)
-    if version == RECIPE_VERSION:
-        return defaults.recipe
+    if version == SECOND_VERSION and algo == "ppo":
+        return defaults.recipe if has_recipe(env) else general_ppo(env)
     if algo == "reinforce":
         return defaults.reinforce
     is_ordered = ENVS[env].form.kind == ORDERED

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from meco_env.inner import ENVS
+from meco_env.inner import ENVS, checks, simulator_for
 
 
 class Reference(NamedTuple):
@@ -130,6 +130,26 @@ def _general_tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
             steps=500_000, envs=64, rollout_steps=32, epochs=4, learning_rate=4e-3, gamma=0.95
         )
     return Tuning()
+
+
+@checks.without_advice()
+def general_ppo(env_id: str) -> Tuning:
+    """PPO for a `SlottedProblem`. docs/training.md gives the reasons for these values."""
+    simulator = simulator_for(env_id, {})
+    is_discrete = simulator.layout.has_choices and not simulator.layout.is_mixed
+    tuning = Tuning(
+        steps=500_000,
+        envs=64,
+        rollout_steps=32,
+        epochs=4,
+        learning_rate=1e-3,
+        entropy=0.02 if is_discrete else 0.0,
+    )
+    if not simulator.problem.scoring.whole_episodes:
+        return tuning
+    return tuning._replace(
+        steps=400_000, envs=16, rollout_steps=128, learning_rate=2e-3, gamma=0.99, gae_lambda=0.95
+    )
 
 
 class Defaults(NamedTuple):

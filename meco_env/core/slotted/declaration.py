@@ -64,7 +64,7 @@ def layout_of(model: SlottedProblem, users: int) -> Layout:
         raise TypeError(
             f"{name} {has} shared_actions, so write step(self, state, drawn, action{shared})"
         ) from None
-    return Layout(users, observed, actions, None, shared_observed, shared_actions)
+    return Layout(users, observed, actions, "plain", shared_observed, shared_actions)
 
 
 def how_to_add(model_class: type[SlottedProblem]) -> str:

@@ -10,9 +10,11 @@ import pytest
 from stable_baselines3 import PPO
 
 from meco_agents import compare
+from meco_agents.policies.problems import tuning_of
 from meco_agents.policies.saved import load_policy
-from meco_agents.training.run_folder import RunSettings, read_run, resumed, write_run
-from meco_agents.training.tuning import build_model, tuning_for
+from meco_agents.training.run_folder import read_run, resumed, write_run
+from meco_agents.training.run_settings import RunSettings
+from meco_agents.training.tuning import build_model
 from tests.ids import CELLS_TURNS, QUEUES, SERVERS, TURNS
 
 ROOT = Path(__file__).parents[3]
@@ -95,8 +97,8 @@ def test_released_seeds_are_judged_by_their_own_length(tmp_path):
 def no_curves(monkeypatch):
     """Long validations, a curve and its reference agents take longer than a short run."""
     monkeypatch.setattr(
-        "meco_agents.training.validation.tuning_for",
-        lambda run: tuning_for(run)._replace(validation_slots=100),
+        "meco_agents.training.run_settings.tuning_of",
+        lambda *settings: tuning_of(*settings)._replace(validation_slots=100),
     )
     monkeypatch.setattr("meco_agents.training.trainer.reference_ratios", lambda trial: {})
     monkeypatch.setattr("meco_agents.training.trainer.save", lambda *_, **__: None)

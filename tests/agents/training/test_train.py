@@ -15,7 +15,7 @@ import pytest
 from meco_agents import make_agent
 from meco_agents.files import write_table
 from meco_agents.policies.saved_agent import PolicyAgent
-from meco_agents.training.run_folder import RunSettings
+from meco_agents.training.run_settings import RunSettings
 from meco_agents.training.tuning import build_model
 from meco_agents.training.weights import export_policy, export_state, restore_state
 from tests.ids import CELLS, DEFERRED, IDS, MODEL_IDS, TURNS
