@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -36,17 +37,22 @@ def readme_ids() -> list[str]:
     return re.findall(r"^\|[^|]+\| `(MECO-[\w-]+)` \|", README.read_text("utf-8"), re.MULTILINE)
 
 
+def shipped_tasks() -> Iterator[tuple[str, str, SuiteTask]]:
+    """The suite's name, the task's name and the task, wherever PPO may have shipped runs."""
+    for suite_name, suite in SUITES.items():
+        if suite.steps == PPO_STEPS:
+            yield from ((suite_name, name, task) for name, task in suite.tasks.items())
+    # That suite is retired, but this env and its test slots are the same.
+    yield "turns-v1", "servers", SuiteTask("MECO-Servers-Turns-v0", {}, None, None)
+
+
 def default_ppo(env_id: str) -> tuple[Trial, list[float]]:
     """The test slots, and default PPO's ratio on them for each seed. Shipped runs come first."""
-    for suite_name, suite in SUITES.items():
-        for name, task in suite.tasks.items():
-            if (task.env_id, task.options, suite.steps) == (env_id, {}, PPO_STEPS):
-                runs = shipped_runs(suite_name)
-                ratios = [
-                    run.ratio for run in runs if (run.key.task, run.key.learner) == (name, "PPO")
-                ]
-                if ratios:
-                    return task.trial(), ratios
+    for suite, name, task in shipped_tasks():
+        if (task.env_id, task.options) == (env_id, {}):
+            runs = [run for run in shipped_runs(suite) if run.key.learner == "PPO"]
+            if ratios := [run.ratio for run in runs if run.key.task == name]:
+                return task.trial(), ratios
     trial = SuiteTask(env_id, {}, None, None, SLOTS).trial()
     return trial, [score(ppo(partial(gym.make, env_id), 0, PPO_STEPS), trial).ratio]
 

@@ -117,7 +117,7 @@ def load_policy(path: Path) -> Policy:
         raise ValueError(f"{path} is damaged: {invalid[0]!r} is missing or not valid")
     if about["format_version"] < 3:
         about["training"] = upgraded(about["training"])
-    flags = {name: about.get(name) is True for name in _FLAGS}
+    flags: dict[str, Any] = {name: about.get(name) is True for name in _FLAGS}
     return Policy(**{name: about[name] for name in fields} | flags, weights=weights)
 
 
