@@ -98,7 +98,7 @@ class CheckedDraws(ModelCalls):
             for key, values in later(episode).items():
                 dtype = np.promote_types(drawn[key].dtype, values.dtype)  # no float is cut to int
                 drawn[key] = drawn[key].astype(dtype, copy=False)
-                drawn[key][(*before, episode)] = values
+                drawn[key].swapaxes(0, axis)[episode] = values
         for key, values in drawn.items():
             self._refuse_nan(method, repr(key), values)
             values.setflags(write=False)  # once here, and not again in each slot
