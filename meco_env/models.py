@@ -7,6 +7,7 @@ Set `name` and `ids`, change what you like, and pass the class to `extend.regist
 
 from .problems.battery.model import Battery
 from .problems.buffers.model import Buffers
+from .problems.task_graphs.model import TaskGraphs
 from .problems.wireless_power.model import WirelessPower
 
-__all__ = ["Battery", "Buffers", "WirelessPower"]
+__all__ = ["Battery", "Buffers", "TaskGraphs", "WirelessPower"]

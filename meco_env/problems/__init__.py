@@ -13,6 +13,7 @@ _CLASSES = (
     "buffers.problem:Buffers",
     "battery.problem:Battery",
     "wireless_power.problem:WirelessPower",
+    "task_graphs.problem:TaskGraphs",
 )
 
 
