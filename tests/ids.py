@@ -28,6 +28,8 @@ DEFERRED, TURNS = "MECO-Deferred-v0", "MECO-TDMA-Turns-v0"
 CELLS, CELLS_TURNS = "MECO-Cells-v0", "MECO-Cells-Turns-v0"
 SERVERS = "MECO-Servers-v0"
 QUEUES = "MECO-Queues-v0"
+QUEUES_IDS = [name for name in IDS if "Queues" in name]
+CLOUD_IDS = [name for name in IDS if "Cloud" in name]
 BUFFERS, BATTERY, WIRELESS = "MECO-Buffers-v0", "MECO-Battery-v0", "MECO-WirelessPower-v0"
 (TOY,) = toy.EqualTurns.ids
 
@@ -66,7 +68,7 @@ def stepping(env):
 
 
 def _options(env_id):
-    if env_id == QUEUES:
+    if env_id in QUEUES_IDS:
         return [{}, {"deadline": math.inf}]
     if env_id == DEFERRED:
         return [{}, {"deadline_slots": 1}, {"deadline_slots": 5, "horizon": 7}]

@@ -17,7 +17,7 @@ import gymnasium as gym
 import numpy as np
 
 from meco_env import Allocation, OfdmaAllocation, evaluate, solvers
-from meco_env.inner import ENVS, KERNELS, Problem
+from meco_env.inner import ENVS, KERNELS, Problem, simulator_for
 
 from ..evaluation.compare import compare
 from ..evaluation.explain import explain
@@ -91,7 +91,8 @@ def calls_of(problem: type[Problem]) -> list[Call]:
     for env_id in ids:
         calls += [partial(_play, env_id, options) for options in _variants(env_id)]
         calls.append(partial(_mask, env_id))
-        calls += [partial(_compare, env_id, name) for name in agent_names(problem)]
+        agents = agent_names(simulator_for(env_id, {}).problem)
+        calls += [partial(_compare, env_id, name) for name in agents]
     names = [name for name in solvers.__all__ if name.startswith(f"{problem.__name__.lower()}_")]
     calls += [partial(_solve, ids[0], name) for name in names]
     if problem.threshold_solver is not None:

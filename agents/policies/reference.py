@@ -31,6 +31,15 @@ def playable(problem: Problem | type[Problem]) -> list[str]:
     return [name for name in names if name not in problem.refused_policies]
 
 
+def check_not_refused(name: str, problem: Problem) -> None:
+    """Raise ValueError if the problem's arguments rule out the agent of this name."""
+    if name in problem.refused_policies:
+        raise ValueError(
+            f"{name!r} cannot play this scenario, because {problem.refused_policies[name]}; "
+            f"choose from {', '.join(playable(problem))}"
+        )
+
+
 def shipped_ranges(env_id: str) -> Path:
     """The file of the ranges that the problem's pretrained policy was trained on."""
     return PRETRAINED / f"{ENVS[env_id].problem.name.lower()}.toml"
@@ -45,12 +54,7 @@ class ReferenceAgent(Agent):
 
     def __init__(self, simulator: Simulator, name: str) -> None:
         super().__init__(simulator)
-        if name in self.problem.refused_policies:
-            raise ValueError(
-                f"{name!r} cannot play this scenario, because "
-                f"{self.problem.refused_policies[name]}; choose from "
-                f"{', '.join(playable(self.problem))}"
-            )
+        check_not_refused(name, self.problem)
         self.name = name
         self._rng = np.random.default_rng(0)
 

@@ -29,7 +29,7 @@ from .agent import Agent, as_keywords
 from .form_adapters import JointInOrder, JointInTurns, TurnsAsJoint
 from .loading import import_agent, load_model
 from .ranges import outside
-from .reference import PlannerAgent, ReferenceAgent, playable, references
+from .reference import PlannerAgent, ReferenceAgent, check_not_refused, playable, references
 from .saved import Policy, load_policy, shipped
 from .saved_agent import (
     PolicyAgent,
@@ -48,7 +48,8 @@ def agent_names(problem: Problem | type[Problem], bounds: bool = True) -> list[s
     """The names of a problem's agents. With `bounds`, also those that cannot be played."""
     names = list(references(problem)) if bounds else playable(problem)
     shipped_for = {ENVS[policy.env].problem.name for policy in shipped()}
-    if problem.standard_options() and problem.name in shipped_for:
+    is_shipped = problem.standard_options() and problem.name in shipped_for
+    if is_shipped and PRETRAINED not in problem.refused_policies:
         return [PRETRAINED, *names]
     return names
 
@@ -87,6 +88,7 @@ def nearest_pretrained(simulator: Simulator, playable: bool = False) -> Policy:
 
     With `playable`, a specialist must also suit the simulator's action options.
     """
+    check_not_refused(PRETRAINED, simulator.problem)
     policies = [policy for policy in shipped() if fits_problem(policy, simulator)]
     general = max(policies, key=lambda policy: len(policy.training.get("randomize") or ()))
     for policy in policies:

@@ -105,6 +105,17 @@ UNITS = {
     "cloud_cycles": Unit("in cycles per slot", [_scaled(0, 1e3, "gigacycles", 1e9)]),
     "cloud_speed": _SPEED,
     "server_speed": _SPEED,
+    "remote_speed": _SPEED,
+    "backhaul_rate": Unit(
+        "in bits per second",
+        [
+            _scaled(0, 100, "Mbit/s", 1e6),
+            _scaled(0, 100, "Gbit/s", 1e9),
+            _scaled(100, 10_001, "Mbit/s", 1e6, sensors=True),
+        ],
+    ),
+    "backhaul_delay": Unit("in seconds", [_scaled(5, 1e4, "ms", 1e-3)]),
+    "remote_price": Unit("the cost of one cycle", [_scaled(1e-4, math.inf, "per gigacycle", 1e-9)]),
     "cpu_speed": Unit(
         "in cycles per second", [_scaled(0, 20, "GHz", 1e9), _scaled(20, 1e4, "MHz", 1e6)]
     ),

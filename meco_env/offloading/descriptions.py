@@ -154,6 +154,26 @@ DELAY = STATIONS | {
         "S [cycles/s], the speed of a cell's server. One number, or an array (cells,). Here and "
         "in `bandwidth`, two values mean two cells, and not a range.",
     ),
+    "backhaul_rate": Description(
+        "Backhaul rate",
+        "bit/s",
+        "H [bit/s], the rate of each cell's own link to the cloud. One number, or an array "
+        "(cells,). None means that there is no cloud. The next three arguments need a cloud.",
+    ),
+    "backhaul_delay": Description(
+        "Round trip to the cloud", "s", "d [s], the round trip to the cloud. None means 0.1."
+    ),
+    "remote_speed": Description(
+        "Cloud processor speed",
+        "cycles/s",
+        "Fc [cycles/s], the speed of the processor that each task gets in the cloud. None means "
+        "2e10.",
+    ),
+    "remote_price": Description(
+        "Price of the cloud",
+        "1/cycle",
+        "what a cycle in the cloud adds to the objective, before the user's weight. None means 0.",
+    ),
     "slot_duration": SHARED["slot_duration"].with_help(
         "the time [s] for which users move between slots. It is not a deadline."
     ),

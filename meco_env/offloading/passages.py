@@ -111,6 +111,9 @@ _PASSAGES = {
         - `feasible` is always True. `late_users`, `cloud_overload`, `cost` and `dropped_users`
           describe violated limits in other environments, and are always 0. So read `objective`,
           and not `cost`.
+        - Only with a cloud: `phone_share`, `edge_share` and `cloud_share` are the shares of the
+          slot's tasks that ran there, and `payment` is Σ β · `remote_price` · R · C over the tasks
+          in the cloud. `objective` includes it.
         """,
     "time_limit": """
         A step is one slot. An episode never terminates. It is truncated after 100 steps, or after

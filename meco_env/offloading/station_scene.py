@@ -93,5 +93,5 @@ class StationScene(Scene):
             self.draw_resources(below, shown.resources)
         handles = maps[0].get_legend_handles_labels()
         figure.legend(
-            *handles, loc="upper center", bbox_to_anchor=(0.5, 0.955), ncols=2, frameon=False
+            *handles, loc="upper center", bbox_to_anchor=(0.5, 0.955), ncols=3, frameon=False
         )

@@ -120,7 +120,7 @@ class ChoiceTurns(Turns):
 
     Attributes:
         shared_features: the features that an observation starts with.
-        cell_features: the names of the features that follow, each with one value per cell.
+        cell_features: the names of the features that follow, with a value for each choice but 0.
     """
 
     shared_features: ClassVar[tuple[Feature, ...]]
@@ -128,7 +128,7 @@ class ChoiceTurns(Turns):
 
     def __init__(self, problem: Any, options: dict[str, Any]) -> None:
         super().__init__(problem, options)
-        size = problem.scenario.shape[1]
+        size = problem.layout.outputs - 1
         by_cell = (
             Feature(name, -FEATURE_LIMIT, FEATURE_LIMIT, size) for name in self.cell_features
         )

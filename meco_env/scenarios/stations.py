@@ -9,7 +9,14 @@ import numpy as np
 from .._checks import Array, without_advice
 from .._writable import writable
 from ..model import Slot
-from ..model.delay import PER_CELL, DelaySystem, delay_constants, require_processors
+from ..model.delay import (
+    CLOUD_DEFAULTS,
+    PER_CELL,
+    DelaySystem,
+    choice_count,
+    delay_constants,
+    require_processors,
+)
 from ..model.system import Constants
 from .geometry import CELLS, GEOMETRY_DEFAULTS, USERS, with_geometry
 from .scenario import SCENARIO_DEFAULTS, Scenario, without
@@ -33,6 +40,8 @@ DELAY_DEFAULTS = STATION_DEFAULTS | {
     "server_speed": 2e10,
     "energy_weight": 1.0,
     "delay_weight": 1.0,
+    "backhaul_rate": None,
+    **dict.fromkeys(CLOUD_DEFAULTS),
 }
 _NOISE_POWER = 1.6e-13  # [W], in a problem's default bandwidth
 
@@ -67,6 +76,8 @@ class DelayScenario(StationScenario):
 
     Attributes:
         constants: The system as the formulas in `model.delay` take it.
+        has_cloud: Whether the cells can pass tasks on to a cloud.
+        choices: The number of a task's choices, including its phone.
         limits: For the code that all problems share. It has the mean cell's uplink and an endless
             slot, so that no bits are forced.
     """
@@ -76,9 +87,11 @@ class DelayScenario(StationScenario):
     def _set_limits(self) -> None:
         require_processors(self.fields["cpu_speed"].low)
         self.constants = delay_constants(self.system, self.subchannels)
+        self.has_cloud = self.system.backhaul_rate is not None
+        self.choices = choice_count(self.constants)
         # A list of equal values is the same scenario as that value alone.
         per_cell = {name: getattr(self.constants, name) for name in PER_CELL}
-        equal = {name: values[0] for name, values in per_cell.items() if np.ptp(values) == 0}
+        equal = {name: values[0] for name, values in per_cell.items() if len(set(values)) == 1}
         with without_advice():
             self.system = replace(self.system, **equal)
         self.limits = Constants(

@@ -8,7 +8,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from meco_env import Choice
-from tests.ids import BATTERY, BUFFERS, DEFERRED, MODEL_IDS, OUR_IDS, QUEUES, WIRELESS
+from tests.ids import (
+    BATTERY,
+    BUFFERS,
+    CLOUD_IDS,
+    DEFERRED,
+    MODEL_IDS,
+    OUR_IDS,
+    QUEUES_IDS,
+    WIRELESS,
+)
 from tests.playable import agents_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of unusual sizes
@@ -23,8 +32,10 @@ def factors(env_id, rng):
         gain = 1.0  # it comes from the places
     watt = joule / second
     return {
-        **dict.fromkeys(("slot_duration", "deadline"), second),
-        **dict.fromkeys(("cpu_speed", "cloud_speed", "server_speed"), cycle / second),
+        **dict.fromkeys(("slot_duration", "deadline", "backhaul_delay"), second),
+        **dict.fromkeys(
+            ("cpu_speed", "cloud_speed", "server_speed", "remote_speed"), cycle / second
+        ),
         **dict.fromkeys(("max_power", "max_local_power"), watt),
         **dict.fromkeys(("harvest", "battery_capacity"), joule),
         "bits": bit,
@@ -32,7 +43,8 @@ def factors(env_id, rng):
         "energy_per_cycle": joule / cycle,
         "kappa": joule * second**2 / cycle**3,
         "cloud_cycles": cycle,
-        "bandwidth": bit / second,
+        **dict.fromkeys(("bandwidth", "backhaul_rate"), bit / second),
+        "remote_price": 1 / cycle,
         "arrival_rate": 1 / second,
         "mean_gain": gain,
         "distance": gain ** (-1 / (2.8 if env_id == WIRELESS else 3)),
@@ -50,7 +62,7 @@ def in_other_units(env_id, env, factor):
     values, scaled = problem.known_arguments(), {}
     if env_id == BUFFERS:
         values["arrival_rate"] = problem.model.arrival_rate
-    if env_id == QUEUES:
+    if env_id in QUEUES_IDS:
         values |= {"arrival_rate": 3.0, "deadline": 1.0}
     if env_id not in MODEL_IDS:
         values["mean_gain"] = None if factor["mean_gain"] == 1 else 1e-6
@@ -71,7 +83,7 @@ def test_other_units_change_no_observation_action_or_reward(env_id):
     options |= {"battery_capacity": 3e-3, "mean_gain": 4e-12} if env_id == BATTERY else {}
     env = gym.make(env_id, **options)
     other = gym.make(env_id, **options | in_other_units(env_id, env, factors(env_id, rng)))
-    shipped = ["pretrained"] * (env_id not in MODEL_IDS)
+    shipped = ["pretrained"] * (env_id not in MODEL_IDS + CLOUD_IDS)
     agents, other_agents = agents_for(env, *shipped), agents_for(other, *shipped)
     first = next(iter(agents))
 

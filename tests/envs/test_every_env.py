@@ -23,7 +23,7 @@ from tests.ids import (
     OFDMA_IDS,
     ONE_STEP_IDS,
     OUR_IDS,
-    QUEUES,
+    QUEUES_IDS,
     SCENARIO_IDS,
     SLOT_IDS,
     TDMA_IDS,
@@ -79,7 +79,7 @@ def test_every_corner_of_the_action_box_gives_a_finite_reward(env_id, options):
             observation, reward, terminated, truncated, info = env.step(action)
             assert observation in env.observation_space
             assert np.isfinite(np.float32(reward))
-            if env_id == QUEUES:
+            if env_id in QUEUES_IDS:
                 assert reward <= 0.1 and np.isfinite(list(info.values())).all()
                 continue
             if env_id in MODEL_IDS:
@@ -143,7 +143,9 @@ def test_an_episode_has_its_stated_length(env_id):
     if env_id in MODEL_IDS:
         steps, ending = declared(env_id, "horizon"), env.unwrapped.simulator.problem.terminates
     else:
-        steps = {DEFERRED: 102, QUEUES: 500}.get(env_id, 30 if env_id in TURNS_IDS else 100)
+        steps = ({DEFERRED: 102} | dict.fromkeys(QUEUES_IDS, 500)).get(
+            env_id, 30 if env_id in TURNS_IDS else 100
+        )
         steps = 1 if env_id in ONE_STEP_IDS else steps
         ending = env_id in (DEFERRED, *TURNS_IDS, *ONE_STEP_IDS)
     env.reset(seed=0)

@@ -47,7 +47,7 @@ def test_named_agents_are_feasible_and_not_below_the_bound(env_id, options):
         if sparse and options == {"constraints": "penalize", "assignment": "bids"}:
             continue  # bids from -1 to 1 cannot give each user one of a few sub-channels
         envs = gym.make_vec(env_id, 32, **options, **scenario)
-        for name in agent_names(ENVS[env_id].problem, bounds=False):
+        for name in agent_names(envs.simulator.problem, bounds=False):
             try:
                 agent = make_agent(name, envs)
             except ValueError as error:

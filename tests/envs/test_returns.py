@@ -8,12 +8,12 @@ import pytest
 
 from meco_agents import make_agent
 from meco_env.inner import ENVS
-from tests.ids import BATTERY, DEFERRED, OUR_IDS, QUEUES, declared, objective_of
+from tests.ids import BATTERY, DEFERRED, OUR_IDS, QUEUES_IDS, declared, objective_of
 from tests.playable import agents_for
 
 EPISODES = 16
 # The episodes of the problems in which an action affects later slots are cut to these lengths.
-HORIZONS = {BATTERY: 200, DEFERRED: 10, QUEUES: 200}
+HORIZONS = {BATTERY: 200, DEFERRED: 10, **dict.fromkeys(QUEUES_IDS, 200)}
 SHORT = {
     name: {"horizon": HORIZONS.get(name, min(declared(name, "horizon"), 40))}
     for name in OUR_IDS

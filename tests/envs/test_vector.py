@@ -9,7 +9,7 @@ from tests.ids import (
     DEFERRED,
     MODEL_IDS,
     ONE_STEP_IDS,
-    QUEUES,
+    QUEUES_IDS,
     actions,
     declared,
     every_id,
@@ -38,7 +38,7 @@ def test_it_equals_single_envs_across_episode_ends(env_id, mode, whole):
     assert native.metadata["autoreset_mode"] == mode
     assert_equal(native.reset(seed=5), single.reset(seed=5))
     ends = 0
-    for action in actions(native, (506 if env_id == QUEUES else 106) if whole else 20):
+    for action in actions(native, (506 if env_id in QUEUES_IDS else 106) if whole else 20):
         (*ours, our_infos), (*theirs, their_infos) = native.step(action), single.step(action)
         assert_equal(ours, theirs)
         assert_equal(plain(our_infos), plain(their_infos))

@@ -1,5 +1,7 @@
 """The set network's inputs where a step is one arriving task. A row is one cell.
 
+With a cloud, each cell has a second row, in which its backhaul takes the place of its server.
+
 Like the other inputs of version 2, they have no units and come from the observation and the env's
 constants. Saved policies were trained on exactly these inputs, so a change needs a new version.
 """
@@ -44,7 +46,7 @@ def encode_arrivals(observations: Array, problem: ScenarioProblem, layout: Layou
     seen = by_name(layout.features, stretch(observations[:, 0]).clip(-_LARGEST_LOG, _LARGEST_LOG))
     typical_cost = scenario.typical_cost / scenario.typical_weight
     delay_share = scenario.system.delay_weight * scenario.typical_time / typical_cost
-    cells = layout.outputs - 1
+    rows = layout.outputs - 1
 
     inputs = []
     for each in _choice_inputs(seen, delay_share):
@@ -53,6 +55,6 @@ def encode_arrivals(observations: Array, problem: ScenarioProblem, layout: Layou
         Input("ln(1 + its wait for the server)", seen["server_wait"], 3),
         Input("ln(1 + its time on the server)", seen["server_time"], 4, -0.5),
         Input("the share of delay in the typical cost", np.array(delay_share), 3, -2),
-        Input("1 / the number of cells", np.array(1 / cells), 2, -0.5),
+        Input("1 / the number of rows", np.array(1 / rows), 2, -0.5),
     ]
-    return stack_inputs(inputs, np.ones((len(observations), cells), bool))
+    return stack_inputs(inputs, np.ones((len(observations), rows), bool))

@@ -8,6 +8,9 @@ Subgradient steps look for prices that make it high.
 
 The bound has hindsight, and lets tasks overtake each other. So no causal policy reaches it once
 tasks compete for the queues.
+
+A backhaul is priced like a server. The time in the cloud needs no queue, so it is a fixed cost, and
+the task must leave the backhaul that much earlier.
 """
 
 import math
@@ -17,7 +20,16 @@ import numpy as np
 
 from ..._checks import Array
 from ...compiling.jit import formula, kernel
-from .requirements import DELAY_COST, ENERGY_COST, SERVER_TIME, TIME, attributes_of, requirements_of
+from ...model.delay import cell_of
+from .requirements import (
+    DELAY_COST,
+    FIXED_COST,
+    REMOTE_TIME,
+    SERVER_TIME,
+    TIME,
+    attributes_of,
+    requirements_of,
+)
 from .scenario import QueueScenario
 from .tasks import Task
 
@@ -40,8 +52,9 @@ class Relaxation(NamedTuple):
         due: When [s] it must be done. It may be infinite.
         delay_cost: Its cost for one second.
         drop_cost: Its cost if it is dropped, or infinity if no policy can drop it.
-        phone: The index of its phone among the queues, which are the uplinks, servers and phones.
+        phone: The index of its phone among the queues: uplinks, servers, backhauls and phones.
         requirements: What each choice takes, as `requirements_of` gives it.
+        cells: The number of cells.
     """
 
     stretch: float
@@ -51,6 +64,7 @@ class Relaxation(NamedTuple):
     drop_cost: Array
     phone: Array
     requirements: Array
+    cells: int
 
 
 @formula
@@ -140,31 +154,33 @@ def _occupy(use: Array, start: float, time: float) -> None:
 def _sum_of_minima(episode: Relaxation, summed: Array, use: Array) -> float:
     """Let each task take its cheapest choice and starts, add them to `use`, and sum their costs."""
     stretch, requirements = episode.stretch, episode.requirements
-    cells = requirements.shape[2] - 1
+    cells = episode.cells
     total = 0.0
     for i in range(len(requirements)):
         least = episode.drop_cost[i]
         best, first_start, server_start = -1, 0.0, 0.0
-        for choice in range(cells + 1):
+        for choice in range(requirements.shape[2]):
             if requirements[i, TIME, choice] == math.inf:
                 continue
-            to_beat = least - requirements[i, ENERGY_COST, choice]
+            remote_time = requirements[i, REMOTE_TIME, choice]
+            fixed_cost = requirements[i, FIXED_COST, choice] + episode.delay_cost[i] * remote_time
+            to_beat = least - fixed_cost
             cost, start, later_start = _cheapest_starts(
-                summed[choice - 1 if choice > 0 else episode.phone[i]],
+                summed[cell_of(choice, cells) if choice > 0 else episode.phone[i]],
                 summed[cells + choice - 1],  # any queue will do for choice 0, which takes no time
                 requirements[i, TIME, choice] / stretch,
                 requirements[i, SERVER_TIME, choice] / stretch,
                 episode.arrival[i] / stretch,
-                episode.due[i] / stretch,
+                (episode.due[i] - remote_time) / stretch,
                 episode.delay_cost[i] * stretch,
                 to_beat,
             )
             if cost < to_beat:
-                least = cost + requirements[i, ENERGY_COST, choice]
+                least = cost + fixed_cost
                 best, first_start, server_start = choice, start, later_start
         total += least
         if best >= 0:
-            queue = best - 1 if best > 0 else episode.phone[i]
+            queue = cell_of(best, cells) if best > 0 else episode.phone[i]
             _occupy(use[queue], first_start, requirements[i, TIME, best] / stretch)
             _occupy(
                 use[cells + best - 1], server_start, requirements[i, SERVER_TIME, best] / stretch
@@ -186,7 +202,7 @@ def dual_value(episode: Relaxation, prices: Array) -> tuple[float, Array]:
 def relax(scenario: QueueScenario, tasks: Task) -> tuple[Relaxation, Array]:
     """Return the relaxation of an episode, and prices of 0 for it."""
     requirements = requirements_of(scenario, tasks)
-    times = requirements[:, TIME] + requirements[:, SERVER_TIME]
+    times = requirements[:, TIME] + requirements[:, SERVER_TIME] + requirements[:, REMOTE_TIME]
     due = (tasks.time + scenario.deadline) * (1.0 + _ROUNDING)
     # A task is dropped only if it would be late. At worst, it waits for all earlier tasks.
     finite = np.isfinite(times)
@@ -195,7 +211,7 @@ def relax(scenario: QueueScenario, tasks: Task) -> tuple[Relaxation, Array]:
     may_be_late = ~finite | (last_done >= due[:, None])
 
     users, phone = np.unique(tasks.user, return_inverse=True)
-    queues = 2 * scenario.num_cells + len(users)
+    queues = scenario.shared_queues + len(users)
     # Prices go on after the last arrival, for as long as the queues may stay busy.
     quickest = times.min(axis=1)
     last_delay = min(scenario.deadline, quickest.max() + quickest.sum() / scenario.num_cells)
@@ -211,8 +227,9 @@ def relax(scenario: QueueScenario, tasks: Task) -> tuple[Relaxation, Array]:
         due=due,
         delay_cost=attributes_of(scenario, tasks)[:, DELAY_COST].copy(),
         drop_cost=np.where(may_be_late.any(axis=1), tasks.weight * scenario.drop_cost, math.inf),
-        phone=2 * scenario.num_cells + phone,
+        phone=scenario.shared_queues + phone,
         requirements=requirements,
+        cells=scenario.num_cells,
     )
     return episode, np.zeros((queues, math.ceil(span / stretch)))
 

@@ -8,10 +8,12 @@ from gymnasium.error import ResetNeeded
 from ..._checks import Array
 from ...core.episodes import Episodes, Info, Step
 from ...core.layout import Layout, by_name
+from ...model.delay import remote_payment, tier_of
+from ...offloading.tiers import TIERS, sample_cloud_info
 from .picture import QueuesScene, history_length
 from .requirements import TIME, attributes_of, requirements_of
 from .scenario import QueueScenario
-from .step import DONE, LATENCY, OBJECTIVE, REWARD, SPENT_ENERGY, settings_of, step
+from .step import CHOICE, DONE, LATENCY, OBJECTIVE, REWARD, SPENT_ENERGY, settings_of, step
 from .tasks import Task, TaskSampler
 
 
@@ -36,10 +38,12 @@ class QueueEpisodes(Episodes):
         self._samplers = [TaskSampler(scenario, rng) for rng in rngs]
         self._settings = settings_of(scenario)
         episodes = len(rngs) * copies
-        self._free = np.zeros((episodes, 2 * scenario.num_cells + scenario.users))
+        self._free = np.zeros((episodes, scenario.shared_queues + scenario.users))
         self._offered = np.zeros((episodes, 2, scenario.num_cells))
         self._history = np.zeros((episodes, history_length(scenario), DONE + 1))
         self.observation = np.empty((episodes, layout.observation_size), np.float32)
+        tiers = [tier_of(choice, scenario.num_cells) for choice in range(scenario.choices)]
+        self._is_in_tier = np.equal.outer(list(TIERS.values()), tiers).astype(float)
 
         self._use(self._draw_block())
         self._row = self.decided = -1  # so that a step only observes the first tasks
@@ -57,6 +61,8 @@ class QueueEpisodes(Episodes):
         attributes = attributes_of(self._scenario, tasks)
         requirements = requirements_of(self._scenario, tasks)
         self._tasks, self._attributes, self._requirements = tasks, attributes, requirements
+        if self._scenario.has_cloud:
+            self._payments = remote_payment(self._scenario.constants, tasks._asdict())
 
     def _next_block(self) -> None:
         """Replace the block by one that starts with the present tasks."""
@@ -98,17 +104,28 @@ class QueueEpisodes(Episodes):
             "latency": results[LATENCY],
             "dropped": dropped,
         }
+        if self._scenario.has_cloud:
+            info |= self._cloud_info(dropped)
         return Step(results[REWARD], info, objective, True, False, self.decided == horizon)
+
+    def _cloud_info(self, dropped: Array) -> Info:
+        """Say where the tasks that were just decided ran, and what they paid."""
+        played = self._history[:, (self.decided - 1) % self._history.shape[1], CHOICE]
+        shares = self._is_in_tier.take(played.astype(int), axis=1) * ~dropped
+        info = dict(zip(TIERS, shares, strict=True))
+        return info | {"payment": info["cloud_share"] * self._payments[self._row - 1]}
 
     def sample_info(self) -> Info:
         amounts = {key: np.empty(1) for key in ("objective", "energy", "latency")}
-        return amounts | {"dropped": np.empty(1, bool)}
+        of_cloud = sample_cloud_info() if self._scenario.has_cloud else {}
+        return amounts | {"dropped": np.empty(1, bool)} | of_cloud
 
     def averaged(self, step: Step) -> dict[str, Array]:
         dropped = step.info["dropped"]
         return {
             "mean_latency": step.info["latency"],
             "mean_energy": np.where(dropped, np.nan, step.info["energy"]),
+            **{f"mean_{key}": step.info[key] for key in TIERS if key in step.info},
             "dropped": dropped,
         }
 

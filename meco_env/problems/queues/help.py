@@ -3,6 +3,7 @@
 from ...core.wording import Description, Wording
 from ...offloading.descriptions import DELAY
 from ...offloading.passages import with_passages
+from ...offloading.tiers import TIER_LABELS
 
 DESCRIPTIONS = DELAY | {
     "channel": DELAY["channel"].with_help(
@@ -49,7 +50,7 @@ DESCRIPTIONS = DELAY | {
 WORDING = Wording(
     step="task",
     note="A dropped task counts at its deadline in the latency. Mean energy is per served task",
-    labels={"latency": ("Latency", "s"), "energy": ("Energy", "J")},
+    labels={"latency": ("Latency", "s"), "energy": ("Energy", "J")} | TIER_LABELS,
 )
 
 TASK_HELP = """\
@@ -80,6 +81,11 @@ Description:
     done − t would exceed `deadline`, the task is dropped at once, uses nothing, and costs
     β · `drop_cost`. The aim is the least sum of the costs.
 
+    `MECO-Queues-Cloud-v0` sets `backhaul_rate` and `server_speed=5e9`. Each cell then has a third
+    queue, its backhaul to a cloud. E is the same, and β · `remote_price` · R · C is added::
+
+        cloud:   done = max(sent, backhaul free) + R / H + d + R · C / Fc
+
     There are no slots. So `task` takes the place of `slot`, and `try_actions`, the options of
     `reset` and `parallel_env` are refused.
 
@@ -87,7 +93,8 @@ Actions:
     `Discrete(num_cells + 1)`. The action is 0 to compute locally, or m to send the task to cell
     m. A task that is sent to a cell in which its gain is 0 is dropped. With `deadline=math.inf`
     no task is dropped, so that task is computed locally. `action_masks()` is True for the
-    choices that have a gain and meet the deadline, and for all choices if none does.
+    choices that have a gain and meet the deadline, and for all choices if none does. A cloud
+    adds the actions `num_cells` + m, for the cloud through cell m.
 
 Observations:
     A float32 Box shaped (8 + 10 · cells,), for any number of users. No value comes from a
@@ -116,6 +123,11 @@ Observations:
     - `gain`: ¼ ln(h² / the scenario's typical gain).
     - `weight`: ln(β / the geometric mean of all weights).
 
+    With a cloud, the shape is (9 + 20 · cells,). Every group has a further value for each of the
+    cloud's actions, in which the backhaul takes the place of the server. Before `weight` comes:
+
+    - `remote_time`: ln(1 + (d + R · C / Fc) / T).
+
     {compression}
 
 Rewards:
@@ -127,6 +139,8 @@ Info:
     - `energy`, `latency`: its E [J] and done − t [s], without its weight. A dropped task uses
       no energy, and its latency is `deadline`.
     - `dropped`: whether it was dropped.
+    - Only with a cloud: `phone_share`, `edge_share` and `cloud_share` are 1 where the task ran,
+      and otherwise 0. `payment` is the part of `objective` that pays for the cloud.
 
 Episode End:
     An episode starts with empty queues. It never terminates, and is truncated after `horizon`

@@ -15,13 +15,14 @@ from .scenario import QueueScenario
 # The first features have a value for each choice. These are their positions.
 COST, EXCESS, WAIT, OCCUPATION, DROPPED, RATE, LOAD = range(7)
 PER_CHOICE = 7
-# The next have a value for each cell, and the task's weight comes last.
+# The next have a value for each choice but 0. A cloud adds one value, and the weight comes last.
 SERVER_WAIT, SERVER_OCCUPATION, GAIN = range(3)
 
 
-def features(cells: int) -> tuple[Feature, ...]:
+def features(scenario: QueueScenario) -> tuple[Feature, ...]:
     """Return the features of an observation, in order."""
-    choices = cells + 1
+    choices, routes = scenario.choices, scenario.choices - 1
+    of_cloud = (Feature("remote_time", 0, LIMIT),) if scenario.has_cloud else ()
     return (
         Feature("cost", -LIMIT, LIMIT, choices),
         Feature("excess", 0, LIMIT, choices),
@@ -30,9 +31,10 @@ def features(cells: int) -> tuple[Feature, ...]:
         Feature("dropped", 0, 1, choices),
         Feature("rate", 0, LIMIT, choices),
         Feature("load", 0, LIMIT, choices),
-        Feature("server_wait", 0, LIMIT, cells),
-        Feature("server_time", 0, LIMIT, cells),
-        Feature("gain", -LIMIT, LIMIT, cells),
+        Feature("server_wait", 0, LIMIT, routes),
+        Feature("server_time", 0, LIMIT, routes),
+        Feature("gain", -LIMIT, LIMIT, routes),
+        *of_cloud,
         Feature("weight", -LIMIT, LIMIT),
     )
 
@@ -41,7 +43,7 @@ class Seen(NamedTuple):
     """Observations in SI units, to about 7 digits. Arrays have a last axis for the choices.
 
     A choice's first queue is the phone's processor or the cell's uplink. For choice 0, the values
-    of the server and the gain are 0.
+    of the server and the gain are 0. For a choice of the cloud, the "server" is the backhaul.
 
     Attributes:
         cost: The task's own cost. It is β · `drop_cost` where it would be dropped.
@@ -52,7 +54,7 @@ class Seen(NamedTuple):
         load: The seconds of work per second that they bring to it.
         server_wait: How long [s] it would wait for the server, after its upload.
         server_time: How long [s] it would occupy the server.
-        server_load: `rate` times the mean task's time on that server.
+        remote_time: How long [s] it would take after the backhaul, or 0.
         gain: The linear power gain h².
         weight: The task's β. Its last axis has length 1.
     """
@@ -65,7 +67,7 @@ class Seen(NamedTuple):
     load: Array
     server_wait: Array
     server_time: Array
-    server_load: Array
+    remote_time: Array
     gain: Array
     weight: Array
 
@@ -76,10 +78,10 @@ def _with_local_zero(per_cell: Array) -> Array:
 
 def read(scenario: QueueScenario, observations: Array) -> Seen:
     """Undo the scaling of observations shaped (..., features)."""
-    seen = by_name(features(scenario.num_cells), stretch(observations))
+    seen = by_name(features(scenario), stretch(observations))
     seconds = scenario.typical_time
     rate = np.expm1(seen["rate"]) / seconds
-    mean_cycles = np.average(scenario.mean_cycles(), weights=scenario.arrival_rates)
+    in_cloud = np.arange(scenario.choices) > scenario.num_cells
     return Seen(
         cost=scenario.typical_cost * np.exp(seen["cost"]),
         dropped=seen["dropped"] > 0,
@@ -89,7 +91,7 @@ def read(scenario: QueueScenario, observations: Array) -> Seen:
         load=np.expm1(seen["load"]),
         server_wait=_with_local_zero(seconds * np.expm1(seen["server_wait"])),
         server_time=_with_local_zero(seconds * np.expm1(seen["server_time"])),
-        server_load=_with_local_zero(rate[..., 1:] * mean_cycles / scenario.constants.server_speed),
+        remote_time=in_cloud * seconds * np.expm1(seen.get("remote_time", np.zeros_like(rate))),
         gain=_with_local_zero(scenario.typical_gain * np.exp(4.0 * seen["gain"])),
         weight=scenario.typical_weight * np.exp(seen["weight"]),
     )

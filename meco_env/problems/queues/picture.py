@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._style import BLACK, BLUE, GREEN, ORANGE, RED, with_unit
+from ..._style import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, with_unit
 from ...core.drawing import swatch
 from .scenario import QueueScenario
 from .step import ARRIVED, CHOICE, DONE, LEFT, OWNER, SERVED, STARTED, WAS_DROPPED
@@ -29,6 +29,7 @@ class Panel(NamedTuple):
 
     Attributes:
         name: What one such queue is called.
+        label: What its work is called in the legend.
         numbers: The numbers of the queues: cells count from 1, and users from 0.
         colour: The colour of their work.
         work: A row (queue's number, start [s], end [s]) for each task that was accepted.
@@ -36,6 +37,7 @@ class Panel(NamedTuple):
     """
 
     name: str
+    label: str
     numbers: range
     colour: str
     work: Array
@@ -43,7 +45,7 @@ class Panel(NamedTuple):
 
 
 class QueuesScene:
-    """The work of every uplink, server and phone, around the arrival of the task to decide.
+    """The work of every queue, around the arrival of the task to decide.
 
     Args:
         scenario: The env's scenario.
@@ -62,15 +64,23 @@ class QueuesScene:
 
         dropped, local = history[:, WAS_DROPPED] > 0, history[:, CHOICE] == 0
         recent = history[:, ARRIVED] >= self._start
+        in_cloud = history[:, CHOICE] > scenario.num_cells
+        history = history.copy()
+        history[in_cloud, CHOICE] -= scenario.num_cells  # so that it holds the cell
         sent, kept = history[~dropped & ~local], history[~dropped & local]
+        served = history[~dropped & ~local & ~in_cloud][:, [CHOICE, SERVED, DONE]]
+        passed_on = history[~dropped & in_cloud][:, [CHOICE, SERVED, DONE]]
         cell_drops = history[dropped & recent & ~local][:, [CHOICE, ARRIVED]]
         phone_drops = history[dropped & recent & local][:, [OWNER, ARRIVED]]
         cells, users = range(1, scenario.num_cells + 1), range(scenario.users)
-        self._panels = (
-            Panel("uplink", cells, BLUE, sent[:, [CHOICE, STARTED, LEFT]], cell_drops),
-            Panel("server", cells, GREEN, sent[:, [CHOICE, SERVED, DONE]], cell_drops[:0]),
-            Panel("phone", users, ORANGE, kept[:, [OWNER, STARTED, LEFT]], phone_drops),
-        )
+        self._panels = [
+            Panel("uplink", "upload", cells, BLUE, sent[:, [CHOICE, STARTED, LEFT]], cell_drops),
+            Panel("server", "server", cells, GREEN, served, cell_drops[:0]),
+            Panel("phone", "local", users, ORANGE, kept[:, [OWNER, STARTED, LEFT]], phone_drops),
+        ]
+        if scenario.has_cloud:
+            backhauls = Panel("backhaul", "to the cloud", cells, PURPLE, passed_on, cell_drops[:0])
+            self._panels.insert(2, backhauls)
         self.title = (
             f"{decided} of {scenario.horizon} decided; "
             f"{(dropped & recent).sum()} of the last {recent.sum()} dropped. "
@@ -94,13 +104,14 @@ class QueuesScene:
             f"{self._start:.3f} s to {self._end:.3f} s; | is now ({now:.3f} s), # is work, "
             "x is a dropped task",
         ]
+        width = max(len(panel.name) for panel in self._panels)
         for panel in self._panels:
             marks = np.full((panel.numbers.stop, _COLUMNS), ".")
             for number, start, end in panel.work[panel.work[:, 2] > self._start]:
                 marks[int(number), self._column(start) : self._column(end) + 1] = "#"
             marks[:, self._column(now)] = "|"
             marks[panel.drops[:, 0].astype(int), self._column(panel.drops[:, 1])] = "x"
-            lines += [f"{panel.name:>6} {n:<4} {''.join(marks[n])}" for n in panel.numbers]
+            lines += [f"{panel.name:>{width}} {n:<4} {''.join(marks[n])}" for n in panel.numbers]
         return lines
 
     def _draw_panel(self, axes: Any, panel: Panel) -> None:
@@ -118,14 +129,15 @@ class QueuesScene:
         axes.set_ylabel(panel.name)
 
     def draw(self, figure: Any) -> None:
-        """Draw on an empty Matplotlib figure: a panel each for uplinks, servers and phones."""
+        """Draw on an empty Matplotlib figure: a panel for each kind of queue."""
         figure.subplots_adjust(left=0.07, right=0.97, top=0.89, bottom=0.08, hspace=0.1)
-        all_axes = figure.subplots(3, 1, sharex=True, height_ratios=[1, 1, 2])
+        heights = [1] * (len(self._panels) - 1) + [2]
+        all_axes = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
         for axes, panel in zip(all_axes, self._panels, strict=True):
             self._draw_panel(axes, panel)
         axes.set(xlim=(self._start, self._end), xlabel="time [s]; each bar is one task")
-        for panel, label in zip(self._panels, ("upload", "server", "local"), strict=True):
-            swatch(axes, panel.colour, label)
+        for panel in self._panels:
+            swatch(axes, panel.colour, panel.label)
         axes.plot([], [], "x", color=RED, mew=2, label="dropped on arrival")
         axes.plot([], [], "|", color=BLACK, ms=12, label="now; queued work is pale")
-        figure.legend(loc="upper center", bbox_to_anchor=(0.5, 0.955), ncols=5, frameon=False)
+        figure.legend(loc="upper center", bbox_to_anchor=(0.5, 0.955), ncols=6, frameon=False)

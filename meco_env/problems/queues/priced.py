@@ -15,7 +15,8 @@ queue would have saved it. So the price is λ x times the smaller of two amounts
 In the first, 1 + ρ is the start of the series of 1 / (1 − ρ). In the second, 1 / (1 + ρ) is the
 share of the tasks that a queue without a waiting room admits (Erlang's loss formula).
 
-The rule is an approximation. Its constants were chosen once, and are the same in every scenario.
+A backhaul is priced like a server. The rule is an approximation. Its constants were chosen once,
+and are the same in every scenario.
 """
 
 import math
@@ -23,7 +24,7 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ...model.delay import local_time, weighted_cost
+from ...model.delay import local_time, remote_payment, remote_time, weighted_cost
 from ...model.physics import local_energy
 from .observations import Seen
 from .scenario import QueueScenario
@@ -47,7 +48,7 @@ def _cost_of_a_second(scenario: QueueScenario, seen: Seen) -> Array:
     """
     if scenario.deadline == math.inf:
         return np.full(seen.weight.shape, scenario.system.delay_weight)
-    delays = seen.wait + seen.time + seen.server_wait + seen.server_time
+    delays = seen.wait + seen.time + seen.server_wait + seen.server_time + seen.remote_time
     deadline_share = np.minimum(delays.min(axis=-1, keepdims=True) / scenario.deadline, 1.0)
     risk = _DROP_RISK * deadline_share**4 / scenario.deadline
     return scenario.system.delay_weight + risk * scenario.drop_cost
@@ -68,7 +69,12 @@ def _savings(scenario: QueueScenario, second: Array, service_time: Array) -> Arr
 
     # A cell that is too slow for the mean task still helps those whose phones are busy.
     least = _LEAST_SAVING * min(phone_load, 1.0) ** 2 * fallback
-    savings = np.maximum(fallback - scenario.system.delay_weight * service_time, least)
+    cost = scenario.system.delay_weight * service_time
+    if scenario.has_cloud:
+        system = scenario.constants
+        waiting = weighted_cost(system, task, 0.0, remote_time(system, task))
+        cost[..., 1 + scenario.num_cells :] += waiting + remote_payment(system, task)
+    savings = np.maximum(fallback - cost, least)
     savings[..., :1] = fallback
     return savings
 
@@ -81,7 +87,7 @@ def prices(scenario: QueueScenario, seen: Seen) -> Array:
     total_rate = scenario.arrival_rates.sum()
     remaining_time = scenario.horizon / total_rate / 2  # of the episode, on average
     second = _cost_of_a_second(scenario, seen)
-    is_local = np.arange(scenario.num_cells + 1) == 0
+    is_local = np.arange(scenario.choices) == 0
 
     # The observed rate of a cell leaves out the tasks that come to it when other queues are long.
     # So it is averaged with an equal share of all tasks.
@@ -90,8 +96,7 @@ def prices(scenario: QueueScenario, seen: Seen) -> Array:
     time = np.where(seen.dropped, 0.0, seen.time)
     server_time = np.where(seen.dropped, 0.0, seen.server_time)
     mean_time = np.divide(seen.load, seen.rate, out=time.copy(), where=seen.rate > 0)
-    mean_cycles = np.average(scenario.mean_cycles(), weights=scenario.arrival_rates)
-    mean_server_time = np.append(0.0, mean_cycles / scenario.constants.server_speed)
+    mean_server_time = scenario.mean_server_times()
     saving = _savings(scenario, second, mean_time + mean_server_time)
 
     def queue_price(rate: Array, wait: Array, time: Array, mean_time: Array) -> Array:

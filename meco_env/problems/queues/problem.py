@@ -1,4 +1,4 @@
-"""The queues problem, with its env id and its reference policies."""
+"""The queues problem, with its env ids and its reference policies."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from ...core.problem import Entry
 from ...core.scoring import EpisodeScoring
 from ...offloading.scenario_problem import ScenarioProblem
 from ...offloading.stations import strongest
+from ...offloading.tiers import CLOUD_ID_DEFAULTS, CLOUD_REFUSALS, NOT_WITH_A_CLOUD
 from ...scenarios.scenario import without
 from ...scenarios.stations import DELAY_DEFAULTS
 from . import observations
@@ -39,10 +40,14 @@ class Queues(ScenarioProblem):
     """
 
     name = "queues"
-    ids = {"MECO-Queues-v0": Entry("tasks that arrive over time and wait in queues", {})}
-    refusals = {
-        "cloud_cycles": "give server_speed instead",
-        "cloud_speed": "give server_speed instead",
+    ids = {
+        "MECO-Queues-v0": Entry("tasks that arrive over time and wait in queues", {}),
+        # With the faster servers of the first id, hardly any task would go to the cloud.
+        "MECO-Queues-Cloud-v0": Entry(
+            "queues, with slower servers and a cloud", CLOUD_ID_DEFAULTS | {"server_speed": 5e9}
+        ),
+    }
+    refusals = CLOUD_REFUSALS | {
         "slot_duration": "it has no slots; give arrival_rate and deadline instead",
         "deadline_slots": "it has no slots; give deadline in seconds instead",
         "fixed_devices": "each phone's energy_per_cycle and cpu_speed always last for an episode",
@@ -80,10 +85,12 @@ class Queues(ScenarioProblem):
 
     def __init__(self, options: dict[str, Any]) -> None:
         scenario = QueueScenario(options, self.name, DELAY_DEFAULTS | self.defaults)
-        features = observations.features(scenario.num_cells)
-        actions = (Feature("cell", 0, scenario.num_cells, whole=True),)
+        features = observations.features(scenario)
+        actions = (Feature("cell", 0, scenario.choices - 1, whole=True),)
         super().__init__(options, scenario, Layout(1, features, actions, encoder="arrivals"))
         self.horizon = self.length = scenario.horizon
+        if scenario.has_cloud:
+            self.refused_policies = NOT_WITH_A_CLOUD
 
     def start(self, rngs: Generators, copies: int = 1, first: Any = None) -> QueueEpisodes:
         return QueueEpisodes(self.scenario, self.layout, rngs, copies)

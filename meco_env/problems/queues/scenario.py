@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array, amount, amounts, count
-from ...model.delay import local_time, weighted_cost
+from ...model.delay import local_time, remote_payment, weighted_cost
 from ...model.physics import local_energy
 from ...scenarios.distributions import Distribution, PerUser
 from ...scenarios.stations import DelayScenario
@@ -52,6 +52,7 @@ class QueueScenario(DelayScenario):
             deadline, because no task can be dropped then.
         horizon: The number of tasks in an episode.
         num_cells: The number of cells.
+        shared_queues: The number of uplinks, servers and backhauls.
         typical_time: The time [s] that the mean task takes on the mean phone, or the deadline if
             that is shorter.
         typical_weight: The geometric mean of the users' weights.
@@ -81,6 +82,7 @@ class QueueScenario(DelayScenario):
                 "each slot and this env has no slots; give speed to move the users"
             )
         self.num_cells = self.subchannels
+        self.shared_queues = self.num_cells + self.choices - 1
         self.episodic = True
         self.arrival_rates = _arrival_rates(rate, self.users)
         self.deadline = _deadline(arguments["deadline"])
@@ -107,12 +109,21 @@ class QueueScenario(DelayScenario):
         most_energy = max(phone_power, self.constants.max_power) * self.deadline
         task = {"weight": 1.0}
         dearest_served = weighted_cost(self.constants, task, most_energy, self.deadline)
+        largest = {field: distribution.high for field, distribution in self.fields.items()}
+        dearest_served += remote_payment(self.constants, largest | task)
         return max(weighted_cost(self.constants, task, 0.0, 2 * self.deadline), dearest_served)
+
+    def _user_means(self, field: str) -> Array:
+        table = self.fields[field].table
+        return np.full(self.users, self.fields[field].mean if table is None else table.mean(axis=0))
 
     def mean_cycles(self) -> Array:
         """Return the mean of R C for each user's tasks, shape (users,)."""
-        cycles = np.ones(self.users)
-        for field in ("bits", "cycles_per_bit"):
-            table = self.fields[field].table
-            cycles *= self.fields[field].mean if table is None else table.mean(axis=0)
-        return cycles
+        return self._user_means("bits") * self._user_means("cycles_per_bit")
+
+    def mean_server_times(self) -> Array:
+        """Return the mean task's time [s] on each choice's server or backhaul, shape (choices,)."""
+        cycles = np.average(self.mean_cycles(), weights=self.arrival_rates)
+        bits = np.average(self._user_means("bits"), weights=self.arrival_rates)
+        system = self.constants
+        return np.concatenate([[0.0], cycles / system.server_speed, bits / system.backhaul_rate])

@@ -11,14 +11,16 @@ import numpy as np
 from ..._checks import Array
 from ...compiling.jit import formula, kernel
 from ...core.rewards import LARGEST_ENERGY
+from ...model.delay import cell_of
 from ...offloading.observations import squeeze
 from . import observations as shown
 from .requirements import (
     ARRIVAL,
     DELAY_COST,
     ENERGY,
-    ENERGY_COST,
+    FIXED_COST,
     GAINS,
+    REMOTE_TIME,
     SERVER_TIME,
     TIME,
     USER,
@@ -32,7 +34,8 @@ from .scenario import QueueScenario
 _DEADLINE, _DROP_COST, _TOTAL_RATE, _TIME_UNIT, _COST_UNIT, _GAIN_UNIT, _WEIGHT_UNIT = range(7)
 # The rows of a step's `results`.
 REWARD, OBJECTIVE, SPENT_ENERGY, LATENCY = range(4)
-# The columns of a task in the `history`. `LEFT` is when it left its first queue.
+# The columns of a task in the `history`. `LEFT` is when it left its first queue, and `DONE`
+# when it left its server or its backhaul.
 ARRIVED, OWNER, CHOICE, WAS_DROPPED, STARTED, LEFT, SERVED, DONE = range(8)
 # The rows of `offered`: the share of recent tasks for each cell, and their upload time per task.
 _SHARE, _WORK = range(2)
@@ -55,9 +58,16 @@ def settings_of(scenario: QueueScenario) -> Array:
 
 
 @formula
-def _first_queue(attributes: Array, cells: int, choice: int) -> int:
-    """Return the index of a choice's first queue. `free` has the uplinks, servers, and phones."""
-    return choice - 1 if choice > 0 else 2 * cells + int(attributes[USER])
+def _cells(attributes: Array) -> int:
+    return len(attributes) - GAINS
+
+
+@formula
+def _first_queue(attributes: Array, requirements: Array, choice: int) -> int:
+    """Return the index of a choice's first queue among uplinks, servers, backhauls and phones."""
+    if choice > 0:
+        return cell_of(choice, _cells(attributes))
+    return _cells(attributes) + requirements.shape[1] - 1 + int(attributes[USER])
 
 
 @formula
@@ -70,9 +80,9 @@ def _accepted(settings: Array, requirements: Array, choice: int) -> int:
 
 @formula
 def _waits(attributes: Array, requirements: Array, free: Array, choice: int) -> tuple[float, float]:
-    """Return how long [s] a task would wait for its first queue, and then for the server."""
-    cells = requirements.shape[1] - 1
-    wait = max(free[_first_queue(attributes, cells, choice)] - attributes[ARRIVAL], 0.0)
+    """Return how long [s] a task would wait for its first queue, and then for its second."""
+    cells = _cells(attributes)
+    wait = max(free[_first_queue(attributes, requirements, choice)] - attributes[ARRIVAL], 0.0)
     if choice == 0:
         return wait, 0.0
     until_server_is_free = free[cells + choice - 1] - attributes[ARRIVAL]
@@ -88,9 +98,10 @@ def _outcome(
     The delay of a dropped task is the deadline.
     """
     delay = waiting + requirements[TIME, choice] + requirements[SERVER_TIME, choice]
+    delay += requirements[REMOTE_TIME, choice]
     if delay > settings[_DEADLINE] or delay == math.inf:
         return attributes[WEIGHT] * settings[_DROP_COST], settings[_DEADLINE], True
-    return requirements[ENERGY_COST, choice] + attributes[DELAY_COST] * delay, delay, False
+    return requirements[FIXED_COST, choice] + attributes[DELAY_COST] * delay, delay, False
 
 
 @formula
@@ -98,7 +109,7 @@ def _decide(
     settings: Array, attributes: Array, requirements: Array, choice: int, free: Array, entry: Array
 ) -> tuple[float, float, bool]:
     """Put a task into its queues unless it is dropped, and write its `entry` of the history."""
-    cells = requirements.shape[1] - 1
+    cells = _cells(attributes)
     wait, server_wait = _waits(attributes, requirements, free, choice)
     cost, delay, dropped = _outcome(settings, attributes, requirements, choice, wait + server_wait)
     entry[ARRIVED] = attributes[ARRIVAL]
@@ -110,7 +121,7 @@ def _decide(
     entry[SERVED] = entry[LEFT] + server_wait
     entry[DONE] = entry[SERVED] + requirements[SERVER_TIME, choice]
     if not dropped:
-        free[_first_queue(attributes, cells, choice)] = entry[LEFT]
+        free[_first_queue(attributes, requirements, choice)] = entry[LEFT]
         if choice > 0:
             free[cells + choice - 1] = entry[DONE]
     return cost, delay, dropped
@@ -121,9 +132,9 @@ def _offer(
     settings: Array, attributes: Array, requirements: Array, number: int, offered: Array
 ) -> None:
     """Count task `number` for the cell, if any, that is its cheapest choice at empty queues."""
-    cells = requirements.shape[1] - 1
+    cells = _cells(attributes)
     best, least = 0, math.inf
-    for choice in range(cells + 1):
+    for choice in range(requirements.shape[1]):
         cost, _, dropped = _outcome(settings, attributes, requirements, choice, 0.0)
         if not dropped and cost < least:
             best, least = choice, cost
@@ -132,8 +143,8 @@ def _offer(
         offered[_SHARE, cell] *= 1.0 - step_size
         offered[_WORK, cell] *= 1.0 - step_size
     if best > 0:
-        offered[_SHARE, best - 1] += step_size
-        offered[_WORK, best - 1] += step_size * requirements[TIME, best]
+        offered[_SHARE, cell_of(best, cells)] += step_size
+        offered[_WORK, cell_of(best, cells)] += step_size * requirements[TIME, best]
 
 
 @formula
@@ -157,7 +168,7 @@ def _observe(
 ) -> None:
     """Write the features of one task."""
     choices = requirements.shape[1]
-    cells, seconds = choices - 1, settings[_TIME_UNIT]
+    cells, routes, seconds = _cells(attributes), choices - 1, settings[_TIME_UNIT]
     least = math.inf
     for choice in range(choices):
         wait, server_wait = _waits(attributes, requirements, free, choice)
@@ -171,10 +182,10 @@ def _observe(
         if played != choice:
             waiting = _waits(attributes, requirements, free, played)[0]
         cost, _, dropped = _outcome(settings, attributes, requirements, played, waiting)
-        rate, load = attributes[USER_RATE], attributes[USER_LOAD]
+        rate, load, cell = attributes[USER_RATE], attributes[USER_LOAD], cell_of(choice, cells)
         if choice > 0:
-            rate = settings[_TOTAL_RATE] * offered[_SHARE, choice - 1]
-            load = settings[_TOTAL_RATE] * offered[_WORK, choice - 1]
+            rate = settings[_TOTAL_RATE] * offered[_SHARE, cell]
+            load = settings[_TOTAL_RATE] * offered[_WORK, cell]
         observation[shown.COST * choices + choice] = _log(cost / settings[_COST_UNIT])
         observation[shown.EXCESS * choices + choice] = _log(cost / least) if cost > least else 0.0
         observation[shown.WAIT * choices + choice] = _log1p(wait / seconds)
@@ -187,10 +198,12 @@ def _observe(
         if choice > 0:
             first = shown.PER_CHOICE * choices + choice - 1
             server_time = requirements[SERVER_TIME, choice]
-            level = math.log(attributes[GAINS + choice - 1] / settings[_GAIN_UNIT])
-            observation[first + shown.SERVER_WAIT * cells] = _log1p(server_wait / seconds)
-            observation[first + shown.SERVER_OCCUPATION * cells] = _log1p(server_time / seconds)
-            observation[first + shown.GAIN * cells] = squeeze(0.25 * level)
+            level = math.log(attributes[GAINS + cell] / settings[_GAIN_UNIT])
+            observation[first + shown.SERVER_WAIT * routes] = _log1p(server_wait / seconds)
+            observation[first + shown.SERVER_OCCUPATION * routes] = _log1p(server_time / seconds)
+            observation[first + shown.GAIN * routes] = squeeze(0.25 * level)
+    if routes > cells:
+        observation[-2] = _log1p(requirements[REMOTE_TIME, routes] / seconds)
     observation[-1] = _log(attributes[WEIGHT] / settings[_WEIGHT_UNIT])
 
 
@@ -214,7 +227,7 @@ def step(
     Args:
         settings: The result of `settings_of`.
         attributes: The attributes of a block of tasks, shape (rows, episodes, GAINS + cells).
-        requirements: What each choice would take, shape (rows, episodes, 4, cells + 1).
+        requirements: What each choice would take, shape (rows, episodes, 5, choices).
         row: The row of the tasks to observe.
         number: Their number in the episode, from 0.
         choices: The choices for the tasks before them, shape (episodes,).

@@ -8,6 +8,8 @@ problem with one cell. For any prices that are at most the users' local costs::
 
 Subgradient steps raise the price of a user whom no cell takes, and lower that of a user whom
 several cells take. The cells' sets also suggest decisions, which local search then improves.
+
+With a cloud, a cell also picks which of its users it passes on.
 """
 
 import numpy as np
@@ -16,10 +18,10 @@ from ..._checks import Array
 from ...compiling.jit import allocating, formula
 from .dual import least_priced_cost
 from .one_slot import local_search, solve
-from .terms import Loads, Terms
+from .terms import Loads, Terms, same_band
 
 _GOOD_ENOUGH = 1.005  # the steps end when the objective divided by the bound is at most this
-# A step is slow if users × cells is above this, so a larger gap is accepted there.
+# A step is slow if users × (choices − 1) is above this, so a larger gap is accepted there.
 _LARGE_SLOT = 10_000
 _GOOD_ENOUGH_IF_LARGE = 1.008
 _MAX_STEPS = 40
@@ -30,17 +32,20 @@ _CELL_WORK_LIMIT = 2_000.0  # of the branch and bound for one cell
 
 
 @formula
-def _cost_alone(terms: Terms, user: int, cell: int) -> float:
-    """Return the cost of a user who has a cell to itself."""
-    return terms.own[user, cell] + terms.band[user, cell] ** 2 + terms.server[user, cell] ** 2
+def _cost_alone(terms: Terms, user: int, choice: int) -> float:
+    """Return the cost of a user who has a choice's resources to itself."""
+    return terms.own[user, choice] + terms.band[user, choice] ** 2 + terms.server[user, choice] ** 2
 
 
 @formula
 def _find_candidates(terms: Terms, user_prices: Array, cell: int, candidates: Array) -> int:
     """List in `candidates` the users who could be in a cell's best set, and return their number."""
-    count = 0
+    count, cloud = 0, same_band(terms, cell)
     for user in range(user_prices.size):
-        if _cost_alone(terms, user, cell) < user_prices[user]:
+        cost = _cost_alone(terms, user, cell)
+        if cloud != cell:
+            cost = min(cost, _cost_alone(terms, user, cloud))
+        if cost < user_prices[user]:
             candidates[count] = user
             count += 1
     return count
@@ -72,17 +77,25 @@ def _pick_by_enumeration(
 def _pick_by_search(
     terms: Terms, user_prices: Array, cell: int, candidates: Array, taken: Array
 ) -> float:
-    """Like `_pick_by_enumeration`, but return a lower bound if the search does not finish."""
+    """Like `_pick_by_enumeration`, but return a lower bound if the search does not finish.
+
+    It also serves a cloud. `taken` is 2 for a user whom the cell passes on.
+    """
     count = candidates.size
+    routes = (terms.own.shape[1] - 1) // terms.cells
+    shape = (count, 1 + routes)
     # In the problem with this cell alone, a user who is not taken costs its price.
-    single = Terms(np.zeros((count, 2)), np.zeros((count, 2)), np.zeros((count, 2)))
+    single = Terms(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.int64(1))
     total_price = 0.0
     for row in range(count):
         user = candidates[row]
         total_price += user_prices[user]
-        single.own[row, 0], single.own[row, 1] = user_prices[user], terms.own[user, cell]
-        single.band[row, 1] = terms.band[user, cell]
-        single.server[row, 1] = terms.server[user, cell]
+        single.own[row, 0] = user_prices[user]
+        for route in range(routes):
+            choice = cell + route * terms.cells
+            single.own[row, 1 + route] = terms.own[user, choice]
+            single.band[row, 1 + route] = terms.band[user, choice]
+            single.server[row, 1 + route] = terms.server[user, choice]
     best, _, bound, _ = solve(single, _CELL_WORK_LIMIT)
     for row in range(count):
         taken[row] = best[row]
@@ -95,25 +108,26 @@ def _pick_users(
 ) -> tuple[float, int]:
     """Let each cell pick its best set of users. Return the bound, and the number of candidates.
 
-    For each user in a cell's set, `takers` (users,) grows by 1 and `chosen` (users,) becomes that
-    cell.
+    For each user in a cell's set, `takers` (users,) grows by 1 and `chosen` (users,) becomes its
+    choice in that cell.
     """
     users, choices = terms.own.shape
     candidates, taken = np.empty(users, np.int64), np.empty(users, np.int64)
     bound, considered = 0.0, 0
     for user in range(users):
         bound += user_prices[user]
-    for cell in range(1, choices):
+    most_enumerated = _MAX_ENUMERATED if choices == 1 + terms.cells else 0
+    for cell in range(1, 1 + terms.cells):
         count = _find_candidates(terms, user_prices, cell, candidates)
         considered += count
-        if count <= _MAX_ENUMERATED:
+        if count <= most_enumerated:
             bound += _pick_by_enumeration(terms, user_prices, cell, candidates[:count], taken)
         else:
             bound += _pick_by_search(terms, user_prices, cell, candidates[:count], taken)
         for row in range(count):
             if taken[row]:
                 takers[candidates[row]] += 1
-                chosen[candidates[row]] = cell
+                chosen[candidates[row]] = cell + (taken[row] - 1) * terms.cells
     return bound, considered
 
 

@@ -1,4 +1,4 @@
-"""The lower bound from two prices per cell.
+"""The lower bound from a price for each band, server and backhaul.
 
 For any price λ, load² ≥ 2 λ load − λ². With this in place of each squared load, the users no longer
 affect each other, and each takes its cheapest choice. So any prices give a lower bound.
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._checks import Array
 from ...compiling.jit import allocating, formula
-from .terms import Loads, Terms, add_load, no_loads
+from .terms import Loads, Terms, add_load, no_loads, same_band, shared_cost
 
 _MAX_ROUNDS = 40
 _SWEEPS_PER_ROUND = 4
@@ -50,17 +50,9 @@ def least_priced_cost(terms: Terms, prices: Loads, user: int) -> float:
 
 
 @formula
-def _sum_of_squares(loads: Loads) -> float:
-    total = 0.0
-    for choice in range(loads.band.size):
-        total += loads.band[choice] ** 2 + loads.server[choice] ** 2
-    return total
-
-
-@formula
 def dual_value(terms: Terms, prices: Loads) -> float:
     """Return the lower bound that these prices give."""
-    value = -_sum_of_squares(prices)
+    value = -shared_cost(terms, prices)
     for user in range(terms.own.shape[0]):
         value += least_priced_cost(terms, prices, user)
     return value
@@ -104,8 +96,10 @@ def _shift(terms: Terms, parts: Array, loads: Loads, shortlists: _Shortlists, us
     if highest <= lowest:
         return 0.0
     curvature = 0.0
+    keeps_band = same_band(terms, source) == target
     for choice in (source, target):
-        curvature += 2.0 * (terms.band[user, choice] ** 2 + terms.server[user, choice] ** 2)
+        band = 0.0 if keeps_band else terms.band[user, choice]
+        curvature += 2.0 * (band**2 + terms.server[user, choice] ** 2)
     moved = min((highest - lowest) / curvature, parts[user, source])
     parts[user, source] -= moved
     parts[user, target] += moved
@@ -116,7 +110,7 @@ def _shift(terms: Terms, parts: Array, loads: Loads, shortlists: _Shortlists, us
 
 @allocating
 def best_prices(terms: Terms) -> tuple[Loads, Array]:
-    """Return the best prices found, and each user's part in each choice (users, 1 + cells)."""
+    """Return the best prices found, and each user's part in each choice (users, choices)."""
     users, choices = terms.own.shape
     parts = np.zeros((users, choices))
     loads, prices = no_loads(terms), no_loads(terms)
@@ -128,7 +122,7 @@ def best_prices(terms: Terms) -> tuple[Loads, Array]:
 
     bound = -math.inf
     for _ in range(_MAX_ROUNDS):
-        value = -_sum_of_squares(loads)
+        value = -shared_cost(terms, loads)
         for user in range(users):
             value += _renew_shortlist(terms, parts, loads, shortlists, user)
         if value > bound:
@@ -136,7 +130,7 @@ def best_prices(terms: Terms) -> tuple[Loads, Array]:
             for choice in range(choices):
                 prices.band[choice] = loads.band[choice]
                 prices.server[choice] = loads.server[choice]
-        if own_total + _sum_of_squares(loads) <= bound * (1.0 + _TOLERANCE):
+        if own_total + shared_cost(terms, loads) <= bound * (1.0 + _TOLERANCE):
             break
         for _ in range(_SWEEPS_PER_ROUND):
             for user in range(users):

@@ -17,7 +17,7 @@ import numpy as np
 from ..._checks import Array
 from ...compiling.jit import allocating, formula
 from .dual import dual_value, least_priced_cost, priced_cost
-from .terms import Loads, Terms, cheapest_choice, joining_cost, no_loads
+from .terms import Loads, Terms, cheapest_choice, joining_cost, no_loads, set_band_load
 
 ROUNDING = 1.0 - 1e-13  # a branch must be able to improve on the best value by this factor
 
@@ -79,7 +79,7 @@ def branch_and_bound(
             if depth == 0:
                 return value, True
             depth -= 1
-            loads.band[tried[depth]] = band_before[depth]
+            set_band_load(terms, loads, tried[depth], band_before[depth])
             loads.server[tried[depth]] = server_before[depth]
             continue
 
@@ -99,7 +99,7 @@ def branch_and_bound(
                 best[order[place]] = tried[place]
         else:
             band_before[depth], server_before[depth] = loads.band[choice], loads.server[choice]
-            loads.band[choice] += band
+            set_band_load(terms, loads, choice, loads.band[choice] + band)
             loads.server[choice] += server
             depth += 1
             cost[depth], bound[depth], tried[depth] = new_cost, new_bound, -1

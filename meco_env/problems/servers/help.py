@@ -24,11 +24,16 @@ Description:
     S is its `server_speed`. The env gives each user the best shares x of the band and y of the
     server. The aim is the least Σ β (`energy_weight` · E + `delay_weight` · D).
 
+    `MECO-Servers-Cloud-v0` sets `backhaul_rate`, so a cell can also pass a task on to a cloud.
+    E is the same, y is the share of the backhaul, and β · `remote_price` · R · C is added::
+
+        cloud:   D = R / (x · r) + R / (y · H) + d + R · C / Fc
+
 Actions:
     `MultiDiscrete([num_cells + 1] * num_users)`. A user's choice is 0 to compute locally, or m
     to send its task to cell m. A user whose gain in that cell is 0 is refused and computes
     locally, so every action is feasible. `action_masks()` is False for such a cell, unless the
-    user is idle.
+    user is idle. A cloud adds the choices `num_cells` + m, for the cloud through cell m.
 
 Observations:
     A flat float32 Box with one part for each user, shaped ((6 + cells) · users,). No value
@@ -36,7 +41,9 @@ Observations:
 
     {user_features}
     - 5 to 4 + cells: ½ ln(h² / the scenario's typical gain), for each cell.
-    - The last: ½ ln(F / mean F), where F is the speed of the user's processor.
+    - 5 + cells: ½ ln(F / mean F), where F is the speed of the user's processor.
+    - A cloud adds a value for each cell: ½ ln(the cost of the whole backhaul and of the cloud /
+      the cost of computing locally). It leaves out the upload.
 
     Value 4 is always 0, because there is no deadline.
     {compression}
@@ -46,8 +53,9 @@ Rewards:
     - With `reward="objective"`: −objective. No bound is computed.
     - With a function: what it returns for the step's `info`.
 
-    The bound is the optimum up to 10 users and 3 cells, and wherever else a short exact search
-    finishes. Otherwise it is a Lagrangian dual value, usually within 0.5 % of the optimum.
+    The bound is the optimum up to 10 users and 3 cells without a cloud, and wherever else a short
+    exact search finishes. Otherwise it is a Lagrangian dual value, usually within 0.5 % of the
+    optimum.
 
 Info:
     {delay_info}
@@ -79,11 +87,13 @@ Description:
     The id is `MECO-Servers-Turns-v0`, and the problem is that of `MECO-Servers-v0`. In index
     order, each user picks a cell for its whole task, or computes it locally. Users who have not
     decided yet compute locally. The env always gives the best shares of each band and server.
+    `MECO-Servers-Cloud-Turns-v0` sets `backhaul_rate`, and poses `MECO-Servers-Cloud-v0`.
 
 Actions:
     `Discrete(num_cells + 1)`. The action is 0 to compute locally, or m to send the task to cell
     m. A user whose gain in that cell is 0 is refused and computes locally, so every action is
-    feasible. `action_masks()` is False for such a cell, unless the user is idle.
+    feasible. `action_masks()` is False for such a cell, unless the user is idle. A cloud adds
+    the actions `num_cells` + m, for the cloud through cell m.
 
 Observations:
     A float32 Box shaped (3 + 2 · cells,), with values clipped to ±4. A user's local cost is its
@@ -98,6 +108,9 @@ Observations:
 
     So a negative cost feature means that the cell is cheaper than computing locally. Both are 4
     if the gain is 0 or the user is idle. After the last user, all values are 0.
+
+    With a cloud, the shape is (3 + 4 · cells,). Each of the two groups then has a value for each
+    action but 0, in their order. The cost of the cloud includes its delay and its price.
 
     The forecast is made once, before the first turn. It splits each user among its choices, in
     parts proportional to 1 / cost⁵, where the cost is that of joining the other users' parts.

@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import Array
 from ...compiling.jit import kernel
 from ...compiling.threads import threaded
-from ...model.delay import DelayConstants
+from ...model.delay import DelayConstants, choice_count
 from .cell_by_cell import tighten
 from .exact import ROUNDING, branch_and_bound
 from .one_slot import MAX_SEARCHED_USERS, move_each_user, solve
@@ -39,9 +39,9 @@ def refined(system: DelayConstants, tasks: Array, gain: Array) -> tuple[Array, A
 
     Where `solve` leaves a gap between the objective and the bound, `tighten` narrows it.
     """
-    slots, users, cells = gain.shape
+    slots, users = tasks.shape
     chosen, bounds = np.zeros((slots, users), np.int64), np.empty(slots)
-    work_limit = math.inf if (cells + 1.0) ** users <= _ALWAYS_EXACT else _WORK_LIMIT
+    work_limit = math.inf if float(choice_count(system)) ** users <= _ALWAYS_EXACT else _WORK_LIMIT
     for s in range(slots):
         terms = terms_of(system, tasks[s], gain[s])
         best, value, bound, prices = solve(terms, work_limit)

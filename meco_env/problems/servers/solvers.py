@@ -10,14 +10,13 @@ from ...model.delay import (
     DelaySystem,
     delay_constants,
     require_processors,
-    weighted_cost,
 )
 from ...model.record import Record, unbatch
 from ...model.slot import pack
 from ...offloading.solution import Solution
 from ...offloading.stations import check_gains, strongest
 from . import search
-from .costs import share
+from .costs import share, user_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +38,10 @@ class ServersSolution(Solution):
     Attributes:
         allocation: A record of three arrays of shape (..., users). `cell` is each user's cell, or
             0 if it computes locally, so it is an action of the env. `band_share` and
-            `server_share` are its shares x and y of that cell, or 0.
-        objective: Σ β (`energy_weight` · E + `delay_weight` · D), of shape (...).
+            `server_share` are its shares x and y of that cell, or 0. With M cells and a cloud,
+            `cell` is M + m for the cloud through cell m, and y is then the share of the backhaul.
+        objective: Σ β (`energy_weight` · E + `delay_weight` · D), and the price of any cycles in
+            the cloud, of shape (...).
         lower_bound: No decision has a lower `objective`. It is not a bound on `energy`. Its shape
             is (...). Only `servers_refined` computes it.
         energy: Σ β E [J], of shape (...).
@@ -88,7 +89,7 @@ def _solution(
     tasks, gain = pack(slot)
     batch = slot.bits.shape[:-1]
     sharing, costs = share(constants, tasks, gain, choice)
-    objective = weighted_cost(constants, tasks, costs.user_energy, costs.latency).sum(axis=1)
+    objective = user_costs(constants, tasks, costs).sum(axis=1)
     if bound is not None:
         bound = unbatch(bound, batch)
     return ServersSolution(
@@ -116,13 +117,14 @@ def servers_refined(system: DelaySystem, slot: Slot) -> ServersSolution:
 
     `Slot` defines β, R, C, P and F. The power p is `max_power`, r is the rate with the cell's whole
     band, and S is its `server_speed`. The shares x and y each sum to 1 over a cell's users.
+    If `system` has a `backhaul_rate`, a cell may also pass a task on to the cloud (docs/cloud.md).
 
     The solver puts a price on each cell's band and server (the Lagrangian dual), and rounds the
     result. It then moves one user at a time while that helps, and ends with branch and bound. If
     that search finishes, the decision is optimal and the bound equals its objective. It always
-    finishes if (cells + 1) ** users is at most 4 ** 10, as with 10 users and 3 cells. If it
+    finishes if choices ** users is at most 4 ** 10, as with 10 users, 3 cells and no cloud. If it
     leaves a gap of more than 0.5 %, a second dual with a price for each user narrows that gap.
-    That threshold is 0.8 % if users * cells is above 10,000.
+    That threshold is 0.8 % if users * (choices - 1) is above 10,000.
 
     Args:
         system: `env.unwrapped.system` of a Servers env. `dataclasses.replace` gives a copy with
@@ -191,7 +193,8 @@ def servers_greedy(system: DelaySystem, slot: Slot) -> ServersSolution:
 def servers_strongest(system: DelaySystem, slot: Slot) -> ServersSolution:
     """Send each task to the cell in which its user has the highest gain.
 
-    A user whose gains are all 0 computes locally. `servers_refined` states the objective.
+    A user whose gains are all 0 computes locally, and no task goes on to a cloud.
+    `servers_refined` states the objective.
 
     Args:
         system: `env.unwrapped.system` of a Servers env. `dataclasses.replace` gives a copy with

@@ -6,6 +6,9 @@ With the best shares, the objective is::
 
 A cell's band load is the sum of its users' `band` terms, and its server load is the sum of their
 `server` terms. Choice 0, computing locally, is treated as a cell in which both terms are 0.
+
+With a cloud, each cell has a second choice. Its "server" is the cell's backhaul, with a load of its
+own. But both choices use one band, whose load counts only once.
 """
 
 import math
@@ -17,8 +20,11 @@ from ..._checks import Array
 from ...compiling.jit import allocating, formula
 from ...model.delay import (
     DelayConstants,
+    choice_count,
     local_time,
-    server_time,
+    onward_time,
+    remote_payment,
+    remote_time,
     upload_energy,
     upload_time,
     weighted_cost,
@@ -27,22 +33,28 @@ from ...model.physics import local_energy
 
 
 class Terms(NamedTuple):
-    """What each user adds with each choice. Each field has shape (users, 1 + cells).
+    """What each user adds with each choice. Each array has shape (users, choices).
 
     Attributes:
         own: The cost that does not depend on other users: the whole cost of computing locally, or
-            the cost of the upload's energy. It is inf for a choice that is ruled out.
+            the cost of the upload's energy and of the cloud. It is inf for a choice that is ruled
+            out.
         band: √(β · delay_weight · the upload's time with the whole band).
-        server: √(β · delay_weight · the computing time with the whole server).
+        server: √(β · delay_weight · the time with the whole server, or the whole backhaul).
+        cells: The number of cells. The choices above it lead to the cloud.
     """
 
     own: Array
     band: Array
     server: Array
+    cells: int
 
 
 class Loads(NamedTuple):
-    """The sums of the `band` and of the `server` terms of each choice, shape (1 + cells,)."""
+    """The load of the band and of the server that each choice uses, shape (choices,).
+
+    The two choices of a cell both hold the whole load of its band.
+    """
 
     band: Array
     server: Array
@@ -55,8 +67,8 @@ def terms_of(system: DelayConstants, task: Array, gain: Array) -> Terms:
     Cells are ruled out where the gain is 0, and for idle users.
     """
     users, cells = gain.shape
-    shape = (users, 1 + cells)
-    terms = Terms(np.zeros(shape), np.zeros(shape), np.zeros(shape))
+    shape = (users, choice_count(system))
+    terms = Terms(np.zeros(shape), np.zeros(shape), np.zeros(shape), cells)
     for k in range(users):
         energy = local_energy(task[k], task[k]["bits"])
         terms.own[k, 0] = weighted_cost(system, task[k], energy, local_time(task[k]))
@@ -65,11 +77,17 @@ def terms_of(system: DelayConstants, task: Array, gain: Array) -> Terms:
                 terms.own[k, m + 1] = math.inf
                 continue
             sending = upload_time(system, task[k], gain[k, m], m)
-            computing = server_time(system, task[k], m)
+            computing = onward_time(system, task[k], m + 1)
             energy = upload_energy(system, sending)
             terms.own[k, m + 1] = weighted_cost(system, task[k], energy, 0.0)
             terms.band[k, m + 1] = math.sqrt(weighted_cost(system, task[k], 0.0, sending))
             terms.server[k, m + 1] = math.sqrt(weighted_cost(system, task[k], 0.0, computing))
+        for m in range(system.backhaul_rate.size):
+            edge, cloud = m + 1, cells + m + 1
+            waiting = weighted_cost(system, task[k], 0.0, remote_time(system, task[k]))
+            passing = weighted_cost(system, task[k], 0.0, onward_time(system, task[k], cloud))
+            terms.own[k, cloud] = terms.own[k, edge] + waiting + remote_payment(system, task[k])
+            terms.band[k, cloud], terms.server[k, cloud] = terms.band[k, edge], math.sqrt(passing)
     return terms
 
 
@@ -81,9 +99,36 @@ def no_loads(terms: Terms) -> Loads:
 
 
 @formula
+def same_band(terms: Terms, choice: int) -> int:
+    """Return the other choice that uses a choice's band, or the choice itself if there is none."""
+    if choice == 0 or terms.own.shape[1] == 1 + terms.cells:
+        return choice
+    return choice - terms.cells if choice > terms.cells else choice + terms.cells
+
+
+@formula
+def set_band_load(terms: Terms, loads: Loads, choice: int, load: float) -> None:
+    """Set the load of the band that a choice uses."""
+    loads.band[choice] = load
+    if terms.own.shape[1] > 1 + terms.cells:
+        loads.band[same_band(terms, choice)] = load
+
+
+@formula
+def shared_cost(terms: Terms, loads: Loads) -> float:
+    """Return the sum of the squared loads of all bands, servers and backhauls."""
+    cost = 0.0
+    for choice in range(1 + terms.cells):
+        cost += loads.band[choice] ** 2 + loads.server[choice] ** 2
+    for choice in range(1 + terms.cells, loads.server.size):
+        cost += loads.server[choice] ** 2
+    return cost
+
+
+@formula
 def add_load(terms: Terms, loads: Loads, user: int, choice: int, part: float) -> None:
     """Add `part` of a user's terms to the loads of a choice. A `part` of −1 removes the user."""
-    loads.band[choice] += part * terms.band[user, choice]
+    set_band_load(terms, loads, choice, loads.band[choice] + part * terms.band[user, choice])
     loads.server[choice] += part * terms.server[user, choice]
 
 

@@ -64,7 +64,6 @@ def test_the_offered_load_is_that_of_the_cheapest_cell_and_of_the_own_phone():
     upload = 1e6 / (1e7 * math.log2(1 + 0.2 * 1e-9 / 1.6e-13))
     assert_allclose(seen.rate, [2, 8, 0], rtol=1e-3)
     assert_allclose(seen.load, [2 * 0.3, 8 * upload, 0], rtol=1e-3)
-    assert_allclose(seen.server_load, [0, 8 * 3e8 / 2e10, 0], rtol=1e-3)
 
 
 def test_observations_and_rewards_do_not_depend_on_the_units():

@@ -13,6 +13,7 @@ from meco_env.problems.queues.problem import Queues
 from meco_env.problems.queues.tasks import episode_tasks
 
 SOME_ZERO_GAINS = ReplayChannel(np.array([[[0, 0], [1e-11, 0]], [[0, 1e-10], [1e-12, 1e-11]]]))
+CLOUD = {"backhaul_rate": 2e7, "server_speed": 2e9, "cpu_speed": 1e9, "horizon": 5}
 TINY = [
     {},
     {"arrival_rate": 0.01},
@@ -29,6 +30,11 @@ TINY = [
     {"arrival_rate": [0, 30]},
     {"bits": 0},
     {"channel": SOME_ZERO_GAINS, "deadline": math.inf, "drop_cost": 0.3},
+    CLOUD,
+    CLOUD | {"deadline": 0.3},
+    CLOUD | {"arrival_rate": 500, "backhaul_rate": [5e6, 5e7], "backhaul_delay": 0},
+    CLOUD | {"remote_price": 1e-10, "weights": [0.2, 5], "deadline": 0.5},
+    CLOUD | {"channel": SOME_ZERO_GAINS, "deadline": math.inf},
 ]
 
 
@@ -47,7 +53,9 @@ def objectives(problem, policy, seeds):
 
 def enumerated_optimum(problem, seed):
     """Play every sequence of choices in the env, and return the least objective and the tasks."""
-    plans = np.array(list(itertools.product(range(3), repeat=problem.horizon)), float)
+    plans = np.array(
+        list(itertools.product(range(problem.scenario.choices), repeat=problem.horizon)), float
+    )
     episodes = problem.start([np.random.default_rng(seed)], copies=len(plans))
     total, tasks = 0.0, []
     for choices in plans.T:
@@ -64,8 +72,9 @@ def test_the_bound_is_never_above_the_enumerated_optimum(options):
         assert 0.5 * optimum <= problem.least_costs(tasks)[0] <= optimum * (1 + 1e-9)
 
 
-def test_the_bound_is_the_optimum_if_tasks_never_meet():
-    problem = tiny({"arrival_rate": 1e-4})
+@pytest.mark.parametrize("options", [{}, CLOUD | {"remote_price": 2e-11}])
+def test_the_bound_is_the_optimum_if_tasks_never_meet(options):
+    problem = tiny(options | {"arrival_rate": 1e-4})
     optimum, tasks = enumerated_optimum(problem, 0)
     assert problem.least_costs(tasks)[0] == pytest.approx(optimum, rel=1e-6)
 
@@ -77,14 +86,14 @@ def test_a_task_finds_its_cheapest_starts_at_any_prices():
         stretch_prices = rng.exponential(size=(3, 5)) * (rng.random((3, 5)) < 0.7)
         arrival, local, upload, server, deadline = rng.integers(1, [30, 50, 14, 14, 40])
         second, drop_cost = rng.choice([0, 0.05, 0.5]), 4.0
-        task_requirements = np.zeros((1, 4, 2))
+        task_requirements = np.zeros((1, 5, 2))
         task_requirements[0, requirements.TIME] = local / 8, upload / 8
         task_requirements[0, requirements.SERVER_TIME, 1] = server / 8
-        task_requirements[0, requirements.ENERGY_COST] = 0.7, 0.1
+        task_requirements[0, requirements.FIXED_COST] = 0.7, 0.1
         due = arrival + deadline
         fields = [np.array([value]) for value in (arrival / 8, due / 8, second, drop_cost, 2)]
         value, _ = clairvoyant.dual_value(
-            clairvoyant.Relaxation(1.0, *fields, task_requirements), stretch_prices
+            clairvoyant.Relaxation(1.0, *fields, task_requirements, 1), stretch_prices
         )
 
         uplink, servers, phone = np.pad(stretch_prices.repeat(8, axis=1) / 8, [(0, 0), (0, 40)])
