@@ -5,6 +5,7 @@ from typing import Any as _Any
 from . import extend, models, solvers
 from ._checks import import_extra as _import_extra
 from .core.registry import register as _register
+from .files.graphs import load_graphs
 from .files.places import load_places
 from .files.slot_file import load_slot
 from .files.traces import load_gains
@@ -35,6 +36,7 @@ __all__ = [
     "evaluate",
     "extend",
     "load_gains",
+    "load_graphs",
     "load_places",
     "load_slot",
     "load_tracks",

@@ -3,14 +3,13 @@
 import hashlib
 import heapq
 import numbers
-import re
 import reprlib
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
+from ..._graphs import natural_key, require_no_cycle
 
 MAX_TASKS = 1000
 MAX_BITS = 1e15
@@ -84,12 +83,6 @@ def order_of(graph: Graph, ranks: list[float]) -> list[int]:
     return order
 
 
-def _by_name(node: Any) -> list[Any]:
-    """A key that sorts names as people do, with "t2" before "t10"."""
-    parts = re.split(r"(\d+)", str(node))
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-
 def _bits(name: str, graph: Any, nodes: list[Any], attribute: str) -> Array:
     values = [graph.nodes[node].get(attribute) for node in nodes]
     for node, value in zip(nodes, values, strict=True):
@@ -115,10 +108,8 @@ def _checked(name: str, graph: Any) -> Graph:
         )
     if not 1 <= len(graph) <= MAX_TASKS:
         raise ValueError(f"{name} must have from 1 to {MAX_TASKS:,} tasks, got {len(graph):,}")
-    if not nx.is_directed_acyclic_graph(graph):
-        cycle = [edge[0] for edge in nx.find_cycle(graph)]
-        raise ValueError(f"{name} has a cycle: {' -> '.join(map(str, [*cycle, cycle[0]]))}")
-    nodes = sorted(graph, key=_by_name)
+    require_no_cycle(name, graph)
+    nodes = sorted(graph, key=natural_key)
     size, result = (_bits(name, graph, nodes, attribute) for attribute in ("size", "result"))
     if size.max() < 1e-9:
         raise ValueError(f"every size in {name} is 0; at least one task must have bits to process")
@@ -141,7 +132,7 @@ class GivenGraphs:
 
         if isinstance(given, nx.Graph):
             given = [given]
-        if isinstance(given, str | dict | set) or not isinstance(given, Iterable):
+        if not isinstance(given, list | tuple):  # An iterator would be empty for the next env.
             raise ValueError(
                 f"graphs must be a list of networkx.DiGraph, got {reprlib.repr(given)}; in Python, "
                 "meco_env.load_graphs reads them from DOT files"
