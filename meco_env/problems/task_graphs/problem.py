@@ -6,6 +6,7 @@ from ..._checks import Array
 from ...core.problem import Entry
 from ...core.slotted.model import Arrays
 from . import model
+from .kernels import fill_ends, fill_seen
 from .optimal import optimal, solution_of
 from .search import EXACT_TASKS
 
@@ -100,6 +101,22 @@ class TaskGraphs(model.TaskGraphs):
         super().check()
         if self.horizon > EXACT_TASKS:
             self.reference = "clairvoyant"
+
+    def possible_ends(self, state: Arrays, drawn: Arrays) -> Array:
+        """The same numbers as in the equations' class, from one compiled call."""
+        free, by_paper = state["free"], self.arguments["rules"] == "paper"
+        ends = np.empty(free.shape)
+        fill_ends(free, state["ready"], drawn["times"], state["turn"].item(0), by_paper, ends)
+        return ends
+
+    def observe(self, state: Arrays, drawn: Arrays) -> Array:
+        """The same numbers as in the equations' class, from compiled calls."""
+        turn = state["turn"].item(0)
+        if turn == self.horizon:
+            return super().observe(state, drawn)
+        seen, ends = drawn["features"][:, turn].copy(), self.possible_ends(state, drawn)
+        fill_seen(state["free"], state["makespan"], ends, drawn["unit"], model.FAR, seen)
+        return seen[:, None]
 
     def step(self, state: Arrays, drawn: Arrays, action: Array) -> tuple[Arrays, Arrays]:
         """Add a reward that does not depend on the scale of the graph's times."""

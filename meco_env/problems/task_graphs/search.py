@@ -5,7 +5,7 @@ four resources are free, a bound on the makespan, and then for each task when it
 phone and when its upload may start. Lower is better in every column.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,12 +82,18 @@ def _fill_paths(tables: Tables) -> None:
 
 
 @formula
+def _load(tables: Tables, phone: Any, uplink: Any) -> Any:
+    """A mean of the times at which the two are free. The makespan is not below it."""
+    return tables.weight * phone + (1 - tables.weight) * uplink
+
+
+@formula
 def _ends(tables: Tables, task: int, state: Array) -> tuple[float, float, float, float]:
     ready = _READY + 2 * task
     return ends_of(state, state[ready], state[ready + 1], tables.times[task], tables.by_paper)
 
 
-@kernel
+@formula
 def _advance(tables: Tables, task: int, state: Array, offload: bool, following: Array) -> float:
     """Fill in the state after a decision, and return when the task is done.
 
@@ -106,8 +112,7 @@ def _advance(tables: Tables, task: int, state: Array, offload: bool, following: 
     following[0], following[1], following[2] = phone, uplink, server
     following[3] = max(downlink, server) if tables.by_paper else 0.0
 
-    load = tables.weight * phone + (1 - tables.weight) * uplink + tables.load[task + 1]
-    bound = max(state[_BOUND], done, load)
+    bound = max(state[_BOUND], done, _load(tables, phone, uplink) + tables.load[task + 1])
     for later in range(task + 1, len(tables.times)):
         column = _READY + 2 * later
         ready, ready_to_send = max(state[column], phone), max(state[column + 1], uplink)
@@ -140,7 +145,20 @@ def _branch_and_bound(
     tables: Tables, plan: Array, decided: int, states: Array, best: float
 ) -> None:
     """Search depth first for the best plan. `best` is the makespan of `plan`, which it replaces."""
-    trial, tried = plan.copy(), np.zeros(len(plan), np.int64)
+    _search(tables, plan, decided, states, best, plan.copy(), np.zeros(len(plan), np.int64))
+
+
+@formula
+def _search(
+    tables: Tables,
+    plan: Array,
+    decided: int,
+    states: Array,
+    best: float,
+    trial: Array,
+    tried: Array,
+) -> None:
+    """`trial` is the present branch, and `tried` counts the options that each task has had."""
     task = decided
     while task >= decided:
         if tried[task] == 2:
@@ -209,11 +227,8 @@ def _programme(
     kept[0], count, dropped, history = state, 1, np.inf, []
     for task in range(decided, len(plan)):
         _extend(tables, task, kept[:count], following)
-        bounds = following[: 2 * count, _BOUND]
-        load = (
-            tables.weight * following[: 2 * count, 0]
-            + (1 - tables.weight) * following[: 2 * count, 1]
-        )
+        phone, uplink, _, _, bounds = following[: 2 * count, :_READY].T
+        load = _load(tables, phone, uplink)
         rows = np.lexsort((load, bounds))[: np.count_nonzero(bounds < best * _BETTER)]
         count, first_dropped = _keep(following, rows, task, kept)
         dropped = min(dropped, first_dropped)
