@@ -249,15 +249,15 @@ def test_a_batch_that_is_too_large_is_refused_before_it_is_made(mine, env_id, op
 @pytest.mark.parametrize(
     ("base", "limit"),
     [
-        (models.Battery, "battery.rules.MOST_TASKS"),
-        (models.WirelessPower, "wireless_power.model._MOST_CHOICES"),
+        (models.Battery, "problems.battery.rules.MOST_TASKS"),
+        (models.WirelessPower, "core.descent._MOST_CHOICES"),
     ],
 )
 def test_an_agent_decides_a_batch_in_parts_as_it_does_at_once(monkeypatch, base, limit):
     envs = gym.make_vec(shipped(base), 15, num_users=2)
     agent, (seen, _) = make_agent(base.reference, envs), envs.reset(seed=0)
     at_once = agent.predict(seen)[0]
-    monkeypatch.setattr(f"meco_env.problems.{limit}", 13)
+    monkeypatch.setattr(f"meco_env.{limit}", 13)
     assert_equal(agent.predict(seen)[0], at_once)
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array
+from ...core.descent import switch_until_best
 from ...core.layout import Feature
 from ...core.objective import Objective
 from ...core.slotted.model import Arrays, SlottedProblem
@@ -12,7 +13,6 @@ from . import shares
 
 TYPICAL_SNR = 0.189  # It sets the scale of the observation. By default, a gain of 3e-6 gives it.
 MOST_USERS = 100  # The search for the optimum becomes slow with more.
-_MOST_CHOICES = 1_000_000  # users' choices that are tried at once, to limit the memory
 
 
 def _merits(model: "WirelessPower", seen: Array, choices: Array) -> Array:
@@ -31,17 +31,7 @@ def _merits(model: "WirelessPower", seen: Array, choices: Array) -> Array:
 def coordinate_descent(model: "WirelessPower", seen: Array) -> Array:
     """Start with all users local, and switch the user who helps most, until nobody helps."""
     episodes, users, _ = seen.shape
-    switches = np.eye(users + 1, users, k=-1, dtype=int)  # The first row switches nobody.
-    choice = np.zeros((episodes, users), int)
-    waiting = np.arange(episodes)  # the episodes that may still improve
-    while len(waiting):
-        rows, waiting = np.split(waiting, [_MOST_CHOICES // switches.size])
-        candidates = (choice[rows, None] ^ switches).reshape(-1, users)
-        merits = _merits(model, seen[rows].repeat(users + 1, axis=0), candidates)
-        best = merits.reshape(len(rows), -1).argmax(axis=1)
-        choice[rows] ^= switches[best]
-        waiting = np.append(waiting, rows[best > 0])
-    return choice
+    return switch_until_best(lambda rows, tried: _merits(model, seen[rows], tried), episodes, users)
 
 
 class WirelessPower(SlottedProblem):
