@@ -7,7 +7,8 @@ Set `name` and `ids`, change what you like, and pass the class to `extend.regist
 
 from .problems.battery.model import Battery
 from .problems.buffers.model import Buffers
+from .problems.stability.model import Stability
 from .problems.task_graphs.model import TaskGraphs
 from .problems.wireless_power.model import WirelessPower
 
-__all__ = ["Battery", "Buffers", "TaskGraphs", "WirelessPower"]
+__all__ = ["Battery", "Buffers", "Stability", "TaskGraphs", "WirelessPower"]

@@ -31,6 +31,7 @@ QUEUES = "MECO-Queues-v0"
 QUEUES_IDS = [name for name in IDS if "Queues" in name]
 CLOUD_IDS = [name for name in IDS if "Cloud" in name]
 BUFFERS, BATTERY, WIRELESS = "MECO-Buffers-v0", "MECO-Battery-v0", "MECO-WirelessPower-v0"
+STABILITY = "MECO-Stability-v0"
 (TOY,) = toy.EqualTurns.ids
 
 

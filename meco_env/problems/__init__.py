@@ -14,6 +14,7 @@ _CLASSES = (
     "battery.problem:Battery",
     "wireless_power.problem:WirelessPower",
     "task_graphs.problem:TaskGraphs",
+    "stability.problem:Stability",
 )
 
 

@@ -16,6 +16,7 @@ from tests.ids import (
     MODEL_IDS,
     OUR_IDS,
     QUEUES_IDS,
+    STABILITY,
     WIRELESS,
 )
 from tests.playable import agents_for
@@ -36,7 +37,7 @@ def factors(env_id, rng):
         **dict.fromkeys(
             ("cpu_speed", "cloud_speed", "server_speed", "remote_speed"), cycle / second
         ),
-        **dict.fromkeys(("max_power", "max_local_power"), watt),
+        **dict.fromkeys(("max_power", "max_local_power", "power_budget"), watt),
         **dict.fromkeys(("harvest", "battery_capacity"), joule),
         "bits": bit,
         "cycles_per_bit": cycle / bit,
@@ -45,7 +46,7 @@ def factors(env_id, rng):
         "cloud_cycles": cycle,
         **dict.fromkeys(("bandwidth", "backhaul_rate"), bit / second),
         "remote_price": 1 / cycle,
-        "arrival_rate": 1 / second,
+        "arrival_rate": (bit if env_id == STABILITY else 1) / second,
         "mean_gain": gain,
         "distance": gain ** (-1 / (2.8 if env_id == WIRELESS else 3)),
         "noise_power": watt * gain,

@@ -19,10 +19,15 @@ from tests.models import Backlog
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ID = "Mine-v0"
 SHORT = {"num_users": 2, "horizon": 6}
-BASES = [models.Buffers, models.Battery, models.WirelessPower]
+BASES = [models.Buffers, models.Battery, models.WirelessPower, models.Stability]
 every_model = pytest.mark.parametrize("base", BASES)
 # For each model, a result that gets a price, and that price.
-PRICES = dict(zip(BASES, [("local_power", 30), ("energy", 5), ("airtime", 1e6)], strict=True))
+PRICES = {
+    models.Buffers: ("local_power", 30),
+    models.Battery: ("energy", 5),
+    models.WirelessPower: ("airtime", 1e6),
+    models.Stability: ("power", 1e7),
+}
 
 
 @pytest.fixture
@@ -91,10 +96,14 @@ def test_a_subclass_has_the_simple_agents_and_the_means_of_the_shipped_env(mine,
     ours, theirs = (
         compare(each, slots=1, env_kwargs=SHORT) for each in (shipped(base), mine(base))
     )
-    assert set(theirs.index) == set(ours.index) - {"optimal", "planner", "clairvoyant"}
+    solvers = {"lyapunov"} if base is models.Stability else {"optimal", "planner", "clairvoyant"}
+    assert set(theirs.index) == set(ours.index) - solvers
     assert theirs.ratio[base.reference] == 1
     if base is models.WirelessPower:  # The shipped env scores slots, and a subclass episodes.
         assert set(ours.filter(like="mean_")) == set(theirs.filter(like="mean_"))
+    elif base is models.Stability:  # Only the shipped env knows the highest value.
+        assert set(ours) - set(theirs) == {"mean_share", "mean_search_gap"}
+        assert_allclose(theirs.mean_backlog, ours.mean_backlog[theirs.index])
     else:
         assert list(ours) == list(theirs)
         means = [column for column in ours if column.startswith(("mean_", "dropped"))]
