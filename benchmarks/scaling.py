@@ -34,7 +34,7 @@ def _time_and_memory(time: float, memory: float) -> str:
     return f"{time:.1f} × the time, {memory:.1f} × the memory"
 
 
-def _episode_row(name: str, env_id: str, small: Options, large: Options) -> Row:
+def episode_row(name: str, env_id: str, small: Options, large: Options) -> Row:
     """Return a row for the time and memory of an episode with `large`, divided by `small`."""
 
     def memory(options: Options) -> int:
@@ -129,15 +129,15 @@ def _bound_row(users: int, subchannels: int, *, more_bandwidth: bool) -> Row:
 
 
 ROWS = [
-    _episode_row("TDMA, 300 to 3,000 users", "MECO-TDMA-v0", _tdma(300), _tdma(3000)),
-    _episode_row(
+    episode_row("TDMA, 300 to 3,000 users", "MECO-TDMA-v0", _tdma(300), _tdma(3000)),
+    episode_row(
         "capped TDMA, 300 to 3,000 users",
         "MECO-TDMA-Capped-v0",
         _capped_tdma(300),
         _capped_tdma(3000),
     ),
-    _episode_row("TDMA, 100 to 1,000 envs", "MECO-TDMA-v0", {"num_envs": 100}, {"num_envs": 1000}),
-    _episode_row(
+    episode_row("TDMA, 100 to 1,000 envs", "MECO-TDMA-v0", {"num_envs": 100}, {"num_envs": 1000}),
+    episode_row(
         "OFDMA, 64 to 640 sub-channels",
         "MECO-OFDMA-v0",
         {"num_subchannels": 64},
