@@ -45,7 +45,7 @@ def main() -> None:
     draw()
     for row in ROWS:
         print(f"| {row.name} | {row.measure()} |")
-    for tasks, graphs in ((20, 500), (50, 100), (200, 20)):
+    for tasks, graphs in ((20, 500), (50, 100)):
         start = time.process_time()
         table = compare(ID, slots=tasks * graphs, env_kwargs={"num_tasks": tasks})
         print(f"{graphs} graphs of {tasks} tasks: {time.process_time() - start:.1f} s of CPU time")

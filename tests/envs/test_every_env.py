@@ -141,7 +141,8 @@ def test_a_copy_made_mid_episode_goes_on_alike(env_id, options):
 def test_an_episode_has_its_stated_length(env_id):
     env = gym.make(env_id)
     if env_id in MODEL_IDS:
-        steps, ending = declared(env_id, "horizon"), env.unwrapped.simulator.problem.terminates
+        problem = env.unwrapped.simulator.problem
+        steps, ending = declared(env_id, "horizon") or problem.horizon, problem.terminates
     else:
         steps = ({DEFERRED: 102} | dict.fromkeys(QUEUES_IDS, 500)).get(
             env_id, 30 if env_id in TURNS_IDS else 100

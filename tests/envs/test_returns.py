@@ -16,6 +16,8 @@ EPISODES = 16
 HORIZONS = {BATTERY: 200, DEFERRED: 10, **dict.fromkeys(QUEUES_IDS, 200)}
 SHORT = {
     name: {"horizon": HORIZONS.get(name, min(declared(name, "horizon"), 40))}
+    if declared(name, "horizon")
+    else {}
     for name in OUR_IDS
     if ENVS[name].problem.scoring.whole_episodes
 }

@@ -30,7 +30,7 @@ def plain(infos):
 )
 def test_it_equals_single_envs_across_episode_ends(env_id, mode, whole):
     options = {} if whole else short(env_id)
-    if whole and env_id in MODEL_IDS and declared(env_id, "horizon") > 100:
+    if whole and env_id in MODEL_IDS and (declared(env_id, "horizon") or 0) > 100:
         options = {"horizon": 100}  # still more than one block of draws
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, **options)
     single = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **options)

@@ -13,7 +13,7 @@ import pytest
 from meco_agents import compare
 from meco_env import Choice, ReplayChannel, RicianChannel, System, load_slot, solvers
 from tests import toy_delay
-from tests.ids import BATTERY, BUFFERS, IDS, MODEL_IDS, OUR_IDS, STABILITY, WIRELESS
+from tests.ids import BATTERY, BUFFERS, IDS, MODEL_IDS, OUR_IDS, STABILITY, WIRELESS, declared
 
 USERS = Path(__file__).parents[3] / "examples" / "users.csv"
 EQUAL = "compare --agents equal --slots 30 --json"
@@ -35,7 +35,7 @@ def test_list(meco):
 
 @pytest.mark.parametrize("env_id", OUR_IDS)
 def test_compare_prints_and_writes_one_table(meco, env_id):
-    short = "--set horizon=5" if env_id in MODEL_IDS else ""
+    short = "--set horizon=5" if env_id in MODEL_IDS and declared(env_id, "horizon") else ""
     code, out, _ = meco(f"compare --env {env_id} {short} --slots 20 --out new/table.csv")
     table = pd.read_csv("new/table.csv")
     first = {BUFFERS: "clairvoyant", BATTERY: "optimal", WIRELESS: "optimal", STABILITY: "lyapunov"}
