@@ -108,11 +108,11 @@ SUITES = {
                 Anchor("greedy", 1.10703696197),
                 Anchor("refined", 1.00705759287),
             ),
-            "servers": SuiteTask(
-                "MECO-Servers-Turns-v0",
+            "cloud": SuiteTask(
+                "MECO-Servers-Cloud-Turns-v0",
                 {},
-                Anchor("greedy", 1.15354743398),
-                Anchor("refined", 1.0),
+                Anchor("greedy", 1.14729317106),
+                Anchor("refined", 1.0021098542),
             ),
             "queues": SuiteTask(
                 "MECO-Queues-v0",
@@ -120,6 +120,13 @@ SUITES = {
                 Anchor("greedy", 1.0),
                 Anchor("priced", 0.720300809465),
                 50_000,
+            ),
+            "graphs": SuiteTask(
+                "MECO-TaskGraphs-v0",
+                {},
+                Anchor("heft", 1.04336892794),
+                Anchor("optimal", 1.0),
+                10_000,
             ),
         }
     ),
