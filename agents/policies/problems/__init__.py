@@ -9,12 +9,13 @@ from typing import Any
 from meco_env.inner import ENVS, ORDERED, Problem
 
 from . import cells, deferred, ofdma, queues, servers, tdma
-from .defaults import ORDERED_TUNING, Defaults, Tuning, general_ppo
+from .defaults import ORDERED_TUNING, Defaults, Tuning, general_ppo, thorough
 
 OFF_POLICY = ("sac", "td3", "ddpg", "dqn")
 # The versions of the default hyperparameters. Runs that record no version have the first. The
 # second has PPO's recipe where a step is one decision, and `general_ppo` for a `SlottedProblem`.
-FIRST_VERSION, SECOND_VERSION = 1, 2
+# The third has the recipe's `thorough` form.
+FIRST_VERSION, SECOND_VERSION, THIRD_VERSION = 1, 2, 3
 _DEFAULTS_BY_NAME = {
     "TDMA": tdma.DEFAULTS,
     "OFDMA": ofdma.DEFAULTS,
@@ -39,8 +40,9 @@ def has_recipe(env: str) -> bool:
 
 def latest_tuning_version(env: str, algo: str | None) -> int:
     """The version of the hyperparameters that a new run gets."""
-    is_general = defaults_of(ENVS[env].problem) == Defaults()
-    return SECOND_VERSION if is_general or (algo == "ppo" and has_recipe(env)) else FIRST_VERSION
+    if algo == "ppo" and has_recipe(env):
+        return THIRD_VERSION
+    return SECOND_VERSION if defaults_of(ENVS[env].problem) == Defaults() else FIRST_VERSION
 
 
 def tuning_of(
@@ -52,6 +54,8 @@ def tuning_of(
     stay. A later run records its own.
     """
     defaults = defaults_of(ENVS[env].problem)
+    if version == THIRD_VERSION:
+        return thorough(defaults.recipe)
     if version == SECOND_VERSION and algo == "ppo":
         return defaults.recipe if has_recipe(env) else general_ppo(env)
     if algo == "reinforce":

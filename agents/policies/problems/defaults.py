@@ -101,6 +101,17 @@ CHOICE_REINFORCE = REINFORCE._replace(
 )
 
 
+def thorough(recipe: Tuning) -> Tuning:
+    """A recipe for the result, and not for speed: a longer run, and more trust in the critic."""
+    return recipe._replace(
+        steps=1_200_000,
+        gamma=min(recipe.gamma, 0.97),
+        gae_lambda=0.8,
+        mlp_layers=(64, 64),
+        checkpoint_steps=200_000,
+    )
+
+
 def choice_tuning(env_id: str, settings: dict[str, Any]) -> Tuning:
     """The hyperparameters for problems in which each user picks one cell for its whole task."""
     if ENVS[env_id].turns:

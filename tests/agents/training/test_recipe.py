@@ -36,7 +36,7 @@ def built(run):
     return build_model(run, {"num_users": 3}, lambda: 0.5)
 
 
-def test_the_default_is_the_call_in_the_manual(monkeypatch):
+def test_the_recipe_and_the_default_are_as_the_manual_says(monkeypatch):
     page = (ROOT / "docs/training.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     (snippet,) = (block for block in blocks if "MlpPolicy" in block and "n_epochs" in block)
@@ -45,9 +45,11 @@ def test_the_default_is_the_call_in_the_manual(monkeypatch):
     names = {}
     exec(snippet, names)
     shown = hyperparameters(names["model"])
+    default = shown | {"gamma": 0.97, "gae_lambda": 0.8, "layers": [64, 64]}
     for env_id in (TURNS, CELLS_TURNS, SERVERS_TURNS):
-        assert hyperparameters(built(RunSettings(env_id, {}))) == shown
-    assert hyperparameters(built(RunSettings(QUEUES, {}))) == shown | {"gamma": 0.95}
+        assert hyperparameters(built(RunSettings(env_id, {}, tuning_version=2))) == shown
+        assert hyperparameters(built(RunSettings(env_id, {}))) == default
+    assert hyperparameters(built(RunSettings(QUEUES, {}))) == default | {"gamma": 0.95}
 
 
 def test_flags_win_over_the_recipe():
