@@ -37,7 +37,7 @@ def untuned(env_id: str, seed: int, steps: int = 50_000) -> PPO:
 
 
 def with_recipe(env_id: str, seed: int, steps: int | None = None) -> PPO:
-    """The call in docs/training.md, with the values that `meco train` has for the id."""
+    """The call in docs/training.md, with the values that the package has for the id."""
     recipe = defaults_of(ENVS[env_id].problem).recipe
     model = PPO(
         "MlpPolicy",

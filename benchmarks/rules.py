@@ -13,8 +13,8 @@ def by_sign(observation: np.ndarray) -> int:
 
 
 def by_forecast(observation: np.ndarray) -> int:
-    """In the Servers Turns env: take the choice with the least forecast cost."""
-    return int(np.argmin([0, *observation[-4:]]))
+    """In the Turns env with a cloud: take the choice with the least forecast cost."""
+    return int(np.argmin([0, *observation[-8:]]))
 
 
 def each_by_sign(observation: np.ndarray) -> np.ndarray:
@@ -31,7 +31,7 @@ def each_by_sign_without_bids(observation: np.ndarray) -> np.ndarray:
 RULES: dict[str, dict[str, Any]] = {
     "turns-v2": {
         **dict.fromkeys(("tdma", "tdma-capped", "tdma-phones"), by_sign),
-        "servers": by_forecast,
+        "cloud": by_forecast,
     },
     "continuous-v2": {
         "tdma-capped": each_by_sign,
