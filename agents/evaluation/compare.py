@@ -175,6 +175,8 @@ def compare(
           always where the agent's decisions can drop them.
         - `mean_latency` [s], `mean_energy` [J]: in Queues and Servers, the means over the tasks.
           A dropped task counts at its deadline in the latency, and not in the energy.
+        - `mean_phone_share`, `mean_edge_share`, `mean_cloud_share`: with `backhaul_rate`, the share
+          of the tasks that ran in each place.
         - `mean_KEY`: for each result of a `SlottedProblem`, its mean over the users and slots. The
           name is `mean_KEY_result` if the env has an argument `mean_KEY`.
         - `mean_reward`: the mean per slot of `reward=`, if that is a function.
