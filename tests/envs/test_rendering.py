@@ -41,7 +41,9 @@ def test_frames_have_one_size_and_leave_the_episode_alone(env_id, options):
 def test_text_has_a_row_for_each_user(env_id):
     env = gym.make(env_id, render_mode="ansi", num_users=4)
     env.reset(seed=0), env.step(actions(env, 1)[0])
-    firsts = [line.removeprefix(" phone").split()[0] for line in env.render().splitlines()[1:]]
+    firsts = [
+        line.lstrip().removeprefix("phone").split()[0] for line in env.render().splitlines()[1:]
+    ]
     assert sorted(filter(str.isdigit, firsts)) == list("0123")
 
 

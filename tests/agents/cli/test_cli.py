@@ -13,7 +13,17 @@ import pytest
 from meco_agents import compare
 from meco_env import Choice, ReplayChannel, RicianChannel, System, load_slot, solvers
 from tests import toy_delay
-from tests.ids import BATTERY, BUFFERS, IDS, MODEL_IDS, OUR_IDS, STABILITY, WIRELESS, declared
+from tests.ids import (
+    BATTERY,
+    BUFFERS,
+    CLOUD_IDS,
+    IDS,
+    MODEL_IDS,
+    OUR_IDS,
+    STABILITY,
+    WIRELESS,
+    declared,
+)
 
 USERS = Path(__file__).parents[3] / "examples" / "users.csv"
 EQUAL = "compare --agents equal --slots 30 --json"
@@ -39,6 +49,7 @@ def test_compare_prints_and_writes_one_table(meco, env_id):
     code, out, _ = meco(f"compare --env {env_id} {short} --slots 20 --out new/table.csv")
     table = pd.read_csv("new/table.csv")
     first = {BUFFERS: "clairvoyant", BATTERY: "optimal", WIRELESS: "optimal", STABILITY: "lyapunov"}
+    first |= {name: "greedy" if "Queues" in name else "refined" for name in CLOUD_IDS}
     assert code == 0 and table.agent[0] == first.get(env_id, "pretrained")
     assert table.format_version[0] == 2
     assert f"{table.ratio[0]:.4f}" in out.splitlines()[3]
