@@ -40,6 +40,11 @@ def declared(env_id, name):
     return (ENVS[env_id].signature | ENVS[env_id].defaults).get(name)
 
 
+def with_users(env_id, count):
+    """The argument for this many users, unless the id always has one."""
+    return {"num_users": count} if "num_users" in ENVS[env_id].options else {}
+
+
 # An episode is one step.
 ONE_STEP_IDS = [name for name in IDS if name in V1_IDS or declared(name, "horizon") == 1]
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_equal
 
 from meco_env import extend
 from meco_env.inner import ENVS, simulator_for
-from tests.ids import MODEL_IDS, OUR_IDS, actions, stepping
+from tests.ids import MODEL_IDS, OUR_IDS, actions, stepping, with_users
 from tests.toy_delay import ID, SplitDelay
 
 every_built_in_id = pytest.mark.parametrize("env_id", OUR_IDS)
@@ -40,7 +40,7 @@ def test_the_defaults_in_the_signature_are_the_real_ones(env_id):
         assert explicit.unwrapped.system == plain.unwrapped.system
     assert explicit.unwrapped.played_as == plain.unwrapped.played_as
     assert_equal(explicit.reset(seed=0), plain.reset(seed=0))
-    for action in actions(plain, 30):
+    for action in actions(plain, 20 if "TaskGraphs" in env_id else 30):
         assert_equal(stepping(explicit)(action), stepping(plain)(action))
 
 
@@ -53,7 +53,7 @@ def test_the_problem_is_given_exactly_what_the_caller_passed():
 
 @every_built_in_id
 def test_the_docstring_has_every_section_argument_and_info_key(env_id):
-    env = gym.make(env_id, num_users=1)
+    env = gym.make(env_id, **with_users(env_id, 1))
     text = inspect.getdoc(env.unwrapped)
     assert re.findall(r"^(\w[\w ]*):$", text, re.MULTILINE) == SECTIONS.split(",")
     assert env_id in text and not re.search(r"\{\w+\}", text)

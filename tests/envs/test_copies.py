@@ -19,6 +19,7 @@ from tests.ids import (
     TURNS,
     actions,
     present,
+    with_users,
 )
 
 TDMA = "MECO-TDMA-v0"
@@ -76,12 +77,15 @@ def next_slot(env):
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_the_present_stays_and_the_future_depends_on_the_new_seed(env_id):
-    env = running(env_id, 5, num_users=4)
+    env = running(env_id, 5, **with_users(env_id, 4))
     first, same, other = reseeded(env, 1), reseeded(env, 1), reseeded(env, 2)
     assert present(first) == present(env)
     results = [play(each, 1)[0] for each in (env, first, same, other)]
     np.testing.assert_equal(results[1][1:], results[0][1:])
     if env_id in MODEL_IDS:
+        if not env.unwrapped.simulator.problem.draws.has_slots:  # An episode is drawn whole.
+            for each in (env, first, same, other):
+                each.reset()
         assert len({str(present(each)) for each in (env, first, same, other)}) == 3
     else:
         slots = [next_slot(each) for each in (env, first, same, other)]
@@ -191,13 +195,13 @@ def through_read_only_buffers(env):
     [*((name, {}) for name in IDS), (TDMA, {"channel": Walk()}), (QUEUES, {"speed": 900})],
 )
 def test_an_env_goes_on_from_read_only_buffers(env_id, options):
-    env = running(env_id, 5, num_users=3, **options)
+    env = running(env_id, 5, **with_users(env_id, 3), **options)
     twin, again = through_read_only_buffers(env), through_read_only_buffers(env)
     given = {"slot": env.unwrapped.slot} if env_id in SLOT_IDS else None
     np.testing.assert_equal(again.reset(options=given), copy.deepcopy(env).reset(options=given))
     np.testing.assert_equal(play(twin, 110), play(env, 110))
 
-    envs = gym.make_vec(env_id, 2, num_users=3, **options)
+    envs = gym.make_vec(env_id, 2, **with_users(env_id, 3), **options)
     envs.reset(seed=0)
     twins = through_read_only_buffers(envs)
     for action in actions(envs, 4):

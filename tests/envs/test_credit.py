@@ -11,7 +11,7 @@ from meco_agents import make_sb3_vec_env
 from meco_env import parallel_env
 from meco_env.envs import credit
 from meco_env.inner import ENVS
-from tests.ids import CELLS, DEFERRED, JOINT_IDS, QUEUES, SERVERS, TURNS, every_joint_id
+from tests.ids import CELLS, DEFERRED, JOINT_IDS, QUEUES, SERVERS, TURNS, with_users
 
 INDEPENDENT = [name for name in JOINT_IDS if not ENVS[name].problem.scoring.whole_episodes]
 
@@ -47,7 +47,7 @@ def test_pettingzoos_own_tests_with_marginal_credit(env_id):
     parallel_seed_test(lambda: parallel_env(env_id, num_users=3, credit="marginal"), 10)
 
 
-@every_joint_id
+@pytest.mark.parametrize("env_id", [name for name in JOINT_IDS if with_users(name, 3)])
 def test_the_vec_env_gives_what_one_parallel_env_for_each_seed_gives(env_id, monkeypatch):
     monkeypatch.setattr(credit, "_MOST_TRIED_VALUES", 120)  # so that users are tried in groups
     options = {"num_users": 3, "max_episode_steps": 2}

@@ -38,6 +38,7 @@ from tests.ids import (
     objective_of,
     present,
     stepping,
+    with_users,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -58,7 +59,7 @@ def small(env_id):
     """Options for few enough action values to try every corner."""
     if env_id in OFDMA_IDS:
         return {"num_users": 2, "num_subchannels": 3}
-    return {"num_users": 3}
+    return with_users(env_id, 3)
 
 
 @every_variant

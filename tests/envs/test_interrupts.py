@@ -12,7 +12,7 @@ import pytest
 from meco_env import Slot, System
 from meco_env.compiling.jit import kernel
 from meco_env.solvers import tdma_optimal
-from tests.ids import actions, every_id
+from tests.ids import actions, every_id, with_users
 
 
 def interrupt_each_call(work, prepare=lambda: None, error=KeyboardInterrupt):
@@ -43,7 +43,8 @@ def interrupt_each_call(work, prepare=lambda: None, error=KeyboardInterrupt):
 
 @every_id
 def test_an_interrupted_step_raises_keyboard_interrupt_and_reset_recovers(env_id):
-    env, fresh = gym.make(env_id, num_users=3).unwrapped, gym.make(env_id, num_users=3)
+    size = with_users(env_id, 3)
+    env, fresh = gym.make(env_id, **size).unwrapped, gym.make(env_id, **size)
     action = actions(env, 1)[0]
     assert interrupt_each_call(lambda: env.step(action), lambda: env.reset(seed=0)) > 10
     env.reset(seed=1), fresh.reset(seed=1)

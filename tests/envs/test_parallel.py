@@ -4,19 +4,21 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from meco_env import parallel_env
-from tests.ids import CLASS_IDS, JOINT_IDS, ONE_STEP_IDS, V1_IDS, actions
+from tests.ids import CLASS_IDS, JOINT_IDS, ONE_STEP_IDS, V1_IDS, actions, with_users
 
 
 @pytest.mark.parametrize("env_id", [name for name in JOINT_IDS if name in CLASS_IDS])
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("credit", ["team", "own"])
 def test_pettingzoos_own_tests(env_id, credit):
-    parallel_api_test(parallel_env(env_id, num_users=4, credit=credit), 120)
-    parallel_seed_test(lambda: parallel_env(env_id, num_users=4, credit=credit), 20)
+    parallel_api_test(parallel_env(env_id, **with_users(env_id, 4), credit=credit), 120)
+    parallel_seed_test(lambda: parallel_env(env_id, **with_users(env_id, 4), credit=credit), 20)
 
 
 # test_ordered.py has the -v1 ids, whose Gymnasium envs list the users in another order.
-@pytest.mark.parametrize("env_id", [name for name in JOINT_IDS if name not in V1_IDS])
+@pytest.mark.parametrize(
+    "env_id", [name for name in JOINT_IDS if name not in V1_IDS and with_users(name, 4)]
+)
 def test_a_joint_action_gives_what_the_single_agent_env_gives(env_id):
     users, single = parallel_env(env_id, num_users=4), gym.make(env_id, num_users=4)
     users.reset(seed=0), single.reset(seed=0)

@@ -15,6 +15,7 @@ from tests.ids import (
     V1_IDS,
     actions,
     every_id,
+    with_users,
 )
 
 SMALLEST = [(name, {"num_users": 1, "bits": 0}) for name in CLASS_IDS if name not in V1_IDS]
@@ -24,7 +25,7 @@ SMALLEST = [(name, {"num_users": 1, "bits": 0}) for name in CLASS_IDS if name no
 @pytest.mark.parametrize(("env_id", "options"), [*((name, {}) for name in OUR_IDS), *SMALLEST])
 def test_frames_have_one_size_and_leave_the_episode_alone(env_id, options):
     if options and env_id in MODEL_IDS:
-        options = {"num_users": 1}
+        options = with_users(env_id, 1)
     env, twin = gym.make(env_id, render_mode="rgb_array", **options), gym.make(env_id, **options)
     env.reset(seed=0), twin.reset(seed=0)
     before, (first, second) = env.render(), actions(env, 2)
@@ -39,12 +40,12 @@ def test_frames_have_one_size_and_leave_the_episode_alone(env_id, options):
 
 @every_id
 def test_text_has_a_row_for_each_user(env_id):
-    env = gym.make(env_id, render_mode="ansi", num_users=4)
+    env = gym.make(env_id, render_mode="ansi", **with_users(env_id, 4))
     env.reset(seed=0), env.step(actions(env, 1)[0])
     firsts = [
         line.lstrip().removeprefix("phone").split()[0] for line in env.render().splitlines()[1:]
     ]
-    assert sorted(filter(str.isdigit, firsts)) == list("0123")
+    assert sorted(filter(str.isdigit, firsts)) == list("0123" if with_users(env_id, 4) else "0")
 
 
 def test_text_marks_the_late_user_and_gives_both_energies():

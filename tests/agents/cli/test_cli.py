@@ -50,6 +50,7 @@ def test_compare_prints_and_writes_one_table(meco, env_id):
     table = pd.read_csv("new/table.csv")
     first = {BUFFERS: "clairvoyant", BATTERY: "optimal", WIRELESS: "optimal", STABILITY: "lyapunov"}
     first |= {name: "greedy" if "Queues" in name else "refined" for name in CLOUD_IDS}
+    first["MECO-TaskGraphs-v0"] = "clairvoyant"
     assert code == 0 and table.agent[0] == first.get(env_id, "pretrained")
     assert table.format_version[0] == 2
     assert f"{table.ratio[0]:.4f}" in out.splitlines()[3]

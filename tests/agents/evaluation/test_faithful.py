@@ -21,7 +21,7 @@ from meco_agents.evaluation import progress
 from meco_agents.evaluation.trial import TEST, episode_seeds
 from meco_env import RayleighChannel, evaluate, solvers
 from meco_env.inner import ENVS
-from tests.ids import DEFERRED, TURNS
+from tests.ids import DEFERRED, MODEL_IDS, TURNS
 from tests.loops import acting, geometric_mean, hand_loop
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -280,7 +280,7 @@ def test_what_an_agent_shares_with_a_wrapper_is_live_and_is_restored():
 def test_the_loop_and_the_batch_give_the_same_row(env_id):
     problem, form = ENVS[env_id].problem, ENVS[env_id].form
     options = {"horizon": 3} if "horizon" in ENVS[env_id].options else {}
-    limit = None if options or form.one_slot_episodes else 3
+    limit = None if options or form.one_slot_episodes or env_id in MODEL_IDS else 3
     env = gym.make(gym.spec(env_id), limit, **options)
     name = next(name for name in reversed(problem.policies) if playable(name, env))
     agent = make_agent(name, env)

@@ -18,7 +18,7 @@ from meco_agents.policies.saved_agent import PolicyAgent
 from meco_agents.training.run_settings import RunSettings
 from meco_agents.training.tuning import build_model
 from meco_agents.training.weights import export_policy, export_state, restore_state
-from tests.ids import CELLS, DEFERRED, IDS, MODEL_IDS, TURNS, declared
+from tests.ids import CELLS, DEFERRED, IDS, MODEL_IDS, TURNS, declared, with_users
 
 SMALL = "train --set num_users=3 --slots 20 --agents random --out run"
 LEARNERS = [(algo, policy) for algo in ("ppo", "a2c", "sac", "td3") for policy in ("set", "mlp")]
@@ -66,9 +66,10 @@ def test_saved_arrays_act_as_the_model_does_and_restore_it(env_id, algo, policy)
 @pytest.mark.parametrize("env_id", IDS)
 def test_every_id_trains(meco, env_id, no_drawing):
     short = "--set horizon=5" if env_id in MODEL_IDS and declared(env_id, "horizon") else ""
-    assert meco(f"{SMALL} --steps 1000 --env {env_id} {short}")[0] == 0
+    small = SMALL if with_users(env_id, 3) else SMALL.replace("--set num_users=3", "")
+    assert meco(f"{small} --steps 1000 --env {env_id} {short}")[0] == 0
     has_mlp = env_id in (CELLS, *MODEL_IDS)
-    env = gym.make(env_id, num_users=3 if has_mlp else 5)
+    env = gym.make(env_id, **with_users(env_id, 3 if has_mlp else 5))
     assert make_agent("run", env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
 
