@@ -16,7 +16,6 @@ from .scaling import episode_row
 from .timing import step_timer, time_ratio
 
 ID = "MECO-Stability-v0"
-AGENTS = ("lyapunov", "descent", "random", "local", "offload_all")
 STEPS, EPISODES = 100_000, 200
 LONG_EPISODES, LONG_SLOTS = 5, 10_000
 TEN_TIMES = {"num_users": 100, "bandwidth": 2e7, "V": 2e7, "nu": 1e16}
@@ -24,11 +23,11 @@ PICTURE = Path(__file__).parents[1] / "docs" / "stability.png"
 
 
 def print_results(learner: PPO) -> None:
-    """`compare` with seed 1."""
-    agents = {name: name for name in AGENTS} | {"PPO": learner}
-    table = compare(ID, agents, slots=500 * EPISODES, seed=1)
+    """`compare` for all rules with its defaults, and for PPO on more episodes."""
     columns = ["ratio", "ratio_low", "ratio_high", "mean_share", "mean_backlog", "mean_power"]
-    print(table[columns].to_string(float_format="{:.5g}".format), flush=True)
+    many = compare(ID, {"lyapunov": "lyapunov", "PPO": learner}, slots=500 * EPISODES, seed=1)
+    for table in (compare(ID), many):
+        print(table[columns].to_string(float_format="{:.5g}".format), flush=True)
 
 
 def user_means(agent: Any, episodes: int, **options: Any) -> dict[str, np.ndarray]:
@@ -44,12 +43,12 @@ def user_means(agent: Any, episodes: int, **options: Any) -> dict[str, np.ndarra
     return {key: np.array(values) for key, values in means.items()}
 
 
-def draw(learner: PPO) -> None:
+def draw(agents: dict[str, Any]) -> None:
     """Draw the backlog and the power of long episodes, and print their means."""
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     slots = np.arange(1, LONG_SLOTS + 1)
-    for name, agent in {"local": "local", "PPO": learner, "lyapunov": "lyapunov"}.items():
+    for name, agent in agents.items():
         means = user_means(agent, LONG_EPISODES, horizon=LONG_SLOTS)
         backlog, power = means["backlog"] / 1e6, means["power"]
         print(f"{name}, {LONG_SLOTS} slots: {backlog.mean():.1f} Mbit, {power.mean():.4f} W")
@@ -79,7 +78,7 @@ def main() -> None:
     print_costs()
     learner = PPO.load(path) if path else PPO("MlpPolicy", gym.make(ID), seed=0).learn(STEPS)
     print_results(learner)
-    draw(learner)
+    draw({"local": "local", "PPO": learner, "lyapunov": "lyapunov"})
 
 
 if __name__ == "__main__":
