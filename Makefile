@@ -47,6 +47,9 @@ classics: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.buffers
 	$(BIN)/python -m benchmarks.battery
 	$(BIN)/python -m benchmarks.wireless_power
+	$(BIN)/python -m benchmarks.stability
+	$(BIN)/python -m benchmarks.task_graphs
+	$(BIN)/python -m benchmarks.cloud
 
 multi-agent: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.multi_agent

@@ -17,6 +17,11 @@ def by_forecast(observation: np.ndarray) -> int:
     return int(np.argmin([0, *observation[-8:]]))
 
 
+def by_earliest_end(observation: np.ndarray) -> int:
+    """In the task graphs env: offload if the task ends no later that way."""
+    return int(observation[10] >= 0)
+
+
 def each_by_sign(observation: np.ndarray) -> np.ndarray:
     """In a TDMA -v1 env: each user offloads if its first value is positive."""
     return np.where(observation[::9] > 0, 1.0, -1.0)
@@ -32,6 +37,7 @@ RULES: dict[str, dict[str, Any]] = {
     "turns-v2": {
         **dict.fromkeys(("tdma", "tdma-capped", "tdma-phones"), by_sign),
         "cloud": by_forecast,
+        "graphs": by_earliest_end,
     },
     "continuous-v2": {
         "tdma-capped": each_by_sign,

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import inspect
 import pickle
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -14,19 +15,25 @@ from meco_env.inner import JOINT, checks, same_scenario, simulator_for
 from .trial import Trial
 
 
+def _is_array_like(value: Any) -> bool:
+    """NumPy would take any object with a length for an array, such as a graph for its nodes."""
+    return np.isscalar(value) or isinstance(value, Sequence) or hasattr(value, "__array__")
+
+
 def _equal(first: Any, second: Any) -> bool:
     """Whether two values of an argument are the same number, array or model."""
     if first is second:
         return True
-    with contextlib.suppress(TypeError, ValueError):
-        if np.array_equal(first, second):
-            return True
-        if np.isscalar(first) != np.isscalar(second) and np.all(np.equal(first, second)):
-            return True  # one number, and the same number for each user
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_equal, first, second))
+    if _is_array_like(first) and _is_array_like(second):
+        with contextlib.suppress(TypeError, ValueError):
+            if np.array_equal(first, second):
+                return True
+            if np.isscalar(first) != np.isscalar(second) and np.all(np.equal(first, second)):
+                return True  # one number, and the same number for each user
     if type(first) is not type(second) or inspect.isroutine(first) or inspect.isclass(first):
         return False
-    if isinstance(first, list | tuple):
-        return len(first) == len(second) and all(map(_equal, first, second))
     if isinstance(first, dict):
         return first.keys() == second.keys() and all(_equal(first[k], second[k]) for k in first)
     with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
