@@ -12,6 +12,8 @@ several cells take. The cells' sets also suggest decisions, which local search t
 With a cloud, a cell also picks which of its users it passes on.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._checks import Array
@@ -84,8 +86,9 @@ def _pick_by_search(
     count = candidates.size
     routes = (terms.own.shape[1] - 1) // terms.cells
     shape = (count, 1 + routes)
+    one_cell: Any = np.int64(1)  # for a plain 1, Numba may compile `solve` a second time
     # In the problem with this cell alone, a user who is not taken costs its price.
-    single = Terms(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.int64(1))
+    single = Terms(np.zeros(shape), np.zeros(shape), np.zeros(shape), one_cell)
     total_price = 0.0
     for row in range(count):
         user = candidates[row]

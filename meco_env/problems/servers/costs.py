@@ -154,6 +154,7 @@ def share(
     choice = np.ascontiguousarray(choice, np.int64)
     _fill(tuple(system), tasks, gain, choice, tuple(sharing), tuple(costs))
     if system.backhaul_rate.size:
-        costs = PaidCosts(*costs)
-        costs.payment = sharing.payment
+        paid = PaidCosts(*costs)
+        paid.payment = sharing.payment
+        return sharing, paid
     return sharing, costs
