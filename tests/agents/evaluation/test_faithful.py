@@ -328,9 +328,9 @@ def test_trained_on_names_the_arguments_that_really_differ():
     same = gym.make(TURNS, num_users=30, bandwidth=10_000_000, mean_gain=1e-6, bits=[1e5, 5e5])
     other = gym.make(TURNS, num_users=10, bandwidth=2e7)
     agents = {"same": Player(lambda _: 1, same), "other": Player(lambda _: 1, other)}
-    with pytest.warns(UserWarning, match="'other' has bandwidth=2e.07, num_users=10") as caught:
+    with pytest.warns(UserWarning, match="'other' has num_users=10, bandwidth=2e.07") as caught:
         table = compare(TURNS, agents, 2)
-    assert len(caught) == 1 and table.trained_on.tolist() == ["", "bandwidth=2e+07, num_users=10"]
+    assert len(caught) == 1 and table.trained_on.tolist() == ["", "num_users=10, bandwidth=2e+07"]
     table = compare(TURNS, agents, 2, 0, {"num_users": 10})
     assert table.trained_on.tolist() == ["num_users=30", "bandwidth=2e+07"]
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
-from meco_agents import compare, make_agent, sweep
+from meco_agents import Player, compare, make_agent, sweep
 from meco_env import extend, models
 from meco_env.inner import ENVS
 from meco_env.problems.task_graphs.graphs import random_graph
@@ -237,3 +237,11 @@ ONE = graph_of([1], [1], [])
 def test_odd_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         gym.make(ID, **arguments)
+
+
+def test_graphs_with_the_same_names_and_other_sizes_are_another_scenario():
+    small, large = ([graph_of([size, 2e5], [1e4, 1e4], [(0, 1)])] for size in (1e5, 9e5))
+    agents = {"small": small, "large": large, "copy": pickle.loads(pickle.dumps(large))}
+    agents = {name: Player(lambda _: 1, gym.make(ID, graphs=each)) for name, each in agents.items()}
+    table = compare(ID, agents, slots=4, env_kwargs={"graphs": large})
+    assert table.trained_on.str.startswith("graphs=").tolist() == [True, False, False]
