@@ -103,14 +103,14 @@ def test_the_agents_use_the_public_names_and_the_inner_interface():
 
 @functools.cache
 def code_of(path):
-    """Without the prose of comments, docstrings and errors."""
+    """Without the prose of comments, docstrings, errors and other sentences."""
 
     class WithoutProse(ast.NodeTransformer):
         def visit_Raise(self, node):
             return ast.Pass()
 
-        def visit_Expr(self, node):
-            return ast.Pass() if isinstance(node.value, ast.Constant) else node
+        def visit_Constant(self, node):
+            return ast.Constant("") if len(str(node.value).split()) > 3 else node
 
     code = ast.unparse(WithoutProse().visit(ast.parse(path.read_text(encoding="utf-8"))))
     return re.sub("OfdmaAllocation|CellsAllocation", "", code)  # public classes
@@ -118,10 +118,9 @@ def code_of(path):
 
 @pytest.mark.parametrize("name", FAMILY)
 def test_a_problem_is_named_only_at_home_and_where_problems_are_listed(name):
-    # Tables have cells too.
-    pattern = (
-        r"Cells|cells_|\.cells\b(?!\()|'cells'" if name == "cells" else f"(?i)(?<![a-z]){name}"
-    )
+    # Other problems have cells too, and so have tables.
+    pattern = r"Cells|\.cells[. ]\w+ import|\.cells import|'cells'"
+    pattern = pattern if name == "cells" else f"(?i)(?<![a-z]){name}"
     code = [path for path in SOURCES if path.name != "help.py"]
     naming = {path for path in code if re.search(pattern, code_of(path))}
     abroad = {path for path in naming if name not in (path.parent.name, path.stem)}

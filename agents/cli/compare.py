@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from meco_env.inner import ENVS
+from meco_env.inner import ENVS, simulator_for
 
 from ..evaluation.compare import tables
 from ..evaluation.explain import explain
@@ -36,8 +36,9 @@ def list_envs(as_json: flags.Json = False) -> None:
     if as_json:
         import pandas as pd
 
+        problems = {env_id: simulator_for(env_id, {}).problem for env_id in ENVS}
         records = [
-            {"env": env_id, "problem": entry.about, "agents": agent_names(entry.problem)}
+            {"env": env_id, "problem": entry.about, "agents": agent_names(problems[env_id])}
             for env_id, entry in ENVS.items()
         ]
         print_json(pd.DataFrame(records))

@@ -97,7 +97,7 @@ class BenchmarkResult:
         >>> result.summary().iqm.round(3).tolist()
         [1.0]
         >>> result.table().note["mine"]
-        'not the standard run: 1 of 6 tasks'
+        'not the standard run: 1 of 7 tasks'
     """
 
     def __init__(self, runs: list[BenchmarkRun], shipped: list[BenchmarkRun]) -> None:

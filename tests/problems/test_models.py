@@ -3,6 +3,7 @@
 import itertools
 import re
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -224,6 +225,7 @@ def test_only_a_model_that_drops_tasks_has_the_share(mine):
 
 
 def test_the_command_line_trains_on_a_subclass(meco, mine, no_drawing):
+    warnings.filterwarnings("default", ".*untrained network")  # 99 steps make no update
     mine(models.Battery, **priced(models.Battery))
     code, out, _ = meco(f"train --env {ID} --set horizon=5 --set price=2 --steps 99 --slots 10")
     assert code == 0 and "lyapunov" in out and "optimal" not in out

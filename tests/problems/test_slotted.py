@@ -5,6 +5,7 @@ import inspect
 import pickle
 import pydoc
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -365,6 +366,7 @@ def test_a_sweep_uses_the_labels_and_sends_a_changed_model_to_its_workers(varian
 
 
 def test_the_command_line_trains_on_a_model_in_the_current_folder(meco):
+    warnings.filterwarnings("default", ".*untrained network")  # 99 steps make no update
     source = inspect.getsource(Backlog).replace("Backlog", "Mine")
     Path("my_model.py").write_text(
         f"import numpy as np\nfrom meco_env import extend\n{source}\nextend.register(Mine)"

@@ -86,13 +86,15 @@ def test_per_user_and_replay_work_on_the_command_line_and_in_toml(meco):
     Path("in").mkdir()
     np.savetxt("in/bits.csv", 1e3 * ROWS[::-1], delimiter=";", header="a;b;c", comments="")
     Path("in/s.toml").write_text(
-        'bits = {replay = "bits.csv"}\ncpu_speed = {per_user = [1e8, 2e8, 5e8]}'
+        'bits = {replay = "bits.csv", column = "*", unit = "linear"}\n'
+        "cpu_speed = {per_user = [1e8, 2e8, 5e8]}"
     )
     options = {"bits": Replay(1e3 * ROWS[::-1]), "cpu_speed": PerUser([1e8, 2e8, 5e8])}
     expected = compare(TDMA, "equal", 20, env_kwargs=options).median_energy.item()
     for flags in (
         "--config in/s.toml",
-        "--set bits=Replay(in/bits.csv) --set cpu_speed=PerUser([1e8,2e8,5e8])",
+        "--set bits=Replay(in/bits.csv,column=*,unit=linear) "
+        "--set cpu_speed=PerUser([1e8,2e8,5e8])",
     ):
         out = meco(f"compare --agents equal --slots 20 --json {flags}")[1]
         assert json.loads(out)[0]["median_energy"] == expected

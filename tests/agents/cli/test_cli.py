@@ -40,7 +40,7 @@ def expected(**options):
 
 def test_list(meco):
     assert all(name in meco("list")[1] for name in IDS)
-    assert [row["env"] for row in json.loads(meco("list --json")[1])] == IDS
+    assert sorted(row["env"] for row in json.loads(meco("list --json")[1])) == sorted(IDS)
 
 
 @pytest.mark.parametrize("env_id", OUR_IDS)

@@ -16,14 +16,14 @@ from meco_env.extend import SlottedProblem
 from meco_env.inner import ENVS, KERNELS
 from meco_env.problems import built_in
 from tests.draws import OFDMA, draw
-from tests.ids import OUR_IDS, VARIANTS, actions
+from tests.ids import OUR_IDS, VARIANTS, actions, with_users
 
 
 def use_in_other_ways():
     for variant in VARIANTS:
         env_id, options = variant.values
         if env_id in OUR_IDS:
-            envs = gym.make_vec(env_id, 3, num_users=4, **options)
+            envs = gym.make_vec(env_id, 3, **with_users(env_id, 4), **options)
             envs.reset(seed=1)
             envs.step(np.asfortranarray(actions(envs, 1)[0]))
     solvers.tdma_optimal(System(cloud_cycles=11 * 10**9), draw(0, 3))

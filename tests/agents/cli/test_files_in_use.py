@@ -44,7 +44,7 @@ def test_training_goes_on_while_its_curve_is_open(meco, held):
     code, _, err = meco(train)
     assert code == 0 and err.count("curve.csv is open") == err.count("curve.png is open") == 1
     run = Path("runs/seed-0")
-    curve = read_archive(run / "checkpoint.npz", "checkpoint", 1)[0]["curve"]
+    curve = read_archive(run / "checkpoint.npz", "checkpoint", 2)[0]["curve"]
     steps = [row["steps"] for row in curve]
     assert pd.read_csv(run / "curve.csv").steps.tolist() == [0]
     assert pd.read_csv(run / "curve.new1.csv").steps.tolist() == steps and steps[-1] >= 40

@@ -52,7 +52,7 @@ def test_the_tables_agree_with_the_runs(few_test_slots):
     )
     assert result.probability_of_improvement("best", "mine")[0] == 0.75
     for each in (table, result.summary(), result.runs):
-        assert each.note.iloc[0] == "not the standard run: 1 of 6 tasks, 30 steps"
+        assert each.note.iloc[0] == "not the standard run: 1 of 7 tasks, 30 steps"
 
 
 def test_workers_give_the_same_results_and_a_crash_loses_only_its_run():

@@ -27,7 +27,8 @@ def started(env_id=ID, seed=0, **options):
 
 def assert_equals_enumeration(**options):
     env, seen = started(**options)
-    tried = env.try_actions(list(itertools.product((0, 1), repeat=env.action_space.shape[0])))
+    choices = list(itertools.product((0, 1), repeat=env.drawn["gain"].size))
+    tried = env.try_actions(np.reshape(choices, (-1, *env.action_space.shape)))
     info = env.step(make_agent("optimal", env).predict(seen)[0])[-1]
     assert info["optimum"] == pytest.approx(tried["objective"].max(), rel=1e-9)
     assert info["ratio"] == pytest.approx(1, rel=1e-6)  # The agent sees float32 values.
